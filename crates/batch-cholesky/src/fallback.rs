@@ -1,0 +1,159 @@
+//! One member at a time through faer: the reference, and the way when lanes need too much memory.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::cholesky::{
+    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, Par, Side};
+use sprs::{CsMat, TriMat};
+
+use crate::system::Term;
+use crate::{Error, NotPositiveDefinite};
+
+/// A system in elimination order, split as [A B; B' D] with the border last.
+pub(crate) struct Fallback {
+    pub interior: usize,
+    /// The upper triangle of A.
+    pattern: CsMat<f64>,
+    /// The fixed map from coefficients to A's stored entries.
+    assembly: CsMat<f64>,
+    /// The terms of B and D, with row <= column.
+    pub border_terms: Vec<Term>,
+    symbolic: SymbolicCholesky<usize>,
+}
+
+impl Fallback {
+    pub fn new(
+        terms: &[Term],
+        coefficients: usize,
+        ranks: &[u32],
+        interior: usize,
+    ) -> Result<Self, Error> {
+        let (inner, border_terms): (Vec<_>, Vec<_>) = (terms.iter())
+            .map(|term| {
+                let (a, b) = (ranks[term.row] as usize, ranks[term.column] as usize);
+                Term { row: a.min(b), column: a.max(b), ..*term }
+            })
+            .partition(|term| term.column < interior);
+
+        let mut pattern = TriMat::new((interior, interior));
+        (0..interior).for_each(|rank| pattern.add_triplet(rank, rank, 1.0));
+        inner.iter().for_each(|term| pattern.add_triplet(term.row, term.column, 1.0));
+        let pattern: CsMat<f64> = pattern.to_csc();
+        let mut assembly = TriMat::new((pattern.nnz(), coefficients));
+        for term in &inner {
+            let entry = pattern
+                .nnz_index(term.row, term.column)
+                .expect("the pattern was made from these terms");
+            assembly.add_triplet(entry.0, term.coefficient, term.weight);
+        }
+        let symbolic = factorize_symbolic_cholesky(
+            view(&pattern),
+            Side::Upper,
+            SymmetricOrdering::Identity,
+            Default::default(),
+        )
+        .map_err(|_| Error::TooLarge)?;
+        Ok(Self { interior, assembly: assembly.to_csr(), pattern, border_terms, symbolic })
+    }
+
+    pub fn factor_len(&self) -> usize {
+        self.symbolic.len_val()
+    }
+
+    pub fn factorize(
+        &self,
+        coefficients: &[f64],
+        factor: &mut [f64],
+    ) -> Result<(), NotPositiveDefinite> {
+        let values: Vec<f64> = (self.assembly.outer_iterator())
+            .map(|row| row.iter().map(|(index, weight)| weight * coefficients[index]).sum())
+            .collect();
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(NotPositiveDefinite);
+        }
+        let matrix = SparseColMatRef::new(view(&self.pattern), &values);
+        let mut scratch = MemBuffer::new(
+            self.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()),
+        );
+        let stack = MemStack::new(&mut scratch);
+        self.symbolic
+            .factorize_numeric_llt(
+                factor,
+                matrix,
+                Side::Upper,
+                Default::default(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .map(|_| ())
+            .map_err(|_| NotPositiveDefinite)
+    }
+
+    /// Solves in place for `columns` right-hand sides, one after another.
+    pub fn solve(&self, factor: &[f64], solution: &mut [f64], columns: usize) {
+        let mut scratch =
+            MemBuffer::new(self.symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq));
+        let solution = MatMut::from_column_major_slice_mut(solution, self.interior, columns);
+        let stack = MemStack::new(&mut scratch);
+        LltRef::new(&self.symbolic, factor).solve_in_place_with_conj(
+            Conj::No,
+            solution,
+            Par::Seq,
+            stack,
+        );
+    }
+
+    /// Sets `solution` to the inverse of A times B, column by column.
+    pub fn solve_border(
+        &self,
+        coefficients: &[f64],
+        factor: &[f64],
+        solution: &mut [f64],
+        border: usize,
+    ) {
+        solution.fill(0.0);
+        for term in self.border_terms.iter().filter(|term| term.row < self.interior) {
+            solution[(term.column - self.interior) * self.interior + term.row] +=
+                term.weight * coefficients[term.coefficient];
+        }
+        self.solve(factor, solution, border);
+    }
+
+    /// Sets `schur` to D - B' X, given X from [`Self::solve_border`].
+    pub fn schur_complement(
+        &self,
+        coefficients: &[f64],
+        solution: &[f64],
+        schur: &mut [f64],
+        border: usize,
+    ) {
+        schur.fill(0.0);
+        for term in &self.border_terms {
+            let (value, i) =
+                (term.weight * coefficients[term.coefficient], term.column - self.interior);
+            match term.row.checked_sub(self.interior) {
+                Some(j) => schur[i * border + j] += value,
+                None => (0..=i).for_each(|j| {
+                    schur[i * border + j] -= value * solution[j * self.interior + term.row]
+                }),
+            }
+        }
+        for i in 0..border {
+            (0..i).for_each(|j| schur[j * border + i] = schur[i * border + j]);
+        }
+    }
+}
+
+fn view(pattern: &CsMat<f64>) -> SymbolicSparseColMatRef<'_, usize> {
+    let starts = pattern.indptr().into_raw_storage();
+    SymbolicSparseColMatRef::new_checked(
+        pattern.rows(),
+        pattern.cols(),
+        starts,
+        None,
+        pattern.indices(),
+    )
+}

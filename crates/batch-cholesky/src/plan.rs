@@ -1,0 +1,129 @@
+//! Takes a system through the analysis and picks what will factor it.
+
+use crate::analysis::{self, Graph, Schedule, Tree};
+use crate::error::check_index;
+use crate::fallback::Fallback;
+use crate::system::Term;
+use crate::{Backend, Error, Loads, Options, System};
+
+/// What an analysis found.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The code that will run.
+    pub backend: Backend,
+    /// The multiply-adds in one member's multifrontal factorisation.
+    pub multiply_adds: f64,
+    /// The memory that one worker, or one set of lanes, needs.
+    pub bytes: usize,
+}
+
+pub(crate) enum Engine {
+    Lanes(Schedule),
+    Faer(Box<Fallback>),
+}
+
+/// What is asked of a factorisation. A Schur complement goes with no loads and nothing wanted.
+#[derive(Default)]
+pub(crate) struct Request<'a> {
+    pub schur: &'a [usize],
+    pub loads: Option<&'a Loads>,
+    /// The unknowns whose solution will be read.
+    pub wanted: &'a [usize],
+}
+
+pub(crate) struct Plan {
+    pub engine: Engine,
+    pub statistics: Statistics,
+    pub coefficients: usize,
+    /// The eliminated unknowns, in order.
+    pub order: Vec<usize>,
+    /// The row of the engine's solution that holds each wanted unknown.
+    pub slots: Vec<usize>,
+}
+
+impl Plan {
+    pub fn new(system: &System, request: &Request<'_>, options: &Options) -> Result<Self, Error> {
+        check(system, request, options)?;
+        let unknowns = system.unknowns;
+        let loads = request.loads.map_or(0, |loads| loads.count);
+        let mut terms = system.terms.clone();
+        let load_terms = request.loads.iter().flat_map(|loads| &loads.terms);
+        terms.extend(load_terms.map(|term| Term { column: unknowns + term.column, ..*term }));
+        let border: Vec<u32> = request
+            .schur
+            .iter()
+            .copied()
+            .chain(unknowns..unknowns + loads)
+            .map(|node| node as u32)
+            .collect();
+
+        let graph = Graph::new(unknowns + loads, &terms);
+        let order = analysis::order(&graph, &border, options.positions.as_deref())?;
+        let interior = order.len() - border.len();
+        let tree = Tree::new(&graph, &order, interior);
+        drop(graph);
+        let schedule = Schedule::new(&tree, &terms, system.coefficients, request.wanted)?;
+
+        let per_lane = system.coefficients
+            + schedule.workspace_len
+            + schedule.factor_len
+            + schedule.slot_len * loads;
+        let backend = options.backend_for(per_lane * size_of::<f64>());
+        let multiply_adds = schedule.multiply_adds();
+        let wanted = request.wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
+        let (slots, values, engine) = if backend == Backend::Faer {
+            drop(schedule);
+            let fallback = Fallback::new(&terms, system.coefficients, &tree.ranks, interior)?;
+            let values =
+                system.coefficients + terms.len() + fallback.factor_len() + interior * border.len();
+            (wanted.collect(), values, Engine::Faer(Box::new(fallback)))
+        } else {
+            let slots = wanted.map(|rank| schedule.slot_of[rank] as usize).collect();
+            (slots, per_lane * backend.lanes(), Engine::Lanes(schedule))
+        };
+        Ok(Self {
+            engine,
+            statistics: Statistics { backend, multiply_adds, bytes: values * size_of::<f64>() },
+            coefficients: system.coefficients,
+            order: tree.order[..interior].iter().map(|&unknown| unknown as usize).collect(),
+            slots,
+        })
+    }
+
+    /// The number of values in the stored factors of one set of lanes.
+    pub fn factor_len(&self) -> usize {
+        match &self.engine {
+            Engine::Lanes(schedule) => schedule.factor_len * self.statistics.backend.lanes(),
+            Engine::Faer(fallback) => fallback.factor_len(),
+        }
+    }
+
+    /// The number of values in the workspace of one set of lanes.
+    pub fn workspace_len(&self) -> usize {
+        match &self.engine {
+            Engine::Lanes(schedule) => schedule.workspace_len * self.statistics.backend.lanes(),
+            Engine::Faer(_) => 0,
+        }
+    }
+}
+
+fn check(system: &System, request: &Request<'_>, options: &Options) -> Result<(), Error> {
+    let unknowns = system.unknowns;
+    system.check()?;
+    if let Some(loads) = request.loads {
+        system.check_terms(&loads.terms, "load", loads.count)?;
+    }
+    for &unknown in request.schur.iter().chain(request.wanted) {
+        check_index("unknown", unknown, unknowns)?;
+    }
+    if let Some(positions) = &options.positions
+        && (positions.len() != unknowns || !positions.as_flattened().iter().all(|x| x.is_finite()))
+    {
+        return Err(Error::Positions { unknowns });
+    }
+    match options.backend {
+        Some(backend) if !backend.is_available() && !cfg!(test) => Err(Error::Unavailable(backend)),
+        _ => Ok(()),
+    }
+}
