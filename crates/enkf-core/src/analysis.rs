@@ -1,0 +1,163 @@
+//! The analysis step in ensemble space. With D the whitened prediction anomalies over
+//! sqrt(N - 1), member j moves by (U - mean) D' (D D' + alpha)^-1 r_j / sqrt(N - 1), where r_j is
+//! its whitened residual. That is C^uw (C^ww + alpha Gamma)^-1 (y - w_j), with neither formed.
+
+use enkf_traits::Draws;
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+
+use crate::spectrum::Spectrum;
+use crate::update::Weights;
+use crate::{Error, Observations, Predictions};
+
+/// The statistics of the members that did not fail.
+pub(crate) struct Analysis<'a> {
+    survivors: &'a [usize],
+    pub mean_prediction: Vec<f64>,
+    /// D, as data x survivors.
+    anomalies: Mat<f64>,
+    /// The whitened residual of the mean prediction, as one column.
+    residual: Mat<f64>,
+    pub misfit: f64,
+}
+
+/// How to choose alpha.
+#[derive(Clone, Copy)]
+pub(crate) enum Alpha {
+    Fixed(f64),
+    /// Double from 1 until the linearised misfit keeps this share of its size.
+    Keeping(f64),
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(
+        predictions: &Predictions,
+        survivors: &'a [usize],
+        observations: &Observations,
+    ) -> Result<Self, Error> {
+        const BLOCK: usize = 2048;
+        let (data, count) = (observations.values(), survivors.len() as f64);
+        // Summing offsets from one member gives a datum on which all agree no anomaly at all.
+        let first = predictions.member(survivors[0]);
+        let mut mean = vec![0.0; data.len()];
+        mean.par_chunks_mut(BLOCK).zip(first.par_chunks(BLOCK)).enumerate().for_each(
+            |(block, (sums, first))| {
+                for &member in survivors {
+                    let values = predictions.member(member)[block * BLOCK..].iter().zip(first);
+                    sums.iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, (value, first))| *sum += value - first);
+                }
+                sums.iter_mut().zip(first).for_each(|(sum, first)| *sum = first + *sum / count);
+            },
+        );
+
+        let scale = (count - 1.0).sqrt().recip();
+        let mut anomalies = Mat::zeros(data.len(), survivors.len());
+        anomalies.par_col_iter_mut().zip(survivors).for_each(|(column, &member)| {
+            let values = predictions.member(member).iter().zip(&mean);
+            column
+                .iter_mut()
+                .zip(values)
+                .for_each(|(anomaly, (value, mean))| *anomaly = (value - mean) * scale);
+        });
+        let mut residual = Mat::from_fn(data.len(), 1, |i, _| data[i] - mean[i]);
+        observations.whiten(anomalies.as_mut());
+        observations.whiten(residual.as_mut());
+
+        let misfit = residual.norm_l2();
+        // The search for alpha takes fourth powers of these.
+        if !(misfit < 1e70 && anomalies.squared_norm_l2() < 1e140) {
+            return Err(Error::Overflow);
+        }
+        Ok(Self { survivors, mean_prediction: mean, anomalies, residual, misfit })
+    }
+
+    pub fn has_spread(&self) -> bool {
+        self.anomalies.col_iter().any(|column| column.iter().any(|&anomaly| anomaly != 0.0))
+    }
+
+    /// Half the squared whitened misfit of each survivor.
+    pub fn potentials(&self) -> Vec<f64> {
+        let scale = (self.survivors.len() as f64 - 1.0).sqrt();
+        (self.anomalies.par_col_iter())
+            .map(|anomaly| {
+                let residuals =
+                    self.residual.col(0).iter().zip(anomaly.iter()).map(|(r, d)| r - scale * d);
+                0.5 * residuals.map(|residual| residual * residual).sum::<f64>()
+            })
+            .collect()
+    }
+
+    /// Alpha, and the update's weights for an ensemble of `members`. With `perturbations`, each
+    /// member's data get noise from that stream.
+    pub fn solve(
+        &self,
+        alpha: Alpha,
+        perturbations: Option<Draws>,
+        members: usize,
+    ) -> Result<(f64, Weights), Error> {
+        let choose = |spectrum| (self.choose(alpha, &spectrum), spectrum);
+        let anomalies: MatRef<'_, f64> = self.anomalies.as_ref();
+        let (alpha, spectrum) = Spectrum::by_gram(anomalies)
+            .map(choose)
+            .filter(|(alpha, spectrum)| spectrum.resolves(*alpha))
+            .or_else(|| Spectrum::by_svd(anomalies).map(choose))
+            .ok_or(Error::Overflow)?;
+
+        let (modes, count) = (spectrum.eigenvalues.len(), self.survivors.len());
+        let scale = (count as f64 - 1.0).sqrt();
+        let shared = spectrum.coordinates(self.residual.as_ref());
+        let noise =
+            perturbations.map(|draws| spectrum.coordinates(self.white_noise(draws).as_ref()));
+        let (mut left, mut right) = (Mat::zeros(members, modes), Mat::zeros(modes, members));
+        for k in 0..modes {
+            let direction = spectrum.members.col(k);
+            // Centring the weights stands in for subtracting the mean from the ensemble.
+            let centre = direction.iter().sum::<f64>() / count as f64;
+            let damping = 1.0 / (scale * (spectrum.eigenvalues[k] + alpha));
+            for (j, &member) in self.survivors.iter().enumerate() {
+                left[(member, k)] = (direction[j] - centre) * damping;
+                right[(k, member)] = shared[(k, 0)]
+                    - scale * spectrum.split_eigenvalue(k).1 * direction[j]
+                    + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
+            }
+        }
+        if !(left.is_all_finite() && right.is_all_finite()) {
+            return Err(Error::Overflow);
+        }
+        Ok((alpha, Weights::new(left, right)))
+    }
+
+    /// The paper's condition is alpha |(D D' + alpha)^-1 r| >= rho |r|. The left side squared is
+    /// |r|^2 less what each mode explains, so the part of r outside the span of D counts in it.
+    fn choose(&self, alpha: Alpha, spectrum: &Spectrum<'_>) -> f64 {
+        let rho = match alpha {
+            Alpha::Fixed(alpha) => return alpha,
+            Alpha::Keeping(rho) => rho,
+        };
+        let coordinates = spectrum.coordinates(self.residual.as_ref());
+        let explained = |alpha: f64| -> f64 {
+            let modes = spectrum.eigenvalues.iter().enumerate().map(|(k, eigenvalue)| {
+                let damped = coordinates[(k, 0)] / (eigenvalue + alpha);
+                damped * damped * spectrum.split_eigenvalue(k).0 * (eigenvalue + 2.0 * alpha)
+            });
+            modes.sum()
+        };
+        let mut alpha = 1.0;
+        while explained(alpha) > (1.0 - rho * rho) * self.misfit * self.misfit {
+            alpha *= 2.0;
+        }
+        alpha
+    }
+
+    fn white_noise(&self, draws: Draws) -> Mat<f64> {
+        let mut noise = Mat::zeros(self.anomalies.nrows(), self.survivors.len());
+        noise.par_col_iter_mut().zip(self.survivors).for_each(|(column, &member)| {
+            let column =
+                column.try_as_col_major_mut().expect("an owned matrix has contiguous columns");
+            draws.member(member).fill_normal(column.as_slice_mut());
+        });
+        noise
+    }
+}

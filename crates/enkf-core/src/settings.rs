@@ -1,0 +1,89 @@
+use crate::error::{Error, require};
+
+/// How alpha, the inflation of the noise covariance in an update, is chosen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Step {
+    /// The first of 1, 2, 4, ... with which the linearised misfit keeps the share `rho` of its
+    /// size. Stops by the discrepancy rule.
+    Regularizing {
+        /// Between 0 and 1. Larger values take smaller, safer steps.
+        rho: f64,
+    },
+    /// Always 1. Stops by the discrepancy rule.
+    Unregularized,
+    /// The data-misfit controller of Iglesias and Yang (2021). Stops when the steps 1 / alpha sum
+    /// to 1, and needs no noise level.
+    Tempered,
+}
+
+/// What each member is moved toward.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Update {
+    /// The data themselves. The final spread is then not a posterior's.
+    Plain,
+    /// The data plus a draw from N(0, alpha Gamma).
+    Perturbed,
+}
+
+/// The choices that make a method. Start from a constructor and change any field.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// How far each update goes.
+    pub step: Step,
+    /// What each member is moved toward.
+    pub update: Update,
+    /// The discrepancy rule stops at a misfit of `tau` times the noise level. At least 1.
+    pub tau: f64,
+    /// The most updates to make. The default is 100.
+    pub max_iterations: usize,
+    /// A run under the discrepancy rule has stalled when this many updates have brought the misfit
+    /// hardly any closer to its goal. The default is 10; `None` never stalls.
+    pub stall_window: Option<usize>,
+    /// The largest share of the members that may fail in one iteration. The default is 0.5.
+    pub max_failed_share: f64,
+    /// Seeds perturbations and the replacements of failed members. The default is 0.
+    pub seed: u64,
+}
+
+impl Settings {
+    /// Algorithm 1 of Iglesias (2016), with tau = 1 / rho.
+    pub fn regularizing(rho: f64) -> Self {
+        Self {
+            step: Step::Regularizing { rho },
+            update: Update::Plain,
+            tau: 1.0 / rho,
+            max_iterations: 100,
+            stall_window: Some(10),
+            max_failed_share: 0.5,
+            seed: 0,
+        }
+    }
+
+    /// The standard iteration with alpha = 1, stopped where `regularizing(0.7)` would be.
+    pub fn unregularized() -> Self {
+        Self { step: Step::Unregularized, ..Self::regularizing(0.7) }
+    }
+
+    /// Tempering with perturbed data, whose final ensemble approximates the posterior.
+    pub fn tempered() -> Self {
+        Self { step: Step::Tempered, update: Update::Perturbed, ..Self::regularizing(0.7) }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if let Step::Regularizing { rho } = self.step {
+            require(rho > 0.0 && rho < 1.0, "rho", "between 0 and 1", rho)?;
+        }
+        require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
+        require(self.stall_window != Some(0), "the stall window", "at least 1", 0.0)?;
+        let share = self.max_failed_share;
+        require(
+            (0.0..=1.0).contains(&share),
+            "the share of members that may fail",
+            "from 0 to 1",
+            share,
+        )
+    }
+}

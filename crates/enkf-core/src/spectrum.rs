@@ -1,0 +1,61 @@
+//! The decomposition D = P S Q' of the whitened prediction anomalies, in the form that an update
+//! needs: D' (D D' + alpha)^-1 X = members * diag(1 / (eigenvalues + alpha)) * coordinates(X).
+
+use faer::{Mat, MatRef};
+
+use crate::dense::{self, product};
+
+pub(crate) struct Spectrum<'a> {
+    anomalies: MatRef<'a, f64>,
+    /// S squared.
+    pub eigenvalues: Vec<f64>,
+    /// Q S if P is known, and Q if not.
+    pub members: Mat<f64>,
+    /// P. With more data than members it would cost one more large product, and is left out.
+    data: Option<Mat<f64>>,
+}
+
+impl<'a> Spectrum<'a> {
+    /// From the Gram matrix in the smaller dimension. See [`Self::resolves`] for its accuracy.
+    pub fn by_gram(anomalies: MatRef<'a, f64>) -> Option<Self> {
+        let in_members = anomalies.ncols() <= anomalies.nrows();
+        let gram = dense::gram(if in_members { anomalies } else { anomalies.transpose() });
+        let (mut eigenvalues, vectors) = dense::eigen(gram.as_ref())?;
+        eigenvalues.iter_mut().for_each(|value| *value = value.max(0.0));
+        Some(if in_members {
+            Self { anomalies, eigenvalues, members: vectors, data: None }
+        } else {
+            let members = product(anomalies.transpose(), vectors.as_ref());
+            Self { anomalies, eigenvalues, members, data: Some(vectors) }
+        })
+    }
+
+    /// From an SVD, which is slower but accurate for data of any mix of scales.
+    pub fn by_svd(anomalies: MatRef<'a, f64>) -> Option<Self> {
+        let (data, members) = crate::svd::graded_svd(anomalies)?;
+        let eigenvalues = members.col_iter().map(|column| column.squared_norm_l2()).collect();
+        Some(Self { anomalies, eigenvalues, members, data: Some(data) })
+    }
+
+    /// Whether a Gram matrix gives the update for `alpha` to nine digits. Its eigenvalues are only
+    /// known to within rounding of the largest, and that error counts against `alpha`.
+    pub fn resolves(&self, alpha: f64) -> bool {
+        self.eigenvalues.iter().all(|eigenvalue| eigenvalue * f64::EPSILON <= 1e-9 * alpha)
+    }
+
+    /// P' X if P is known, and S P' X if not.
+    pub fn coordinates(&self, x: MatRef<'_, f64>) -> Mat<f64> {
+        match &self.data {
+            Some(data) => product(data.transpose(), x),
+            None => {
+                product(self.members.transpose(), product(self.anomalies.transpose(), x).as_ref())
+            }
+        }
+    }
+
+    /// The square of the factor that `coordinates` leaves out of S P' X, for mode `k`. The
+    /// coordinates of D itself are `members'` times the rest of the eigenvalue.
+    pub fn split_eigenvalue(&self, k: usize) -> (f64, f64) {
+        if self.data.is_some() { (self.eigenvalues[k], 1.0) } else { (1.0, self.eigenvalues[k]) }
+    }
+}

@@ -1,0 +1,43 @@
+//! The methods against a plain dense implementation and closed forms.
+
+mod algorithm;
+mod failures;
+mod stopping;
+mod tempering;
+
+use enkf_core::{Ensemble, Observations};
+use enkf_traits::{Draws, FnModel, ForwardModel};
+
+fn normal_ensemble(members: usize, unknowns: usize, seed: u64) -> Ensemble {
+    Ensemble::new(members, Draws::new(seed, "members").normals(members * unknowns)).unwrap()
+}
+
+/// A random linear map followed by a mild nonlinearity.
+fn bent_model(unknowns: usize, data: usize, seed: u64) -> impl ForwardModel {
+    let matrix = Draws::new(seed, "model").normals(unknowns * data);
+    FnModel::new(unknowns, data, move |member, output| {
+        for (value, row) in output.iter_mut().zip(matrix.chunks(unknowns)) {
+            let linear =
+                row.iter().zip(member).map(|(a, u)| a * u).sum::<f64>() / (unknowns as f64).sqrt();
+            *value = linear + 0.2 * linear.sin();
+        }
+        Ok(())
+    })
+}
+
+fn noisy_data(model: &dyn ForwardModel, sd: f64, seed: u64) -> Observations {
+    let clean = model.predict(&Draws::new(seed, "truth").normals(model.input_len())).unwrap();
+    let noise = Draws::new(seed, "noise").normals(clean.len());
+    let level = noise.iter().map(|e| e * e).sum::<f64>().sqrt();
+    let values = clean.iter().zip(noise).map(|(y, e)| y + sd * e).collect();
+    Observations::independent(values, vec![sd; clean.len()])
+        .unwrap()
+        .with_noise_level(level)
+        .unwrap()
+}
+
+fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    assert!(a.iter().chain(b).all(|value| value.is_finite()));
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
