@@ -1,0 +1,134 @@
+//! The paper's aquifer on an n x n grid with 100 wells: our model, and the same scheme on faer.
+
+use batch_cholesky::{Backend, Cholesky, Options, System};
+use enkf_core::Ensemble;
+use enkf_traits::Grid;
+use faer::MatMut;
+use pde_darcy::{Aquifer, Boundary, Darcy, Reading, Side};
+use random_fields::{Circulant, Covariance, Kernel};
+
+use crate::faer_solver::{FaerSolver, Mode};
+
+/// The grid.
+pub fn grid(n: usize) -> Grid {
+    Grid::new([0.0; 2], [6.0; 2], [n, n]).expect("a valid grid")
+}
+
+fn wells() -> Vec<[f64; 2]> {
+    grid(10).centres()
+}
+
+fn recharge(grid: &Grid) -> Vec<f64> {
+    let band = |y: f64| 137.0 * (f64::from(y > 4.0) + f64::from(y > 5.0));
+    grid.centres().iter().map(|centre| band(centre[1])).collect()
+}
+
+/// Our forward model.
+pub fn model(n: usize, options: &Options) -> Darcy {
+    let mut aquifer = Aquifer::new(grid(n));
+    aquifer.set_side(Side::South, Boundary::Head(100.0));
+    aquifer.set_side(Side::West, Boundary::Inflow(500.0));
+    aquifer.set_recharge(recharge(&grid(n)));
+    let readings: Vec<_> = wells().into_iter().map(|well| Reading::new(well, None)).collect();
+    Darcy::new(&aquifer, &readings, options).expect("a valid aquifer")
+}
+
+/// Members drawn from the paper's prior.
+pub fn members(n: usize, count: usize) -> Vec<f64> {
+    let covariance =
+        Covariance::isotropic(Kernel::Spherical, 1.0, 3.0).expect("a valid covariance");
+    let ensemble = Ensemble::draw(&Circulant::on_grid(&covariance, &grid(n)), count, 1)
+        .expect("two members or more");
+    ensemble.as_slice().iter().map(|value| value + 4.0).collect()
+}
+
+/// A whole forward solve on faer, with our ordering and our vectorised `exp`.
+pub struct Baseline {
+    solver: FaerSolver,
+    /// For each inner face: its cells, and the places of its three entries.
+    faces: Vec<([u32; 2], [u32; 3])>,
+    /// For each southern cell: the cell, its rank and the place of its diagonal entry.
+    south: Vec<[usize; 3]>,
+    sources: Vec<f64>,
+    readings: Vec<[(usize, f64); 4]>,
+    resistances: Vec<f64>,
+    solution: Vec<f64>,
+}
+
+impl Baseline {
+    /// Orders and analyses the grid for one of faer's modes.
+    pub fn new(n: usize, mode: Mode) -> Self {
+        let (grid, cells) = (grid(n), n * n);
+        let pairs: Vec<(usize, usize)> = (0..cells)
+            .flat_map(|cell| {
+                [(cell % n > 0).then(|| (cell - 1, cell)), cell.checked_sub(n).map(|up| (up, cell))]
+            })
+            .flatten()
+            .collect();
+        let mut options = Options::default();
+        options.positions =
+            Some((0..cells).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect());
+        let analysed =
+            Cholesky::analyse(&System::from_entries(cells, pairs.iter().copied()), &options)
+                .expect("a valid system");
+        let mut rank = vec![0; cells];
+        analysed.order().iter().enumerate().for_each(|(place, &cell)| rank[cell] = place);
+
+        let entries: Vec<_> = pairs.iter().map(|&(a, b)| (rank[a], rank[b])).collect();
+        let solver = FaerSolver::new(cells, &entries, mode, 1);
+        let place = |a: usize, b: usize| solver.place((rank[a], rank[b]));
+        let (h, mut sources) = (grid.spacing()[0], vec![0.0; cells]);
+        for (cell, recharge) in recharge(&grid).into_iter().enumerate() {
+            sources[rank[cell]] = recharge * h * h + if cell % n == 0 { 500.0 * h } else { 0.0 };
+        }
+        let bilinear = |well| {
+            let [u, v] = grid.column_and_row(well);
+            [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| {
+                let (column, row) = (u as usize + i, v as usize + j);
+                (
+                    rank[row * n + column],
+                    (1.0 - (u - column as f64).abs()) * (1.0 - (v - row as f64).abs()),
+                )
+            })
+        };
+        Self {
+            faces: pairs
+                .iter()
+                .map(|&(a, b)| ([a as u32, b as u32], [place(a, a), place(b, b), place(a, b)]))
+                .collect(),
+            south: (cells - n..cells)
+                .map(|cell| [cell, rank[cell], place(cell, cell) as usize])
+                .collect(),
+            readings: wells().into_iter().map(bilinear).collect(),
+            resistances: vec![0.0; cells],
+            solution: vec![0.0; cells],
+            sources,
+            solver,
+        }
+    }
+
+    /// The heads at the wells for one member.
+    pub fn predict(&mut self, member: &[f64]) -> Vec<f64> {
+        let Self { solver, resistances, solution, .. } = self;
+        resistances.copy_from_slice(member);
+        Backend::Faer.exp(-1.0, resistances);
+        solution.copy_from_slice(&self.sources);
+        let values = solver.values();
+        values.fill(0.0);
+        for &([a, b], [aa, bb, ab]) in &self.faces {
+            let conductance = 2.0 / (resistances[a as usize] + resistances[b as usize]);
+            values[aa as usize] += conductance;
+            values[bb as usize] += conductance;
+            values[ab as usize] = -conductance;
+        }
+        for &[cell, rank, diagonal] in &self.south {
+            values[diagonal] += 2.0 / resistances[cell];
+            solution[rank] += 200.0 / resistances[cell];
+        }
+        solver.solve(MatMut::from_column_major_slice_mut(solution, member.len(), 1));
+        self.readings
+            .iter()
+            .map(|reading| reading.iter().map(|&(rank, weight)| weight * solution[rank]).sum())
+            .collect()
+    }
+}

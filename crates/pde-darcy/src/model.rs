@@ -1,0 +1,185 @@
+use batch_cholesky::{Backend, Options, Reduction, Statistics, Worker};
+use enkf_traits::{Evaluator, Failure, ForwardModel, Outcome};
+
+use crate::cells::Cells;
+use crate::equations::{Equations, fill_faces, load_of};
+use crate::reading::Stencil;
+use crate::{Aquifer, Error, Item, Reading};
+
+/// The forward model from ln K in every cell, row by row from the north, to the heads at some
+/// [`Reading`]s.
+pub struct Darcy {
+    cells: usize,
+    faces: Vec<[u32; 2]>,
+    reduction: Reduction,
+    loads: usize,
+    /// For each reading, its load and its stencil on the rows of the reduction.
+    readings: Vec<(usize, Stencil)>,
+}
+
+impl Darcy {
+    /// Checks the aquifer and analyses its equations. The positions in `options` are not used.
+    ///
+    /// # Errors
+    /// If something lies outside the active cells, a region has nothing to fix its head, a reading
+    /// names a test that has no well, or a value is not finite.
+    pub fn new(aquifer: &Aquifer, readings: &[Reading], options: &Options) -> Result<Self, Error> {
+        let cells = Cells::new(aquifer)?;
+        let pumped = sorted_set(cells.wells.iter().filter_map(|(_, well)| well.test));
+        let tests = sorted_set(
+            readings
+                .iter()
+                .filter_map(|reading| reading.test)
+                .filter(|test| pumped.binary_search(test).is_ok()),
+        );
+        let locate = |(index, &Reading { position, test }): (usize, &Reading)| {
+            let load = load_of(&tests, test).ok_or("belongs to a pumping test that has no well");
+            let cell = cells.locate(Item::Reading(index), position, load.map(|_| ()))?;
+            Ok((load.unwrap_or(0), Stencil::new(&cells, cell, position)))
+        };
+        let mut readings =
+            readings.iter().enumerate().map(locate).collect::<Result<Vec<_>, Error>>()?;
+        let wanted = sorted_set(
+            readings
+                .iter()
+                .flat_map(|(_, stencil)| stencil.heads.iter().map(|(unknown, _)| *unknown)),
+        );
+        for (unknown, _) in readings.iter_mut().flat_map(|(_, stencil)| &mut stencil.heads) {
+            *unknown = wanted.partition_point(|other| other < unknown);
+        }
+
+        let Equations { system, loads, faces } = Equations::new(&cells, &tests);
+        let columns = aquifer.grid.cells()[0];
+        let mut options = options.clone();
+        options.positions = Some(
+            cells
+                .unknowns
+                .iter()
+                .map(|cell| [(cell % columns) as f64, (cell / columns) as f64])
+                .collect(),
+        );
+        let reduction = Reduction::solutions(&system, &loads, &wanted, &options)?;
+        Ok(Self {
+            cells: aquifer.grid.cell_count(),
+            faces,
+            reduction,
+            loads: 1 + tests.len(),
+            readings,
+        })
+    }
+
+    /// The head in every cell, for one field and each of `tests` in turn; NaN in inactive cells.
+    ///
+    /// # Errors
+    /// As [`Self::new`], or if the field has the wrong size or cannot be solved.
+    pub fn heads(
+        aquifer: &Aquifer,
+        log_conductivity: &[f64],
+        tests: &[Option<usize>],
+    ) -> Result<Vec<Vec<f64>>, Error> {
+        let grid = &aquifer.grid;
+        let active: Vec<usize> =
+            (0..aquifer.active.len()).filter(|&cell| aquifer.active[cell]).collect();
+        let readings: Vec<Reading> = tests
+            .iter()
+            .flat_map(|&test| active.iter().map(move |&cell| Reading::new(grid.centre(cell), test)))
+            .collect();
+        let values = Self::new(aquifer, &readings, &Options::on(Backend::Faer))?
+            .predict(log_conductivity)?;
+        let spread = |values: &[f64]| {
+            let mut heads = vec![f64::NAN; grid.cell_count()];
+            active.iter().zip(values).for_each(|(&cell, &value)| heads[cell] = value);
+            heads
+        };
+        Ok(values.chunks(active.len()).map(spread).collect())
+    }
+
+    /// The solver's backend, work and memory.
+    pub fn statistics(&self) -> Statistics {
+        self.reduction.statistics()
+    }
+}
+
+fn sorted_set(values: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut values: Vec<usize> = values.collect();
+    values.sort_unstable();
+    values.dedup();
+    values
+}
+
+impl ForwardModel for Darcy {
+    fn input_len(&self) -> usize {
+        self.cells
+    }
+
+    fn output_len(&self) -> usize {
+        self.readings.len()
+    }
+
+    fn batch_size(&self) -> usize {
+        self.statistics().backend.lanes()
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(Lanes { model: self, worker: self.reduction.worker() })
+    }
+}
+
+struct Lanes<'a> {
+    model: &'a Darcy,
+    worker: Worker<'a>,
+}
+
+impl Lanes<'_> {
+    fn solve(&mut self, members: &[f64]) {
+        let (backend, faces) = (self.model.statistics().backend, &self.model.faces);
+        let coefficients = self.worker.coefficients_mut();
+        let resistances = &mut coefficients[..self.model.cells * backend.lanes()];
+        backend.interleave(members, resistances);
+        backend.exp(-1.0, resistances);
+        backend.vectorize(
+            #[inline(always)]
+            || match backend.lanes() {
+                8 => fill_faces::<8>(faces, coefficients),
+                4 => fill_faces::<4>(faces, coefficients),
+                2 => fill_faces::<2>(faces, coefficients),
+                _ => fill_faces::<1>(faces, coefficients),
+            },
+        );
+        self.worker.run();
+    }
+
+    fn read(&self, lane: usize, member: &[f64], heads: &mut [f64]) -> Outcome {
+        self.worker.outcomes()[lane].map_err(|_| {
+            Failure::new("the flow equations cannot be solved: the log-conductivity is too extreme, or not finite")
+        })?;
+        let (lanes, loads, solutions) =
+            (self.model.batch_size(), self.model.loads, self.worker.matrix());
+        for (head, &(load, ref stencil)) in heads.iter_mut().zip(&self.model.readings) {
+            *head = stencil.constant;
+            for &(row, weight) in &stencil.heads {
+                let response = |load: usize| solutions[(row * loads + load) * lanes + lane];
+                *head += weight * (response(0) + if load > 0 { response(load) } else { 0.0 });
+            }
+            for &(cell, weight) in &stencil.resistances {
+                *head += weight * (-member[cell]).exp();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Evaluator for Lanes<'_> {
+    fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
+        let (cells, readings, lanes) =
+            (self.model.cells, self.model.readings.len(), self.model.batch_size());
+        for (member, outcome) in outcomes.iter_mut().enumerate() {
+            let from_here = &inputs[member * cells..];
+            if member % lanes == 0 {
+                self.solve(from_here);
+            }
+            *outcome =
+                self.read(member % lanes, from_here, &mut outputs[member * readings..][..readings]);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Heads between the cell centres, by bilinear interpolation.
+
+use crate::cells::{Cell, Cells};
+use crate::{Boundary, Side};
+
+/// A head to predict.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reading {
+    /// Its x and y.
+    pub position: [f64; 2],
+    /// The pumping test during which it is read. With `None`, only the wells that always run do.
+    pub test: Option<usize>,
+}
+
+impl Reading {
+    /// The head at `position` during pumping test number `test`.
+    pub fn new(position: [f64; 2], test: Option<usize>) -> Self {
+        Self { position, test }
+    }
+}
+
+/// A head as `constant + sum(weight * h[unknown]) + sum(weight / K[cell])`.
+#[derive(Debug, Default)]
+pub(crate) struct Stencil {
+    pub constant: f64,
+    pub heads: Vec<(usize, f64)>,
+    pub resistances: Vec<(usize, f64)>,
+}
+
+impl Stencil {
+    /// Interpolates from `cell`, which contains `position`, and its three neighbours on that side.
+    /// Where a neighbour is missing, a mirror image that meets the face's condition stands in, so
+    /// the result stays second-order accurate up to the edge.
+    pub fn new(cells: &Cells<'_>, cell: usize, position: [f64; 2]) -> Self {
+        let grid = &cells.aquifer.grid;
+        let [u, v] =
+            [0, 1].map(|axis| (position[axis] - grid.centre(cell)[axis]) / grid.spacing()[axis]);
+        let (along_x, along_y) = (
+            if u < 0.0 { Side::West } else { Side::East },
+            if v < 0.0 { Side::South } else { Side::North },
+        );
+        let [u, v] = [u, v].map(|offset| if offset.abs() < 1e-12 { 0.0 } else { offset.abs() });
+        let mut stencil = Self::default();
+        stencil.add(cells, cell, &[], (1.0 - u) * (1.0 - v));
+        stencil.add(cells, cell, &[along_x], u * (1.0 - v));
+        stencil.add(cells, cell, &[along_y], (1.0 - u) * v);
+        stencil.add(cells, cell, &[along_x, along_y], u * v / 2.0);
+        stencil.add(cells, cell, &[along_y, along_x], u * v / 2.0);
+        stencil
+    }
+
+    /// Adds `weight` times the head found by stepping from `cell` along `path`.
+    fn add(&mut self, cells: &Cells<'_>, cell: usize, path: &[Side], weight: f64) {
+        if weight == 0.0 {
+            return;
+        }
+        let Some((&side, rest)) = path.split_first() else {
+            return match cells.kinds[cell] {
+                Cell::Unknown(unknown) => {
+                    match self.heads.iter_mut().find(|(known, _)| *known == unknown) {
+                        Some((_, total)) => *total += weight,
+                        None => self.heads.push((unknown, weight)),
+                    }
+                }
+                Cell::Fixed(head) => self.constant += weight * head,
+                Cell::Inactive => {}
+            };
+        };
+        match cells.across(cell, side) {
+            Ok(other) => self.add(cells, other, rest, weight),
+            Err(Boundary::Head(head)) if !matches!(cells.kinds[cell], Cell::Fixed(_)) => {
+                self.constant += 2.0 * weight * head;
+                self.add(cells, cell, rest, -weight);
+            }
+            Err(Boundary::Inflow(inflow)) if !matches!(cells.kinds[cell], Cell::Fixed(_)) => {
+                self.resistances.push((cell, weight * inflow * cells.face(side).1));
+                self.add(cells, cell, rest, weight);
+            }
+            Err(_) => self.add(cells, cell, rest, weight),
+        }
+    }
+}

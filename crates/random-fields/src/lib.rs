@@ -1,0 +1,36 @@
+//! Gaussian random fields in the plane, with mean zero, on grids and at arbitrary points.
+//!
+//! Each field is a [`Prior`](enkf_traits::Prior): a linear map from standard normal coefficients
+//! to values.
+//!
+//! | type | covariance | coefficients |
+//! |---|---|---|
+//! | [`Circulant`] | any [`Covariance`], in full | tied to one grid |
+//! | [`KarhunenLoeve`] | the leading modes of any [`Covariance`] | reusable across lengths and grids |
+//! | [`Laplacian`] | a power of the Laplacian, whose modes are cosines | reusable across lengths and grids |
+//!
+//! ```
+//! use enkf_traits::{Draws, Grid, Prior};
+//! use random_fields::{Circulant, Covariance, Kernel};
+//!
+//! let grid = Grid::new([0.0, 0.0], [1000.0, 750.0], [40, 30]).unwrap();
+//! let covariance = Covariance::anisotropic(Kernel::Matern(1.5), 1.0, [300.0, 100.0], 30.0)?;
+//! let field = Circulant::on_grid(&covariance, &grid).sample(Draws::new(1, "prior"));
+//! assert_eq!(field.len(), 40 * 30);
+//! # Ok::<(), random_fields::Error>(())
+//! ```
+
+mod circulant;
+mod covariance;
+mod embedding;
+mod error;
+mod karhunen_loeve;
+mod laplacian;
+mod resample;
+mod subspace;
+
+pub use circulant::Circulant;
+pub use covariance::{Covariance, Kernel};
+pub use error::Error;
+pub use karhunen_loeve::{KarhunenLoeve, KarhunenLoeveField};
+pub use laplacian::{Laplacian, LaplacianField};
