@@ -14,7 +14,10 @@ pub enum Step {
     Unregularized,
     /// The data-misfit controller of Iglesias and Yang (2021). Stops when the steps 1 / alpha sum
     /// to 1, and needs no noise level.
-    Tempered,
+    Tempered {
+        /// Multiplies each step. 1 is the published rule; less takes more, smaller steps.
+        pace: f64,
+    },
 }
 
 /// What each member is moved toward.
@@ -69,12 +72,19 @@ impl Settings {
 
     /// Tempering with perturbed data, whose final ensemble approximates the posterior.
     pub fn tempered() -> Self {
-        Self { step: Step::Tempered, update: Update::Perturbed, ..Self::regularizing(0.7) }
+        Self {
+            step: Step::Tempered { pace: 1.0 },
+            update: Update::Perturbed,
+            ..Self::regularizing(0.7)
+        }
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         if let Step::Regularizing { rho } = self.step {
             require(rho > 0.0 && rho < 1.0, "rho", "between 0 and 1", rho)?;
+        }
+        if let Step::Tempered { pace } = self.step {
+            require(pace > 0.0 && pace.is_finite(), "pace", "positive", pace)?;
         }
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
         require(self.stall_window != Some(0), "the stall window", "at least 1", 0.0)?;

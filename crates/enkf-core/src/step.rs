@@ -12,7 +12,7 @@ pub(crate) fn verdict(
 ) -> Option<Status> {
     let goal = settings.tau * noise_level;
     let (converged, stalled) = match settings.step {
-        Step::Tempered => (time_left(earlier) <= 1e-12, false),
+        Step::Tempered { .. } => (time_left(earlier) <= 1e-12, false),
         _ => (misfit <= goal, has_stalled(settings, goal, earlier, misfit)),
     };
     if converged {
@@ -28,7 +28,7 @@ pub(crate) fn alpha(step: Step, earlier: &[Record], analysis: &Analysis<'_>) -> 
     match step {
         Step::Regularizing { rho } => Alpha::Keeping(rho),
         Step::Unregularized => Alpha::Fixed(1.0),
-        Step::Tempered => {
+        Step::Tempered { pace } => {
             // 1 / alpha = min(max(M / (2 mean Phi), sqrt(M / (2 var Phi))), 1 - t)
             let potentials = analysis.potentials();
             let (data, count) = (analysis.mean_prediction.len() as f64, potentials.len() as f64);
@@ -36,7 +36,7 @@ pub(crate) fn alpha(step: Step, earlier: &[Record], analysis: &Analysis<'_>) -> 
             let variance =
                 potentials.iter().map(|phi| (phi - mean).powi(2)).sum::<f64>() / (count - 1.0);
             let step = (data / (2.0 * mean)).max((data / (2.0 * variance)).sqrt());
-            Alpha::Fixed(1.0 / step.min(time_left(earlier)))
+            Alpha::Fixed(1.0 / (pace * step).min(time_left(earlier)))
         }
     }
 }

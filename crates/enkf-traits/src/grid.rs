@@ -51,9 +51,11 @@ impl Grid {
 
     /// The centre of a cell.
     pub fn centre(&self, cell: usize) -> [f64; 2] {
-        let ([columns, rows], [dx, dy]) = (self.cells, self.spacing());
-        let from_south = rows as f64 - (cell / columns) as f64 - 0.5;
-        [self.origin[0] + ((cell % columns) as f64 + 0.5) * dx, self.origin[1] + from_south * dy]
+        let [columns, rows] = self.cells;
+        let place = [(cell % columns) as f64 + 0.5, rows as f64 - (cell / columns) as f64 - 0.5];
+        // Dividing last keeps round numbers round.
+        [0, 1]
+            .map(|axis| self.origin[axis] + place[axis] * self.size[axis] / self.cells[axis] as f64)
     }
 
     /// The centres of all cells.

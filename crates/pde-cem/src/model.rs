@@ -1,0 +1,283 @@
+use batch_cholesky::{Backend, Loads, Options, Reduction, Statistics, System, Worker};
+use enkf_traits::{Evaluator, Failure, ForwardModel, Outcome};
+
+use crate::equations::Equations;
+use crate::error::{Error, check_size, require};
+use crate::{Body, Protocol};
+
+/// The (electrode, weight) pairs of one pattern, without zeros and without the grounded electrode.
+type Sparse = Vec<(usize, f64)>;
+
+/// The forward model from the log-conductivity of each triangle to the voltages of a [`Protocol`].
+pub struct Cem {
+    elements: usize,
+    electrodes: usize,
+    /// Known contact impedances, or none if members bring their own.
+    impedances: Option<Vec<f64>>,
+    /// Eliminates the interior, leaving the electrodes' admittance matrix.
+    admittance: Reduction,
+    /// Inverts that matrix with the last electrode grounded.
+    resistance: Reduction,
+    currents: Vec<Sparse>,
+    channels: Vec<Sparse>,
+}
+
+impl Cem {
+    /// Analyses the equations. With no `contact_impedances`, each member ends with the logarithm
+    /// of its own, one for each electrode. The positions in `options` are not used.
+    ///
+    /// # Errors
+    /// If the protocol or the impedances are for another number of electrodes, or an impedance is
+    /// not positive.
+    pub fn new(
+        body: &Body,
+        protocol: &Protocol,
+        contact_impedances: Option<&[f64]>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let electrodes = check(body, protocol, contact_impedances)?;
+        let Equations { system, nodes, positions } = Equations::new(body);
+        let mut options = options.clone();
+        options.positions = Some(positions);
+        let chosen: Vec<usize> = (nodes.len()..nodes.len() + electrodes).collect();
+        let admittance = Reduction::schur_complement(&system, &chosen, &options)?;
+
+        let (free, one) = (electrodes - 1, electrodes * electrodes);
+        let (mut grounded, mut unit_currents) = (System::new(free, one + 1), Loads::new(free));
+        for row in 0..free {
+            (0..=row).for_each(|column| grounded.add(row, column, row * electrodes + column, 1.0));
+            unit_currents.add(row, row, one, 1.0);
+        }
+        let mut options = Options::on(admittance.statistics().backend);
+        options.positions = Some(vec![[0.0; 2]; free]);
+        let resistance = Reduction::solutions(
+            &grounded,
+            &unit_currents,
+            &(0..free).collect::<Vec<_>>(),
+            &options,
+        )?;
+
+        // Taking a channel's mean from its weights measures voltages from their mean.
+        let sparse = |weights: &[f64], offset: f64| -> Sparse {
+            weights[..free]
+                .iter()
+                .map(|weight| weight - offset)
+                .enumerate()
+                .filter(|&(_, weight)| weight != 0.0)
+                .collect()
+        };
+        Ok(Self {
+            elements: body.triangles().len(),
+            electrodes,
+            impedances: contact_impedances.map(<[f64]>::to_vec),
+            admittance,
+            resistance,
+            currents: protocol.currents().iter().map(|currents| sparse(currents, 0.0)).collect(),
+            channels: protocol
+                .channels()
+                .iter()
+                .map(|weights| sparse(weights, weights.iter().sum::<f64>() / electrodes as f64))
+                .collect(),
+        })
+    }
+
+    /// The potential at every node, for one field and each current pattern in turn. A node that no
+    /// triangle uses gets 0.
+    ///
+    /// # Errors
+    /// As [`Self::new`], or if the field has the wrong size or cannot be solved.
+    pub fn potentials(
+        body: &Body,
+        protocol: &Protocol,
+        contact_impedances: &[f64],
+        log_conductivity: &[f64],
+    ) -> Result<Vec<Vec<f64>>, Error> {
+        let electrodes = check(body, protocol, Some(contact_impedances))?;
+        check_size(
+            "log-conductivities, one for each triangle",
+            body.triangles().len(),
+            log_conductivity.len(),
+        )?;
+        let mut coefficients: Vec<f64> = log_conductivity.iter().map(|value| value.exp()).collect();
+        coefficients
+            .extend(contact_impedances.iter().map(|impedance| impedance.recip()).chain([1.0]));
+
+        // The currents sum to zero, so a leak from one node to the ground carries none of them.
+        let Equations { mut system, nodes, positions } = Equations::new(body);
+        system.add(0, 0, 0, 1.0);
+        let (patterns, one) = (protocol.currents().iter().len(), coefficients.len() - 1);
+        let mut loads = Loads::new(patterns);
+        for (pattern, currents) in protocol.currents().iter().enumerate() {
+            (nodes.len()..)
+                .zip(currents)
+                .for_each(|(voltage, &current)| loads.add(voltage, pattern, one, current));
+        }
+        let mut options = Options::on(Backend::Faer);
+        options.positions = Some(positions);
+        let reduction = Reduction::solutions(
+            &system,
+            &loads,
+            &(0..nodes.len() + electrodes).collect::<Vec<_>>(),
+            &options,
+        )?;
+        let solutions =
+            reduction.evaluate(&coefficients)?.swap_remove(0).map_err(|_| unsolvable())?;
+        let at_nodes = |pattern: usize| {
+            let column = || solutions[pattern..].iter().step_by(patterns);
+            let ground = column().skip(nodes.len()).sum::<f64>() / electrodes as f64;
+            let mut potentials = vec![0.0; body.nodes().len()];
+            nodes.iter().zip(column()).for_each(|(&node, value)| potentials[node] = value - ground);
+            potentials
+        };
+        Ok((0..patterns).map(at_nodes).collect())
+    }
+
+    /// The backend, work and memory of eliminating the interior.
+    pub fn statistics(&self) -> Statistics {
+        self.admittance.statistics()
+    }
+}
+
+fn check(
+    body: &Body,
+    protocol: &Protocol,
+    contact_impedances: Option<&[f64]>,
+) -> Result<usize, Error> {
+    let electrodes = body.electrodes().len();
+    check_size("electrodes in the current patterns", electrodes, protocol.electrodes())?;
+    if let Some(impedances) = contact_impedances {
+        check_size("contact impedances, one for each electrode", electrodes, impedances.len())?;
+        impedances.iter().try_for_each(|&z| {
+            require(z > 0.0 && z.is_finite(), "a contact impedance", "positive", z)
+        })?;
+    }
+    Ok(electrodes)
+}
+
+fn unsolvable() -> Failure {
+    Failure::new(
+        "the electrode model cannot be solved: the log-conductivity is too extreme, or not finite",
+    )
+}
+
+impl ForwardModel for Cem {
+    fn input_len(&self) -> usize {
+        self.elements + if self.impedances.is_some() { 0 } else { self.electrodes }
+    }
+
+    fn output_len(&self) -> usize {
+        self.currents.len() * self.channels.len()
+    }
+
+    fn batch_size(&self) -> usize {
+        self.statistics().backend.lanes()
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        let lanes = self.batch_size();
+        let (mut admittance, mut resistance) = (self.admittance.worker(), self.resistance.worker());
+        let contacts = admittance.coefficients_mut()[self.elements * lanes..].chunks_mut(lanes);
+        contacts
+            .zip(self.impedances.iter().flatten())
+            .for_each(|(lanes, impedance)| lanes.fill(impedance.recip()));
+        resistance.coefficients_mut().fill(1.0);
+        Box::new(Lanes { model: self, admittance, resistance })
+    }
+}
+
+struct Lanes<'a> {
+    model: &'a Cem,
+    admittance: Worker<'a>,
+    resistance: Worker<'a>,
+}
+
+impl Lanes<'_> {
+    fn solve(&mut self, members: &[f64]) {
+        let backend = self.model.statistics().backend;
+        let inputs =
+            &mut self.admittance.coefficients_mut()[..self.model.input_len() * backend.lanes()];
+        backend.interleave(members, inputs);
+        let (conductivities, contacts) = inputs.split_at_mut(self.model.elements * backend.lanes());
+        backend.exp(1.0, conductivities);
+        backend.exp(-1.0, contacts);
+        self.admittance.run();
+        let matrix = self.admittance.matrix();
+        self.resistance.coefficients_mut()[..matrix.len()].copy_from_slice(matrix);
+        self.resistance.run();
+    }
+
+    fn outcome(&self, lane: usize) -> Outcome {
+        self.admittance.outcomes()[lane].map_err(|_| unsolvable())?;
+        // Equal voltages drive no current, so a row's sum shows how many digits cancellation took.
+        let first_row = self.admittance.matrix()[lane..]
+            .iter()
+            .step_by(self.model.batch_size())
+            .take(self.model.electrodes);
+        if first_row.sum::<f64>().abs() >= 1e-5 * self.admittance.matrix()[lane] {
+            return Err(Failure::new(
+                "rounding swamps the voltages: the contact impedance is too small for this conductivity",
+            ));
+        }
+        self.resistance.outcomes()[lane].map_err(|_| unsolvable())
+    }
+
+    /// Writes the voltages of as many lanes as `outputs` has room for.
+    #[inline(always)]
+    fn measure<const LANES: usize>(&self, outputs: &mut [f64]) {
+        let Cem { currents, channels, electrodes, .. } = self.model;
+        let (resistances, free) = (self.resistance.matrix().as_chunks::<LANES>().0, electrodes - 1);
+        let add = |sum: &mut [f64; LANES], weight: f64, values: &[f64; LANES]| {
+            (0..LANES).for_each(|lane| sum[lane] += weight * values[lane])
+        };
+        let (mut voltages, mut readings) =
+            (vec![[0.0; LANES]; free], vec![[0.0; LANES]; channels.len()]);
+        for (pattern, currents) in currents.iter().enumerate() {
+            voltages.fill([0.0; LANES]);
+            for &(electrode, current) in currents {
+                voltages
+                    .iter_mut()
+                    .zip(&resistances[electrode * free..])
+                    .for_each(|(voltage, response)| add(voltage, current, response));
+            }
+            for (reading, weights) in readings.iter_mut().zip(channels) {
+                *reading = [0.0; LANES];
+                weights
+                    .iter()
+                    .for_each(|&(electrode, weight)| add(reading, weight, &voltages[electrode]));
+            }
+            for (lane, output) in
+                outputs.chunks_exact_mut(self.model.output_len()).enumerate().take(LANES)
+            {
+                output[pattern * channels.len()..]
+                    .iter_mut()
+                    .zip(&readings)
+                    .for_each(|(output, reading)| *output = reading[lane]);
+            }
+        }
+    }
+}
+
+impl Evaluator for Lanes<'_> {
+    fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
+        let (model, lanes) = (self.model, self.model.batch_size());
+        let groups = inputs
+            .chunks(lanes * model.input_len())
+            .zip(outputs.chunks_mut(lanes * model.output_len()));
+        for ((members, outputs), outcomes) in groups.zip(outcomes.chunks_mut(lanes)) {
+            self.solve(members);
+            outcomes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(lane, outcome)| *outcome = self.outcome(lane));
+            model.statistics().backend.vectorize(
+                #[inline(always)]
+                || match lanes {
+                    8 => self.measure::<8>(outputs),
+                    4 => self.measure::<4>(outputs),
+                    2 => self.measure::<2>(outputs),
+                    _ => self.measure::<1>(outputs),
+                },
+            );
+        }
+    }
+}

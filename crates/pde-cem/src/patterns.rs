@@ -1,0 +1,146 @@
+use std::f64::consts::TAU;
+
+use crate::error::{Error, check_size, require};
+
+/// Sets of weights on the electrodes: the currents of each pattern, or the voltages that each
+/// measuring channel adds up.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Patterns {
+    electrodes: usize,
+    weights: Vec<f64>,
+}
+
+impl Patterns {
+    /// Patterns whose `weights` lie one pattern after another.
+    ///
+    /// # Errors
+    /// If there is not a whole number of patterns, or a weight is not finite.
+    pub fn new(electrodes: usize, weights: Vec<f64>) -> Result<Self, Error> {
+        let is_whole = electrodes > 0 && weights.len().is_multiple_of(electrodes);
+        require(
+            is_whole,
+            "the number of weights",
+            "a multiple of the number of electrodes",
+            weights.len() as f64,
+        )?;
+        weights.iter().try_for_each(|&weight| {
+            require(weight.is_finite(), "each entry of a pattern", "finite", weight)
+        })?;
+        Ok(Self { electrodes, weights })
+    }
+
+    /// For each electrode in turn, +1 there and -1 at the one that is `skipped + 1` further on.
+    /// Skipping 0 gives the adjacent patterns, and `electrodes / 2 - 1` the opposite ones.
+    pub fn skip(electrodes: usize, skipped: usize) -> Self {
+        Self::from_fn(electrodes, electrodes, |pattern, at| {
+            f64::from(at == pattern)
+                - f64::from(at == (pattern + skipped % electrodes + 1) % electrodes)
+        })
+    }
+
+    /// For each electrode after the first, +1 there and -1 at the first.
+    pub fn against_first(electrodes: usize) -> Self {
+        Self::from_fn(electrodes, electrodes.saturating_sub(1), |pattern, at| {
+            f64::from(at == pattern + 1) - f64::from(at == 0)
+        })
+    }
+
+    /// The `electrodes - 1` cosines and sines round the ring: cos 1, sin 1, cos 2, and so on, with
+    /// the angle 0 at the first electrode.
+    pub fn trigonometric(electrodes: usize) -> Self {
+        Self::from_fn(electrodes, electrodes.saturating_sub(1), |pattern, at| {
+            let angle = TAU * ((pattern / 2 + 1) * at) as f64 / electrodes as f64;
+            if pattern % 2 == 0 { angle.cos() } else { angle.sin() }
+        })
+    }
+
+    /// Each electrode alone: a way to measure, not to drive.
+    pub fn each_electrode(electrodes: usize) -> Self {
+        Self::from_fn(electrodes, electrodes, |pattern, at| f64::from(at == pattern))
+    }
+
+    /// The patterns in turn, each with a weight per electrode.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[f64]> + Clone {
+        self.weights.chunks_exact(self.electrodes.max(1))
+    }
+
+    fn from_fn(electrodes: usize, count: usize, weight: impl Fn(usize, usize) -> f64) -> Self {
+        Self {
+            electrodes,
+            weights: (0..count * electrodes)
+                .map(|index| weight(index / electrodes, index % electrodes))
+                .collect(),
+        }
+    }
+}
+
+/// The currents that are driven and the channels that are read. The voltages come as all channels
+/// of the first pattern, then all of the second, and so on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Protocol {
+    currents: Patterns,
+    channels: Patterns,
+}
+
+impl Protocol {
+    /// A positive current flows into the body.
+    ///
+    /// # Errors
+    /// If either set is empty, they are for different numbers of electrodes, or a pattern's
+    /// currents do not sum to zero to within a ten-thousandth of their size.
+    pub fn new(mut currents: Patterns, channels: Patterns) -> Result<Self, Error> {
+        check_size(
+            "electrodes in the measurement patterns",
+            currents.electrodes,
+            channels.electrodes,
+        )?;
+        require(
+            !currents.weights.is_empty() && !channels.weights.is_empty(),
+            "the number of patterns",
+            "at least 1",
+            0.0,
+        )?;
+        for (pattern, currents) in
+            currents.weights.chunks_exact_mut(channels.electrodes).enumerate()
+        {
+            let (sum, size) = (
+                currents.iter().sum::<f64>(),
+                currents.iter().map(|current| current.abs()).sum::<f64>(),
+            );
+            if sum.abs() > 1e-4 * size {
+                return Err(Error::Unbalanced { pattern, sum });
+            }
+            // What rounding in a file leaves over is shared among the electrodes that are driven.
+            if sum != 0.0 {
+                currents.iter_mut().for_each(|current| *current -= sum * current.abs() / size);
+            }
+        }
+        Ok(Self { currents, channels })
+    }
+
+    /// The current patterns.
+    pub fn currents(&self) -> &Patterns {
+        &self.currents
+    }
+
+    /// The measuring channels.
+    pub fn channels(&self) -> &Patterns {
+        &self.channels
+    }
+
+    /// For each voltage, whether its channel uses an electrode that carries current. Such voltages
+    /// depend strongly on the contact impedances.
+    pub fn carries_current(&self) -> Vec<bool> {
+        let shares = |currents: &[f64], channel: &[f64]| {
+            currents.iter().zip(channel).any(|(a, b)| (a * b).abs() > 0.0)
+        };
+        self.currents
+            .iter()
+            .flat_map(|currents| self.channels.iter().map(move |channel| shares(currents, channel)))
+            .collect()
+    }
+
+    pub(crate) fn electrodes(&self) -> usize {
+        self.currents.electrodes
+    }
+}
