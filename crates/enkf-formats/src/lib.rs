@@ -1,0 +1,26 @@
+//! Tables, arrays and meshes from and to bytes, as people and their programs save them.
+//!
+//! Readers tell a format by its content, never by a file's name. They do no I/O, and their errors
+//! give the line where there is one.
+
+mod array;
+mod csv_writer;
+mod error;
+mod gmsh;
+mod mat;
+mod npy;
+mod number;
+mod table;
+mod text;
+mod text_array;
+mod vtk;
+
+pub use array::{Array, Georeference};
+pub use csv_writer::{Cell, write_csv};
+pub use error::Error;
+pub use gmsh::GmshMesh;
+pub use npy::{write_npy, write_npy_header, write_npy_labels, write_npy_values};
+pub use table::{Column, Row, Table};
+pub use text::decode;
+pub use text_array::write_esri_ascii;
+pub use vtk::{VtkField, write_vti, write_vtu};

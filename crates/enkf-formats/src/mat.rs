@@ -1,0 +1,202 @@
+//! Real numeric arrays from MATLAB's Level 5 files, which `save -v6` and `save -v7` write.
+//!
+//! After a 128-byte header come elements, each a type, a byte count and data. A variable is a
+//! matrix element, perhaps compressed, which holds elements for its flags, shape, name and values.
+
+use std::io::Read;
+
+use crate::{Array, Error};
+
+const MATRIX: u32 = 14;
+const COMPRESSED: u32 = 15;
+/// A few megabytes of zeros can inflate to this, so it is checked before inflating.
+const LARGEST_VARIABLE: usize = 1 << 31;
+
+pub(crate) fn is_mat(bytes: &[u8]) -> bool {
+    let has_mark =
+        matches!(bytes.get(124..128), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']));
+    has_mark
+        || bytes.starts_with(b"MATLAB 5")
+        || bytes.starts_with(b"MATLAB 7")
+        || bytes.starts_with(b"\x89HDF")
+}
+
+pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Array, Error> {
+    if bytes.starts_with(b"MATLAB 7.3") || bytes.starts_with(b"\x89HDF") {
+        return Err(Error::new(
+            "this is a MAT file of version 7.3 (HDF5), which cannot be read: load it in MATLAB and save it again with save('file.mat', '-v7')",
+        ));
+    }
+    let is_big = bytes.get(126) == Some(&b'M');
+    let mut file = Elements { bytes: bytes.get(128..).ok_or_else(damaged)?, is_big };
+    let (mut names, mut found) = (Vec::new(), None);
+    while !file.bytes.is_empty() {
+        let (kind, data) = file.next()?;
+        let name = match kind {
+            // The flags, shape and name come first, so other variables need not be inflated.
+            COMPRESSED => {
+                Elements {
+                    bytes: inflate(data, 1024, false)?.get(8..).ok_or_else(damaged)?,
+                    is_big,
+                }
+                .head()?
+                .name
+            }
+            MATRIX => Elements { bytes: data, is_big }.head()?.name,
+            _ => return Err(damaged()),
+        };
+        if !name.is_empty() {
+            if wanted.is_none_or(|wanted| wanted == name) {
+                found = Some((kind, data));
+            }
+            names.push(name);
+        }
+    }
+    let listed = names.join(", ");
+    match (found, wanted) {
+        (Some(_), None) if names.len() > 1 => Err(Error::new(format!(
+            "say which variable is meant, as in file.mat:{}; the file holds {listed}",
+            names[0]
+        ))),
+        (Some((MATRIX, data)), _) => Elements { bytes: data, is_big }.array(),
+        (Some((_, data)), _) => {
+            let len = Elements { bytes: &inflate(data, 8, false)?, is_big }.word(4)? as usize;
+            if len > LARGEST_VARIABLE {
+                return Err(Error::new(format!(
+                    "the variable takes {len} bytes, above the limit of 2 GiB"
+                )));
+            }
+            Elements { bytes: inflate(data, 8 + len, true)?.get(8..).ok_or_else(damaged)?, is_big }
+                .array()
+        }
+        (None, Some(wanted)) => {
+            Err(Error::new(format!("there is no variable `{wanted}`; the file holds {listed}")))
+        }
+        (None, None) => Err(Error::new("this MAT file holds no variables")),
+    }
+}
+
+fn damaged() -> Error {
+    Error::new("this MAT file is damaged or cut short")
+}
+
+/// The first `len` bytes. With `to_end`, a little more is read, so that the checksum is reached.
+fn inflate(data: &[u8], len: usize, to_end: bool) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    flate2::read::ZlibDecoder::new(data)
+        .take(len as u64 + if to_end { 16 } else { 0 })
+        .read_to_end(&mut bytes)
+        .map_err(|_| damaged())?;
+    Ok(bytes)
+}
+
+struct Head {
+    flags: u32,
+    shape: Vec<usize>,
+    name: String,
+}
+
+struct Elements<'a> {
+    bytes: &'a [u8],
+    is_big: bool,
+}
+
+impl<'a> Elements<'a> {
+    fn word(&self, at: usize) -> Result<u32, Error> {
+        let bytes = *self.bytes.get(at..).and_then(<[u8]>::first_chunk).ok_or_else(damaged)?;
+        Ok(if self.is_big { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) })
+    }
+
+    fn next(&mut self) -> Result<(u32, &'a [u8]), Error> {
+        let tag = self.word(0)?;
+        // An element of up to four bytes packs its length into the type's word.
+        let (kind, start, len) = if tag >> 16 != 0 {
+            (tag & 0xffff, 4, (tag >> 16) as usize)
+        } else {
+            (tag, 8, self.word(4)? as usize)
+        };
+        let data = self.bytes.get(start..start + len).ok_or_else(damaged)?;
+        let end = if kind == COMPRESSED { start + len } else { (start + len).next_multiple_of(8) };
+        self.bytes = self.bytes.get(end..).unwrap_or_default();
+        Ok((kind, data))
+    }
+
+    /// The next element's numbers. Doubles are often stored in a smaller type that holds them.
+    fn numbers(&mut self) -> Result<Vec<f64>, Error> {
+        let (kind, data) = self.next()?;
+        macro_rules! widen {
+            ($type:ty) => {{
+                let read =
+                    if self.is_big { <$type>::from_be_bytes } else { <$type>::from_le_bytes };
+                Ok(data.as_chunks().0.iter().map(|&bytes| read(bytes) as f64).collect())
+            }};
+        }
+        match kind {
+            1 => widen!(i8),
+            2 => widen!(u8),
+            3 => widen!(i16),
+            4 => widen!(u16),
+            5 => widen!(i32),
+            6 => widen!(u32),
+            7 => widen!(f32),
+            9 => widen!(f64),
+            12 => widen!(i64),
+            13 => widen!(u64),
+            _ => Err(damaged()),
+        }
+    }
+
+    fn head(&mut self) -> Result<Head, Error> {
+        const OBJECT: u32 = 17;
+        let flags = *self.numbers()?.first().ok_or_else(damaged)? as u32;
+        let shape = if flags & 0xff == OBJECT {
+            Vec::new()
+        } else {
+            self.numbers()?.iter().map(|&len| len as usize).collect()
+        };
+        Ok(Head { flags, shape, name: self.next()?.1.escape_ascii().to_string() })
+    }
+
+    fn array(mut self) -> Result<Array, Error> {
+        const SPARSE: u32 = 5;
+        const COMPLEX: u32 = 0x800;
+        let Head { flags, shape, name } = self.head()?;
+        let count = shape
+            .iter()
+            .try_fold(1_usize, |count, &len| count.checked_mul(len))
+            .ok_or_else(damaged)?;
+        let values = match flags & 0xff {
+            _ if flags & COMPLEX != 0 => {
+                return Err(Error::new(format!(
+                    "`{name}` is complex: save real({name}) or abs({name}) instead"
+                )));
+            }
+            SPARSE if shape.len() == 2 && count <= 1 << 24 => {
+                self.sparse(shape[0], count).ok_or_else(damaged)?
+            }
+            6..=15 => self.numbers()?,
+            _ => {
+                return Err(Error::new(format!(
+                    "`{name}` is a structure, cell array, text or large sparse matrix: save the numbers as a plain array of their own"
+                )));
+            }
+        };
+        if values.len() == count {
+            Ok(Array::from_column_major(shape, &values))
+        } else {
+            Err(damaged())
+        }
+    }
+
+    fn sparse(&mut self, rows: usize, count: usize) -> Option<Vec<f64>> {
+        let (row_of, starts, stored) =
+            (self.numbers().ok()?, self.numbers().ok()?, self.numbers().ok()?);
+        let mut values = vec![0.0; count];
+        for (column, range) in values.chunks_mut(rows.max(1)).zip(starts.windows(2)) {
+            for entry in range[0] as usize..range[1] as usize {
+                *column.get_mut(*row_of.get(entry)? as usize)? = *stored.get(entry)?;
+            }
+        }
+        Some(values)
+    }
+}

@@ -1,0 +1,293 @@
+use crate::error::{Error, excerpt};
+use crate::number::{Mark, is_missing};
+use crate::text::decode;
+
+/// A column that a reader looks for.
+#[derive(Clone, Copy, Debug)]
+pub struct Column<'a> {
+    names: &'a [&'a str],
+    is_required: bool,
+    is_number: bool,
+}
+
+impl<'a> Column<'a> {
+    /// A column of numbers under the first of `names` that the header has. Rows are asked for it
+    /// by `names[0]`. Names are in lower case.
+    pub const fn number(names: &'a [&'a str]) -> Self {
+        Self { names, is_required: true, is_number: true }
+    }
+
+    /// As [`Self::number`], for text.
+    pub const fn text(names: &'a [&'a str]) -> Self {
+        Self { is_number: false, ..Self::number(names) }
+    }
+
+    /// The same column, which a table may leave out.
+    #[must_use]
+    pub const fn optional(self) -> Self {
+        Self { is_required: false, ..self }
+    }
+
+    fn find(&self, header: &[String]) -> Option<usize> {
+        self.names.iter().find_map(|name| header.iter().position(|heading| heading == name))
+    }
+}
+
+/// A table with a header, delimited by commas, semicolons, tabs, bars or runs of spaces.
+///
+/// Titles and comments above the header, empty rows and `#` comments are passed over. Headings
+/// match in any case and order, with or without units in brackets.
+#[derive(Clone, Debug)]
+pub struct Table {
+    columns: Vec<(String, usize)>,
+    ignored: Vec<String>,
+    rows: Vec<(usize, csv::StringRecord)>,
+    mark: Mark,
+}
+
+const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+
+impl Table {
+    /// Reads the table whose header has the required `columns`.
+    ///
+    /// # Errors
+    /// If there is no such header, it names a column twice, a row has more fields than it, or the
+    /// decimal mark is in doubt.
+    pub fn parse(bytes: &[u8], columns: &[Column<'_>]) -> Result<Self, Error> {
+        let text = decode(bytes)?;
+        let (header_line, delimiter, header) = find_header(&text, columns)?;
+        let found: Vec<_> =
+            columns.iter().filter_map(|column| Some((column, column.find(&header)?))).collect();
+        if let Some((_, index)) =
+            found.iter().find(|(_, index)| header[index + 1..].contains(&header[*index]))
+        {
+            return Err(Error::at(
+                header_line,
+                format!("two columns are headed {}", excerpt(&header[*index])),
+            ));
+        }
+
+        let body = text.splitn(header_line + 1, '\n').nth(header_line).unwrap_or_default();
+        let mut rows = Vec::new();
+        for (offset, record) in records(body, delimiter) {
+            let line = header_line + offset;
+            let used = record
+                .iter()
+                .enumerate()
+                .filter(|(_, field)| !field.is_empty())
+                .last()
+                .map_or(0, |(index, _)| index + 1);
+            let starts_with_number =
+                found.iter().any(|(column, index)| *index == 0 && column.is_number);
+            let is_comment =
+                record.get(0).is_some_and(|first| first.starts_with('#') && !is_missing(first))
+                    && (starts_with_number
+                        || record.len() < header.len()
+                        || found.iter().all(|(_, index)| *index > 0));
+            if used == 0 || is_comment {
+                continue;
+            }
+            if used > header.len() || (delimiter == b' ' && used < header.len()) {
+                let hint = if delimiter == b',' {
+                    "; with decimal commas, separate the columns by semicolons"
+                } else {
+                    ""
+                };
+                return Err(Error::at(
+                    line,
+                    format!(
+                        "the header has {} columns, but this row has {used}{hint}",
+                        header.len()
+                    ),
+                ));
+            }
+            if record.iter().any(|field| {
+                field.lines().skip(1).any(|line| {
+                    line.matches(char::from(delimiter)).count() + 1 >= header.len().max(2)
+                })
+            }) {
+                return Err(Error::at(
+                    line,
+                    "a quotation mark opens here and swallows the rows below: close it or remove it",
+                ));
+            }
+            rows.push((line, record));
+        }
+
+        let numbers = rows.iter().flat_map(|(line, record)| {
+            found
+                .iter()
+                .filter(|(column, _)| column.is_number)
+                .filter_map(|(_, index)| Some((*line, record.get(*index)?)))
+        });
+        let mark = Mark::detect(numbers, delimiter == b';')?;
+        let is_used = |index: usize| found.iter().any(|(_, used)| *used == index);
+        Ok(Self {
+            columns: found
+                .iter()
+                .map(|(column, index)| (column.names[0].to_owned(), *index))
+                .collect(),
+            ignored: header
+                .iter()
+                .enumerate()
+                .filter(|(index, name)| !is_used(*index) && !name.is_empty())
+                .map(|(_, name)| name.clone())
+                .collect(),
+            rows,
+            mark,
+        })
+    }
+
+    /// Whether `bytes` are text with a header that has the required `columns`.
+    pub fn has_header(bytes: &[u8], columns: &[Column<'_>]) -> bool {
+        decode(bytes).is_ok_and(|text| find_header(&text, columns).is_ok())
+    }
+
+    /// Whether the header has this column.
+    pub fn has(&self, column: &str) -> bool {
+        self.columns.iter().any(|(name, _)| name == column)
+    }
+
+    /// The headings that were not asked for.
+    pub fn ignored_columns(&self) -> &[String] {
+        &self.ignored
+    }
+
+    /// The rows that hold anything.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
+        self.rows.iter().map(|(line, record)| Row { table: self, line: *line, record })
+    }
+}
+
+/// One row of a [`Table`].
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    table: &'a Table,
+    line: usize,
+    record: &'a csv::StringRecord,
+}
+
+impl<'a> Row<'a> {
+    /// Its line in the file, from 1.
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
+    /// The text in `column`, unless it is empty or the table has no such column.
+    pub fn text(&self, column: &str) -> Option<&'a str> {
+        let (_, index) = self.table.columns.iter().find(|(name, _)| name == column)?;
+        self.record.get(*index).filter(|text| !text.is_empty())
+    }
+
+    /// The number in `column`, or `None` if it is empty or marked NA.
+    ///
+    /// # Errors
+    /// If it holds anything else.
+    pub fn optional_number(&self, column: &str) -> Result<Option<f64>, Error> {
+        let parse = |text| {
+            let not_a_number = || {
+                Error::at(
+                    self.line,
+                    format!(
+                        "expected a number in the column `{column}`, but found {}",
+                        excerpt(text)
+                    ),
+                )
+            };
+            self.table.mark.parse(text).ok_or_else(not_a_number)
+        };
+        self.text(column).filter(|text| !is_missing(text)).map(parse).transpose()
+    }
+
+    /// The number in `column`.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn number(&self, column: &str) -> Result<f64, Error> {
+        self.optional_number(column)?.ok_or_else(|| {
+            Error::at(self.line, format!("the column `{column}` needs a number here"))
+        })
+    }
+}
+
+/// The header's line, delimiter and headings. A comment counts only if no other line will do.
+fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<String>), Error> {
+    let required = || columns.iter().filter(|column| column.is_required);
+    let mut nearest: Option<(usize, usize, &str, Vec<String>)> = None;
+    let mut commented = None;
+    for (line, content) in (1..).zip(text.lines()).take(200) {
+        let bare = content.trim_start_matches(['#', '%', ' ']);
+        let is_comment = content.trim_start().starts_with(['#', '%']);
+        for delimiter in DELIMITERS {
+            let units_joined = if delimiter == b' ' { join_units(bare) } else { bare.to_owned() };
+            let header: Vec<String> = records(&units_joined, delimiter)
+                .take(1)
+                .flat_map(|(_, record)| record.iter().map(heading).collect::<Vec<_>>())
+                .collect();
+            let matches = required().filter(|column| column.find(&header).is_some()).count();
+            if matches == required().count() && !is_comment {
+                return Ok((line, delimiter, header));
+            } else if matches == required().count() {
+                commented = Some((line, delimiter, header));
+                break;
+            } else if !bare.trim().is_empty()
+                && nearest.as_ref().is_none_or(|nearest| matches > nearest.0)
+            {
+                nearest = Some((matches, line, content, header));
+            }
+        }
+    }
+    let names = |columns: &mut dyn Iterator<Item = &Column<'_>>| {
+        columns.map(|column| column.names[0]).collect::<Vec<_>>().join(", ")
+    };
+    let expected = names(&mut required());
+    commented.ok_or_else(|| match nearest {
+        None => {
+            Error::new(format!("the file is empty; expected a header with the columns {expected}"))
+        }
+        Some((_, line, content, header)) => {
+            let missing = names(&mut required().filter(|column| column.find(&header).is_none()));
+            Error::at(
+                line,
+                format!(
+                    "expected a header with the columns {expected}, but {} lacks {missing}",
+                    excerpt(content)
+                ),
+            )
+        }
+    })
+}
+
+/// Drops the space before a unit, so that `x (m)` stays one heading among runs of spaces.
+fn join_units(line: &str) -> String {
+    line.split_whitespace().fold(String::new(), |joined, word| {
+        joined + if word.starts_with(['(', '[']) { "" } else { " " } + word
+    })
+}
+
+/// A heading in lower case, without its unit.
+fn heading(field: &str) -> String {
+    field.split(['(', '[']).next().unwrap_or_default().trim().trim_matches('"').to_lowercase()
+}
+
+/// The trimmed fields of each record, with the line on which it starts.
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, csv::StringRecord)> {
+    let mut builder = csv::ReaderBuilder::new();
+    let reader =
+        builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    // The text is valid UTF-8 and rows may have any length, so reading cannot fail.
+    reader.into_records().flatten().map(move |record| {
+        // A record's position is where the last one ended, which is before any blank lines.
+        let line = record.position().map_or(1, |at| {
+            at.line() as usize
+                + text.as_bytes()[at.byte() as usize..]
+                    .iter()
+                    .take_while(|&&byte| byte == b'\n')
+                    .count()
+        });
+        let fields = record.iter().map(str::trim).map(|field| {
+            field.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(field)
+        });
+        (line, fields.filter(|field| delimiter != b' ' || !field.is_empty()).collect())
+    })
+}

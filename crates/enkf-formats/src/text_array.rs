@@ -1,0 +1,191 @@
+//! Arrays as text: plain rows, ESRI ASCII grids and GSLIB lists.
+
+use std::fmt::Write;
+
+use crate::array::{Array, Georeference, Layout};
+use crate::error::{Error, excerpt};
+use crate::number::{Mark, is_missing};
+use crate::text::decode;
+
+type Line<'a> = (usize, &'a str);
+
+pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
+    let text = decode(bytes).map_err(|error| {
+        Error::new(format!("{error}; arrays can be .npy, .mat, ESRI ASCII, GSLIB or plain text"))
+    })?;
+    let is_content = |(_, line): &Line<'_>| {
+        !line.starts_with(['#', '%'])
+            && line.contains(|c: char| !c.is_whitespace() && !",;".contains(c))
+    };
+    let all: Vec<Line<'_>> = (1..).zip(text.lines().map(|line| line.trim_matches(' '))).collect();
+    if let Some(variables) = gslib_variables(&all) {
+        if variables != 1 {
+            return Err(Error::at(
+                2,
+                format!(
+                    "this GSLIB file has {variables} variables; save the one that is meant by itself"
+                ),
+            ));
+        }
+        let (values, _) =
+            numbers(&all[3..].iter().copied().filter(is_content).collect::<Vec<_>>())?;
+        return Ok(Array { layout: Layout::FromSouth, ..Array::new(vec![values.len()], values) });
+    }
+    let lines: Vec<Line<'_>> = all.into_iter().filter(is_content).collect();
+    let (header, body) =
+        lines.split_at(lines.iter().take_while(|(_, line)| is_words(line)).count());
+    if header.iter().any(|(_, line)| line.to_lowercase().starts_with("ncols")) {
+        return esri(header, body);
+    }
+    if body.is_empty() {
+        return Err(Error::new("the file holds no numbers"));
+    }
+    let (values, lengths) = numbers(body)?;
+    let is_rectangular = lengths.iter().all(|&len| len == lengths[0]);
+    let shape = if is_rectangular { vec![lengths.len(), lengths[0]] } else { vec![values.len()] };
+    Ok(Array { layout: Layout::Lines(lengths), ..Array::new(shape, values) })
+}
+
+/// Whether a line starts with a word, as a title or a heading does.
+fn is_words(line: &str) -> bool {
+    let first =
+        line.trim_start_matches('"').split([' ', '\t', ',', ';', '"']).next().unwrap_or_default();
+    first.starts_with(char::is_alphabetic)
+        && !is_missing(first)
+        && !first.to_lowercase().starts_with("inf")
+}
+
+/// A GSLIB file has a title, the number of variables, and a line naming each.
+fn gslib_variables(lines: &[Line<'_>]) -> Option<usize> {
+    let variables: usize = lines.get(1)?.1.split_whitespace().next()?.parse().ok()?;
+    (variables > 0 && lines[2..].get(..variables)?.iter().all(|(_, line)| is_words(line)))
+        .then_some(variables)
+}
+
+/// All the values, and how many stand on each line.
+fn numbers(lines: &[Line<'_>]) -> Result<(Vec<f64>, Vec<usize>), Error> {
+    let any = |wanted: char| lines.iter().any(|(_, line)| line.contains(wanted));
+    // In "1,5 2,5" the commas are decimal marks; in "1,5" and "1, 5" they separate.
+    let spaced =
+        |(_, line): &Line<'_>| line.split(',').any(|field| field.trim().contains([' ', '\t']));
+    let delimiter =
+        if any(';') { Some(';') } else { (any(',') && !lines.iter().any(spaced)).then_some(',') };
+    let fields = |line| -> Vec<&str> {
+        let fields: Vec<&str> = match delimiter {
+            Some(delimiter) => {
+                str::strip_suffix(line, delimiter).unwrap_or(line).split(delimiter).collect()
+            }
+            None => str::split_whitespace(line).collect(),
+        };
+        fields.into_iter().map(|field| field.trim().trim_matches('"')).collect()
+    };
+    let all_fields = lines
+        .iter()
+        .flat_map(|&(number, line)| fields(line).into_iter().map(move |field| (number, field)));
+    let mark = if delimiter == Some(',') || !any(',') {
+        Mark::Point
+    } else {
+        Mark::detect(all_fields, delimiter == Some(';'))?
+    };
+
+    let (mut values, mut lengths) = (Vec::new(), Vec::new());
+    for &(number, line) in lines {
+        let fields = fields(line);
+        lengths.push(fields.len());
+        for (place, field) in (1..).zip(fields) {
+            let value = mark.parse(field).or(is_missing(field).then_some(f64::NAN));
+            values.push(value.ok_or_else(|| {
+                Error::at(
+                    number,
+                    format!("expected a number as value {place}, but found {}", excerpt(field)),
+                )
+            })?);
+        }
+    }
+    Ok((values, lengths))
+}
+
+fn esri(header: &[Line<'_>], body: &[Line<'_>]) -> Result<Array, Error> {
+    let entry = |key: &str| {
+        header.iter().find_map(|&(number, line)| {
+            let (name, text) =
+                line.split_once([' ', '\t']).filter(|(name, _)| name.eq_ignore_ascii_case(key))?;
+            let value = Mark::Point
+                .parse(&text.trim().replace(',', "."))
+                .or(is_missing(text.trim()).then_some(f64::NAN));
+            Some(value.ok_or_else(|| {
+                Error::at(
+                    number,
+                    format!("expected a number after {name}, but found {}", excerpt(text.trim())),
+                )
+            }))
+        })
+    };
+    let required = |keys: &[&str]| {
+        keys.iter().find_map(|key| entry(key)).unwrap_or_else(|| {
+            Err(Error::new(format!("this ESRI ASCII grid has no {} line", keys[0])))
+        })
+    };
+    let (columns, rows) = (required(&["ncols"])?, required(&["nrows"])?);
+    let spacing = [required(&["cellsize", "dx"])?, required(&["cellsize", "dy"])?];
+    let corner = |axis: usize, corner: &str, centre: &str| match entry(centre) {
+        Some(centre) => centre.map(|centre| centre - spacing[axis] / 2.0),
+        None => required(&[corner]),
+    };
+    let origin = [corner(0, "xllcorner", "xllcenter")?, corner(1, "yllcorner", "yllcenter")?];
+    let no_data = entry("nodata_value").transpose()?.unwrap_or(-9999.0);
+
+    let (mut values, _) = numbers(body)?;
+    if columns.fract() != 0.0
+        || rows.fract() != 0.0
+        || rows < 1.0
+        || columns * rows != values.len() as f64
+    {
+        return Err(Error::new(format!(
+            "the header promises {rows} rows of {columns} values, but {} values follow",
+            values.len()
+        )));
+    }
+    // Programs print the mark in the header and in the cells to different precisions.
+    values
+        .iter_mut()
+        .filter(|value| (**value - no_data).abs() <= 1e-7 * no_data.abs())
+        .for_each(|value| *value = f64::NAN);
+    Ok(Array {
+        georeference: Some(Georeference { origin, spacing }),
+        ..Array::new(vec![rows as usize, columns as usize], values)
+    })
+}
+
+/// An ESRI ASCII grid of `values`, row by row from the north, to seven digits. NaN becomes NODATA.
+/// Cells that are not square are written with `dx` and `dy`, which GDAL and QGIS read.
+pub fn write_esri_ascii(
+    origin: [f64; 2],
+    spacing: [f64; 2],
+    columns: usize,
+    values: &[f64],
+) -> String {
+    let ([x, y], [dx, dy]) = (origin, spacing);
+    let size = if (dx - dy).abs() <= 1e-12 * dx {
+        format!("cellsize {dx}")
+    } else {
+        format!("dx {dx}\ndy {dy}")
+    };
+    let rows = values.chunks(columns.max(1));
+    let mut text = format!(
+        "ncols {columns}\nnrows {}\nxllcorner {x}\nyllcorner {y}\n{size}\nNODATA_value -9999\n",
+        rows.len()
+    );
+    for row in rows {
+        for value in row {
+            let _ = if value.is_finite() {
+                write!(text, "{:?} ", *value as f32)
+            } else {
+                write!(text, "-9999 ")
+            };
+        }
+        text.pop();
+        text.push('\n');
+    }
+    text
+}

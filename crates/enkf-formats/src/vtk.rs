@@ -1,0 +1,87 @@
+//! VTK's XML formats, for ParaView. Arrays are inline and base64-encoded, so they are exact.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+/// A name, and a value for each cell or point.
+pub type VtkField<'a> = (&'a str, &'a [f64]);
+
+/// An image (`.vti`) of `cells` columns and rows, whose `fields` run row by row from the north.
+pub fn write_vti(
+    origin: [f64; 2],
+    spacing: [f64; 2],
+    cells: [usize; 2],
+    fields: &[VtkField<'_>],
+) -> String {
+    let ([x, y], [dx, dy], [columns, rows]) = (origin, spacing, cells);
+    let extent = format!("0 {columns} 0 {rows} 0 0");
+    let from_south = |(name, values): &VtkField<'_>| {
+        floats(name, 1, values.rchunks(columns.max(1)).flatten().copied())
+    };
+    let arrays: String = fields.iter().map(from_south).collect();
+    file(
+        "ImageData",
+        &format!(r#" WholeExtent="{extent}" Origin="{x} {y} 0" Spacing="{dx} {dy} 1""#),
+        &format!("<Piece Extent=\"{extent}\">\n<CellData>\n{arrays}</CellData>\n</Piece>"),
+    )
+}
+
+/// A triangle mesh (`.vtu`) with fields on its triangles and on its nodes.
+pub fn write_vtu(
+    nodes: &[[f64; 2]],
+    triangles: &[[usize; 3]],
+    on_cells: &[VtkField<'_>],
+    on_nodes: &[VtkField<'_>],
+) -> String {
+    const TRIANGLE: u8 = 5;
+    let arrays = |fields: &[VtkField<'_>]| {
+        fields
+            .iter()
+            .map(|(name, values)| floats(name, 1, values.iter().copied()))
+            .collect::<String>()
+    };
+    let integers = |name, values: &mut dyn Iterator<Item = usize>| {
+        array("Int64", name, 1, values.flat_map(|value| (value as i64).to_le_bytes()).collect())
+    };
+    let piece = format!(
+        "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n\
+         <CellData>\n{}</CellData>\n<PointData>\n{}</PointData>\n</Piece>",
+        nodes.len(),
+        triangles.len(),
+        floats("points", 3, nodes.iter().flat_map(|&[x, y]| [x, y, 0.0])),
+        integers("connectivity", &mut triangles.as_flattened().iter().copied()),
+        integers("offsets", &mut (1..=triangles.len()).map(|count| 3 * count)),
+        array("UInt8", "types", 1, vec![TRIANGLE; triangles.len()]),
+        arrays(on_cells),
+        arrays(on_nodes),
+    );
+    file("UnstructuredGrid", "", &piece)
+}
+
+fn file(kind: &str, attributes: &str, piece: &str) -> String {
+    format!(
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
+         <{kind}{attributes}>\n{piece}\n</{kind}>\n</VTKFile>\n"
+    )
+}
+
+fn floats(name: &str, components: usize, values: impl Iterator<Item = f64>) -> String {
+    array("Float64", name, components, values.flat_map(f64::to_le_bytes).collect())
+}
+
+fn array(kind: &str, name: &str, components: usize, bytes: Vec<u8>) -> String {
+    let name = name
+        .replace(char::is_control, " ")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;");
+    let components = if components == 1 {
+        String::new()
+    } else {
+        format!(" NumberOfComponents=\"{components}\"")
+    };
+    let data = BASE64_STANDARD.encode([&(bytes.len() as u64).to_le_bytes()[..], &bytes].concat());
+    format!(
+        "<DataArray type=\"{kind}\" Name=\"{name}\"{components} format=\"binary\">{data}</DataArray>\n"
+    )
+}

@@ -1,0 +1,208 @@
+//! Files as people and programs save them.
+
+use enkf_formats::{Array, Cell, Column, GmshMesh, Table, write_csv, write_esri_ascii, write_npy};
+
+const COLUMNS: &[Column<'_>] = &[
+    Column::number(&["x"]),
+    Column::number(&["value", "head"]),
+    Column::text(&["name"]).optional(),
+];
+
+fn rows(bytes: &[u8]) -> Result<Vec<(f64, Option<f64>, String)>, enkf_formats::Error> {
+    let table = Table::parse(bytes, COLUMNS)?;
+    table
+        .rows()
+        .map(|row| {
+            Ok((
+                row.number("x")?,
+                row.optional_number("value")?,
+                row.text("name").unwrap_or_default().to_owned(),
+            ))
+        })
+        .collect()
+}
+
+#[test]
+fn every_way_of_saving_a_table_reads_alike() {
+    let clean = "x,value,name\n1.5,-200,Mühle\n2,,B\n";
+    let utf16 = |order: fn(u16) -> [u8; 2], mark: &str| {
+        format!("{mark}{clean}").encode_utf16().flat_map(order).collect::<Vec<u8>>()
+    };
+    let texts = [
+        "\u{feff}x,value,name\r\n1.5,-200,Mühle\r\n2,NA,B",
+        "x,value,name\r1.5,-2.0D+02,Mühle\r2,#N/A,B\r",
+        "sep=;\nx;value;name\n1,5;-200;Mühle\n;;\n2;;B\n",
+        "Heads, 2024\n# x,value\n\nName\t X (m) \tnote\tHEAD [m]\nMühle\t1.5\ta, b\t-200\n\n# moved\nB\t2\t\t\n",
+        "#  x (m)  value  name\n  1.5   -200   Mühle\n  2   nan   \"B\"\n",
+        "\"x\", \"value\", \"name\",\n\"1,5\", -200, \"Mühle\",\n2, , B,\n",
+    ];
+    let encoded = [
+        utf16(u16::to_le_bytes, "\u{feff}"),
+        utf16(u16::to_be_bytes, "\u{feff}"),
+        utf16(u16::to_le_bytes, ""),
+        clean.chars().map(|c| c as u8).collect(),
+    ];
+    for bytes in texts.map(|text| text.as_bytes().to_vec()).into_iter().chain(encoded) {
+        assert_eq!(
+            rows(&bytes),
+            Ok(vec![(1.5, Some(-200.0), "Mühle".into()), (2.0, None, "B".into())]),
+            "{}",
+            bytes.escape_ascii()
+        );
+    }
+}
+
+#[test]
+fn doubtful_tables_are_refused_with_their_line() {
+    for (text, line, cause) in [
+        ("x\tvalue\n1\t2\n\n1,234\t5\n", 4, "group thousands"),
+        ("x;value\n1.234;2\n3;4,5\n", 3, "one decimal mark"),
+        ("x,value\n1,5,2,5\n", 2, "this row has 4"),
+        ("x value name\n1 B\n", 2, "this row has 2"),
+        ("x,value,x\n1,2,3\n", 1, "two columns"),
+        ("title\nx,valu\n1,2\n", 2, "lacks value"),
+        ("x,value\n1,inf\n", 2, "expected a number"),
+        ("x,value,name\n1,2,\"a\n3,4,b\n5,6,c\n", 2, "quotation mark"),
+        ("x,value,name\n1,2,\"a\n3,4,b\n", 2, "quotation mark"),
+    ] {
+        let error = rows(text.as_bytes()).unwrap_err();
+        assert!(error.line == Some(line) && error.message.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
+fn written_tables_keep_numbers_exact_and_text_inert() {
+    let written = write_csv(
+        &["x", "value", "name"],
+        [
+            vec![(0.1 + 0.2).into(), (-1e-300).into(), "=1+1, \"a\"".into()],
+            vec![1.0.into(), Cell::from(None), "-3".into()],
+        ],
+    );
+    assert_eq!(
+        rows(&written).unwrap(),
+        [(0.1 + 0.2, Some(-1e-300), "'=1+1, \"a\"".into()), (1.0, None, "-3".into())]
+    );
+}
+
+fn npy(kind: &str, is_fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
+    let header = format!(
+        "{{'descr': '{kind}', 'fortran_order': {}, 'shape': ({shape}), }}\n",
+        if is_fortran { "True" } else { "False" }
+    );
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data]
+        .concat()
+}
+
+/// A 2 x 3 double array `A` whose values are stored as bytes, as MATLAB stores small integers.
+fn mat(order: fn(u32) -> [u8; 4], is_compressed: bool) -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|&word| order(word)).collect::<Vec<u8>>();
+    let variable = [
+        words(&[14, 56, 6, 8, 6, 0, 5, 8, 2, 3, 1 << 16 | 1]),
+        b"A\0\0\0".to_vec(),
+        words(&[2, 6]),
+        vec![1, 4, 2, 5, 3, 6, 0, 0],
+    ]
+    .concat();
+    let mut packed = Vec::new();
+    std::io::Read::read_to_end(
+        &mut flate2::read::ZlibEncoder::new(&variable[..], flate2::Compression::best()),
+        &mut packed,
+    )
+    .unwrap();
+    let mark = if order(1)[0] == 1 { b"\0\x01IM" } else { b"\x01\0MI" };
+    let body =
+        if is_compressed { [words(&[15, packed.len() as u32]), packed].concat() } else { variable };
+    [format!("{:124}", "MATLAB 5.0 MAT-file").as_bytes(), mark, &body].concat()
+}
+
+fn binary_arrays() -> Vec<Vec<u8>> {
+    let mut ours = Vec::new();
+    write_npy(&mut ours, &[2, 3], &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]).unwrap();
+    vec![
+        ours,
+        npy(">i2", true, "2, 3", &[0, 1, 0, 4, 0, 2, 0, 5, 0, 3, 0, 6]),
+        npy("<f2", false, "2, 3", &[0, 0x3c, 0, 0x40, 0, 0x42, 0, 0x44, 0, 0x45, 0, 0x46]),
+        mat(u32::to_le_bytes, true),
+        mat(u32::to_be_bytes, false),
+    ]
+}
+
+#[test]
+fn every_way_of_saving_a_grid_reads_alike() {
+    let texts = [
+        "1 2 3\n4 5 6\n",
+        "# K\n1,2,3,\r\n4, 5, 6,\r\n",
+        "1,0;2;3\n4;5;6,00\n",
+        " 1.0E+00 2.0D+00\n 3.0\n 4.0 5.0\n 6.0\n",
+        "NCOLS 3\nNROWS 2\nXLLCENTER 5\nYLLCENTER 5\nCELLSIZE 10\n1 2 3 4\n5 6\n",
+        "a realisation\n1\nlnK\n4\n5\n6\n1\n2\n3\n",
+    ];
+    for bytes in texts.map(|text| text.as_bytes().to_vec()).into_iter().chain(binary_arrays()) {
+        assert_eq!(
+            Array::parse(&bytes, None).and_then(|array| array.into_grid(2, 3)),
+            Ok(vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0]),
+            "{}",
+            bytes.escape_ascii()
+        );
+    }
+    let grid = Array::parse(
+        write_esri_ascii([3.0, 4.0], [2.0, 0.5], 2, &[1.5, f64::NAN]).as_bytes(),
+        None,
+    )
+    .unwrap();
+    assert!(grid.values()[0] == 1.5 && grid.values()[1].is_nan());
+    assert_eq!(
+        grid.georeference().map(|place| (place.origin, place.spacing)),
+        Some(([3.0, 4.0], [2.0, 0.5]))
+    );
+}
+
+#[test]
+fn damaged_arrays_are_errors() {
+    for whole in binary_arrays() {
+        assert!((8..whole.len() - 2).all(|len| Array::parse(&whole[..len], None).is_err()));
+        for (at, flip) in (0..whole.len()).flat_map(|at| [(at, 0x80), (at, 1)]) {
+            let mut bytes = whole.clone();
+            bytes[at] ^= flip;
+            assert!(Array::parse(&bytes, None).map_or(true, |array| array.values().len()
+                == array.shape().iter().product::<usize>()));
+        }
+    }
+    let message = |bytes: &[u8], variable| {
+        Array::parse(bytes, variable).and_then(|array| array.into_grid(2, 3)).unwrap_err().message
+    };
+    assert!(
+        message(&npy("<f8", false, "1000000, 1000000", &[0; 8]), None)
+            .contains("only 8 bytes follow")
+    );
+    assert!(message(&mat(u32::to_le_bytes, true), Some("B")).contains("the file holds A"));
+    assert!(message(b"1 2\n3 4\n5 6", None).contains("transposed"));
+}
+
+const GMSH_2: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode 1\"\n$EndPhysicalNames\n\
+    $Nodes\n4\n10 0 0 0\n20 1 0 0\n30 1 1 0\n40 0 1 0\n$EndNodes\n\
+    $Elements\n4\n1 15 2 0 1 10\n2 1 2 7 3 20 30\n3 2 2 1 1 10 20 30\n4 2 2 1 1 10 30 40\n$EndElements\n";
+const GMSH_4: &str = "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode 1\"\n$EndPhysicalNames\n\
+    $Entities\n0 1 1 0\n3 1 0 0 1 1 0 1 7 0\n1 0 0 0 1 1 0 0 0\n$EndEntities\n\
+    $Nodes\n1 4 10 40\n2 1 0 4\n10\n20\n30\n40\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n$EndNodes\n\
+    $Elements\n2 3 1 3\n1 3 1 1\n1 20 30\n2 1 2 2\n2 10 20 30\n3 10 30 40\n$EndElements\n";
+
+#[test]
+fn both_gmsh_formats_give_the_same_mesh() {
+    for text in [GMSH_2, GMSH_4] {
+        let mesh = GmshMesh::parse(text.as_bytes()).unwrap();
+        assert_eq!((mesh.nodes[2], mesh.triangles), ([1.0, 1.0], vec![[0, 1, 2], [0, 2, 3]]));
+        assert_eq!(mesh.curves, [("Electrode 1".to_owned(), vec![[1, 2]])]);
+        assert!((0..text.len() - 10).all(|len| GmshMesh::parse(&text.as_bytes()[..len]).is_err()));
+    }
+    for (from, to, cause) in [
+        ("2.2 0 8", "2.2 1 8", "binary"),
+        ("10 30 40", "10 30 41", "line 20: this element uses node 41"),
+        ("4 2 2", "4 3 2", "triangles"),
+        ("40 0 1 0", "40 0 1 1", "plane"),
+    ] {
+        let error = GmshMesh::parse(GMSH_2.replace(from, to).as_bytes()).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}

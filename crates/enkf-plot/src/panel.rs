@@ -1,0 +1,135 @@
+use crate::axis::Axis;
+use crate::{ColourScale, Style};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Layer {
+    /// Each list of points is one stroke.
+    Lines(Vec<Vec<[f64; 2]>>, Style),
+    Points(Vec<[f64; 2]>, Style),
+    /// A line across the panel, where the given axis has this value.
+    Rule(usize, f64, Style),
+    /// A `data:` address, and the rectangle's south-west and north-east corners.
+    Image(String, [[f64; 2]; 2]),
+    Text([f64; 2], String),
+}
+
+/// One set of axes and what is drawn in them. Points that are not finite are left out.
+#[derive(Clone, Debug)]
+pub struct Panel {
+    pub(crate) title: String,
+    pub(crate) axes: [Axis; 2],
+    /// For a map, the south-west and north-east corners.
+    pub(crate) bounds: Option<[[f64; 2]; 2]>,
+    pub(crate) layers: Vec<Layer>,
+    pub(crate) colour_bar: Option<ColourScale>,
+}
+
+impl Panel {
+    /// A chart whose axes fit what is drawn.
+    pub fn chart(
+        title: impl Into<String>,
+        x_label: impl Into<String>,
+        y_label: impl Into<String>,
+    ) -> Self {
+        let axes = [x_label.into(), y_label.into()].map(|label| Axis { label, ..Axis::default() });
+        Self { title: title.into(), axes, bounds: None, layers: Vec::new(), colour_bar: None }
+    }
+
+    /// A map of the rectangle with this south-west corner and size. Both axes have the same scale,
+    /// unless that would make one side more than four times the other.
+    pub fn map(title: impl Into<String>, origin: [f64; 2], size: [f64; 2]) -> Self {
+        let corner = [origin[0] + size[0], origin[1] + size[1]];
+        Self { bounds: Some([origin, corner]), ..Self::chart(title, "x", "y") }
+            .x_range(origin[0], corner[0])
+            .y_range(origin[1], corner[1])
+    }
+
+    /// Fixes the limits of the x axis.
+    #[must_use]
+    pub fn x_range(mut self, low: f64, high: f64) -> Self {
+        self.axes[0].range = Some([low, high]);
+        self
+    }
+
+    /// Fixes the limits of the y axis.
+    #[must_use]
+    pub fn y_range(mut self, low: f64, high: f64) -> Self {
+        self.axes[1].range = Some([low, high]);
+        self
+    }
+
+    /// Marks only whole numbers on the x axis.
+    #[must_use]
+    pub fn whole_x(mut self) -> Self {
+        self.axes[0].is_whole = true;
+        self
+    }
+
+    /// Makes the y axis logarithmic.
+    #[must_use]
+    pub fn log_y(mut self) -> Self {
+        self.axes[1].is_log = true;
+        self
+    }
+
+    /// Fills a map's rectangle with `values`, row by row from the north, and adds the colour bar.
+    /// Values that are not finite stay blank.
+    #[must_use]
+    pub fn raster(mut self, columns: usize, values: &[f64], scale: &ColourScale) -> Self {
+        self.layers.extend(
+            scale
+                .image(columns, values)
+                .zip(self.bounds)
+                .map(|(image, bounds)| Layer::Image(image, bounds)),
+        );
+        Self { colour_bar: Some(scale.clone()), ..self }
+    }
+
+    /// Drops the colour bar, for a map that shares its neighbour's.
+    #[must_use]
+    pub fn without_colour_bar(self) -> Self {
+        Self { colour_bar: None, ..self }
+    }
+
+    /// A line through `points`.
+    #[must_use]
+    pub fn line(self, points: &[[f64; 2]], style: Style) -> Self {
+        self.lines(vec![points.to_vec()], style)
+    }
+
+    /// Several lines with one entry in the legend.
+    #[must_use]
+    pub fn lines(self, lines: Vec<Vec<[f64; 2]>>, style: Style) -> Self {
+        let is_empty = lines.iter().all(Vec::is_empty);
+        if is_empty { self } else { self.with(Layer::Lines(lines, style)) }
+    }
+
+    /// A marker at each of `points`.
+    #[must_use]
+    pub fn points(self, points: &[[f64; 2]], style: Style) -> Self {
+        if points.is_empty() { self } else { self.with(Layer::Points(points.to_vec(), style)) }
+    }
+
+    /// A line across the panel at height `y`.
+    #[must_use]
+    pub fn horizontal(self, y: f64, style: Style) -> Self {
+        self.with(Layer::Rule(1, y, style))
+    }
+
+    /// A line down the panel at `x`.
+    #[must_use]
+    pub fn vertical(self, x: f64, style: Style) -> Self {
+        self.with(Layer::Rule(0, x, style))
+    }
+
+    /// Small text centred at `position`.
+    #[must_use]
+    pub fn text(self, position: [f64; 2], text: impl Into<String>) -> Self {
+        self.with(Layer::Text(position, text.into()))
+    }
+
+    fn with(mut self, layer: Layer) -> Self {
+        self.layers.push(layer);
+        self
+    }
+}
