@@ -1,0 +1,146 @@
+use std::path::Path;
+
+use enkf_plot::{ColourScale, Figure, Palette};
+use pde_cem::Cem;
+use pde_darcy::Darcy;
+
+use super::{Console, ProblemArgs};
+use crate::document::read_array;
+use crate::error::{Error, Result};
+use crate::folder::{Folder, predictions_csv, vtk};
+use crate::problem::{Physics, read_model};
+use crate::report::{FIELD_LABEL, Mapper};
+
+/// A named solution for each pumping test or current pattern.
+type Solutions = Vec<(String, Vec<f64>)>;
+
+pub(super) fn forward(
+    args: &ProblemArgs,
+    field_path: &Path,
+    out: &Path,
+    console: &Console,
+) -> Result<()> {
+    let (model, measurements, notes) = read_model(&args.path(), &args.overrides)?;
+    console.warn(&notes);
+    let bad_field = |problem: String| Error::in_file(field_path, None, problem);
+    let field = model.domain.field_from(read_array(field_path)?).map_err(bad_field)?;
+    if Folder::at(out).path("summary.json").exists() {
+        return Err(Error::in_file(out, None, "this folder holds a run")
+            .help("choose another folder with --out"));
+    }
+    let unsolvable = |error: &dyn std::fmt::Display| {
+        bad_field(error.to_string()).help("the field is the natural logarithm of the conductivity")
+    };
+
+    let (predicted, file, solutions): (_, _, Solutions) = match &model.physics {
+        Physics::Darcy(groundwater) => {
+            let named = groundwater
+                .tests
+                .iter()
+                .enumerate()
+                .map(|(test, name)| (Some(test), format!("head in test {name}")));
+            let (tests, names): (Vec<_>, Vec<_>) =
+                [(None, "head".to_owned())].into_iter().chain(named).unzip();
+            let heads = Darcy::heads(&groundwater.aquifer, &field, &tests)
+                .map_err(|error| unsolvable(&error))?;
+            (model.forward.predict(&field), "heads.npy", names.into_iter().zip(heads).collect())
+        }
+        Physics::Eit(tank) => {
+            let potentials =
+                Cem::potentials(&tank.body, &tank.protocol, &tank.median_impedances(), &field)
+                    .map_err(|error| unsolvable(&error))?;
+            (
+                tank.predict(&*model.forward, &field),
+                "potentials.npy",
+                (1..)
+                    .map(|pattern| format!("potential in pattern {pattern}"))
+                    .zip(potentials)
+                    .collect(),
+            )
+        }
+    };
+    let predicted = predicted.map_err(|failure| unsolvable(&failure))?;
+
+    let folder = Folder::create(out)?;
+    let sd: Vec<f64> = measurements.sd.iter().map(|sd| sd.unwrap_or(f64::NAN)).collect();
+    folder.write(
+        "predictions.csv",
+        predictions_csv(
+            &measurements.headings,
+            &measurements.labels,
+            [&measurements.values, &predicted, &sd],
+        ),
+    )?;
+    let conductivity = [("ln conductivity".to_owned(), model.domain.masked(field))];
+    let (title, first) = &solutions[0];
+    let (shape, (vtk_name, vtk_text), in_cells) = match &model.physics {
+        Physics::Darcy(_) => {
+            let shape = (solutions.len() > 1)
+                .then_some(solutions.len())
+                .into_iter()
+                .chain(model.domain.shape())
+                .collect();
+            (
+                shape,
+                vtk(&model.domain, &[&conductivity, &solutions[..]].concat(), &[]),
+                first.clone(),
+            )
+        }
+        Physics::Eit(tank) => {
+            let at_centroids = tank
+                .body
+                .triangles()
+                .iter()
+                .map(|nodes| nodes.iter().map(|&node| first[node] / 3.0).sum())
+                .collect();
+            (
+                vec![solutions.len(), first.len()],
+                vtk(&model.domain, &conductivity, &solutions),
+                at_centroids,
+            )
+        }
+    };
+    folder.write_array(
+        file,
+        &shape,
+        &solutions.iter().flat_map(|(_, values)| values.iter().copied()).collect::<Vec<_>>(),
+    )?;
+    folder.write(vtk_name, vtk_text)?;
+
+    let mapper = Mapper::new(&model.domain, &model.marks);
+    let map = |title: &str, label: &str, values: &[f64]| {
+        mapper.field(
+            title,
+            values,
+            &ColourScale::covering(label, Palette::Viridis, values.iter().copied()),
+        )
+    };
+    let figure = Figure::new(
+        2,
+        vec![
+            map("Field", FIELD_LABEL, &conductivity[0].1),
+            map(&format!("Solution: {title}"), model.quantity(), &in_cells),
+        ],
+    );
+    folder.write("solution.png", figure.png(1.5).map_err(Error::failed)?)?;
+
+    let residuals: Vec<f64> = predicted
+        .iter()
+        .zip(&measurements.values)
+        .map(|(a, b)| (a - b).abs())
+        .filter(|gap| gap.is_finite())
+        .collect();
+    if let Some(largest) = residuals.iter().copied().reduce(f64::max) {
+        let rms =
+            (residuals.iter().map(|gap| gap * gap).sum::<f64>() / residuals.len() as f64).sqrt();
+        console.say(format_args!(
+            "Against {} data: root mean square difference {rms:.3e}, largest {largest:.3e}.",
+            residuals.len()
+        ));
+    }
+    console.say(format_args!(
+        "Wrote predictions.csv, {file}, {vtk_name} and solution.png in {}",
+        out.display()
+    ));
+    Ok(())
+}

@@ -1,0 +1,76 @@
+//! The files that a problem names.
+
+use std::path::{Path, PathBuf};
+
+use enkf_formats::{Array, Column, Row, Table};
+
+use super::Item;
+use crate::error::{Error, Result};
+
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|error| match error.kind() {
+        std::io::ErrorKind::NotFound => Error::in_file(path, None, "there is no such file"),
+        _ => Error::in_file(path, None, format!("cannot read it: {error}")),
+    })
+}
+
+/// Reads `file`, or `file.mat:Variable`.
+pub(crate) fn read_array(name: &Path) -> Result<Array> {
+    let parts = name.to_str().filter(|_| !name.exists()).and_then(|name| name.rsplit_once(':'));
+    let (path, variable) = match parts {
+        Some((file, variable)) if variable.chars().all(|c| c.is_alphanumeric() || c == '_') => {
+            (Path::new(file), Some(variable))
+        }
+        _ => (name, None),
+    };
+    Array::parse(&read_bytes(path)?, variable).map_err(|error| Error::from_format(path, &error))
+}
+
+impl Item<'_> {
+    pub fn array(&self) -> Result<Array> {
+        read_array(&self.path()?).map_err(|error| self.blame(error))
+    }
+
+    /// An error about the content of the file that this value names.
+    pub fn file_error(&self, message: impl std::fmt::Display) -> Error {
+        self.path()
+            .map_or_else(|error| error, |path| self.blame(Error::in_file(&path, None, message)))
+    }
+
+    pub fn table(&self, columns: &[Column<'_>]) -> Result<TableFile> {
+        let path = self.path()?;
+        let bytes = read_bytes(&path).map_err(|error| self.blame(error))?;
+        let table =
+            Table::parse(&bytes, columns).map_err(|error| Error::from_format(&path, &error))?;
+        if !table.ignored_columns().is_empty() {
+            self.note(format!(
+                "{}: these columns are not used: {}",
+                path.display(),
+                table.ignored_columns().join(", ")
+            ));
+        }
+        Ok(TableFile { path, table })
+    }
+}
+
+/// A table that can name its own rows in errors.
+pub(crate) struct TableFile {
+    pub path: PathBuf,
+    pub table: Table,
+}
+
+impl TableFile {
+    pub fn read_rows<'t, T>(
+        &'t self,
+        read: impl Fn(Row<'t>) -> std::result::Result<T, enkf_formats::Error>,
+    ) -> Result<Vec<T>> {
+        self.table
+            .rows()
+            .map(|row| read(row).map_err(|error| Error::from_format(&self.path, &error)))
+            .collect()
+    }
+
+    pub fn row_error(&self, index: usize, message: impl std::fmt::Display) -> Error {
+        Error::in_file(&self.path, self.table.rows().nth(index).map(|row| row.line()), message)
+    }
+}

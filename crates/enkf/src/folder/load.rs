@@ -1,0 +1,190 @@
+//! Reads back what the report is drawn from.
+
+use enkf_formats::{Column, Table};
+use serde::de::DeserializeOwned;
+
+use super::schema::{FORMAT, Summary};
+use super::{Ending, Folder, Scene};
+use crate::document::{TableFile, read_array, read_bytes};
+use crate::domain::Domain;
+use crate::error::{Error, Result};
+
+/// One row of `history.csv`; NaN where a column is empty.
+pub(crate) struct HistoryRow {
+    pub iteration: f64,
+    pub misfit: f64,
+    pub alpha: f64,
+    pub spread: f64,
+    pub error: f64,
+}
+
+/// A measured row of `predictions.csv`.
+pub(crate) struct Fit {
+    pub label: String,
+    pub observed: f64,
+    pub predicted: f64,
+    pub sd: f64,
+}
+
+/// A run as its folder holds it. A failed run has no fields and no fits.
+pub(crate) struct Stored {
+    pub summary: Summary,
+    pub scene: Scene,
+    pub domain: Domain,
+    pub history: Vec<HistoryRow>,
+    pub fits: Vec<Fit>,
+    pub mean: Option<Vec<f64>>,
+    pub sd: Option<Vec<f64>>,
+    pub truth: Option<Vec<f64>>,
+    pub segmentation: Option<Vec<f64>>,
+    /// The members' values of each unknown scalar.
+    pub scalars: Vec<Vec<f64>>,
+    /// Each reason for which members failed, and how often.
+    pub failures: Vec<(String, usize)>,
+}
+
+impl Stored {
+    pub fn read(folder: &Folder) -> Result<Self> {
+        let summary = json(folder, "summary.json")
+            .map_err(|error| error.help("give the folder that `enkf run` wrote"))?;
+        Self::with_summary(folder, summary)
+    }
+
+    pub(super) fn with_summary(folder: &Folder, summary: Summary) -> Result<Self> {
+        let scene: Scene = json(folder, "scene.json")?;
+        let domain = scene.geometry.domain().ok_or_else(|| {
+            Error::in_file(&folder.path("scene.json"), None, "its geometry is damaged")
+        })?;
+        let has_results = summary.status != Ending::Failed;
+        let array = |name: &str, len: usize, is_expected: bool| {
+            if !(has_results && is_expected) {
+                return Ok(None);
+            }
+            let (path, values) = (folder.path(name), read_array(&folder.path(name))?.into_values());
+            if values.len() == len {
+                Ok(Some(values))
+            } else {
+                Err(Error::in_file(
+                    &path,
+                    None,
+                    format!("expected {len} values, but found {}", values.len()),
+                ))
+            }
+        };
+        Ok(Self {
+            history: history(folder)?,
+            fits: if has_results { fits(folder)? } else { Vec::new() },
+            mean: array("mean.npy", domain.len(), true)?,
+            sd: array("sd.npy", domain.len(), true)?,
+            truth: array("truth.npy", domain.len(), summary.error.is_some())?,
+            segmentation: array(
+                "segmentation.npy",
+                domain.image_grid().cell_count(),
+                !scene.phases.is_empty(),
+            )?,
+            scalars: if has_results && !scene.scalars.is_empty() {
+                scalars(folder, scene.scalars.len())?
+            } else {
+                Vec::new()
+            },
+            failures: if folder.path("failures.csv").exists() {
+                failures(folder)?
+            } else {
+                Vec::new()
+            },
+            summary,
+            scene,
+            domain,
+        })
+    }
+}
+
+fn json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<T> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    let path = folder.path(name);
+    let (bytes, damaged) = (read_bytes(&path)?, |error| {
+        Error::in_file(&path, None, format!("it is damaged: {error}"))
+    });
+    match serde_json::from_slice::<Versioned>(&bytes).map_err(damaged)?.format {
+        FORMAT => serde_json::from_slice(&bytes).map_err(damaged),
+        format => Err(Error::in_file(
+            &path,
+            None,
+            format!("this run is of format {format}, which needs a newer enkf"),
+        )),
+    }
+}
+
+fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFile> {
+    let path = folder.path(name);
+    Ok(TableFile {
+        table: Table::parse(&read_bytes(&path)?, columns)
+            .map_err(|error| Error::from_format(&path, &error))?,
+        path,
+    })
+}
+
+fn history(folder: &Folder) -> Result<Vec<HistoryRow>> {
+    let names = [["iteration"], ["misfit"], ["alpha"], ["spread"]];
+    let columns: Vec<_> = names
+        .iter()
+        .map(|name| Column::number(name))
+        .chain([Column::number(&["error"]).optional()])
+        .collect();
+    table(folder, "history.csv", &columns)?.read_rows(|row| {
+        let value = |name| row.optional_number(name).map(|value| value.unwrap_or(f64::NAN));
+        Ok(HistoryRow {
+            iteration: row.number("iteration")?,
+            misfit: row.number("misfit")?,
+            alpha: value("alpha")?,
+            spread: value("spread")?,
+            error: value("error")?,
+        })
+    })
+}
+
+fn fits(folder: &Folder) -> Result<Vec<Fit>> {
+    let (numbers, labels) = (
+        [["observed"], ["predicted"], ["sd"]],
+        [["name"], ["x"], ["y"], ["test"], ["pattern"], ["channel"]],
+    );
+    let columns: Vec<_> = numbers
+        .iter()
+        .map(|name| Column::number(name))
+        .chain(labels.iter().map(|name| Column::text(name).optional()))
+        .collect();
+    let rows = table(folder, "predictions.csv", &columns)?.read_rows(|row| {
+        let Some(observed) = row.optional_number("observed")? else { return Ok(None) };
+        let parts = labels.iter().filter_map(|&[name]| {
+            row.text(name)
+                .map(|text| if name == "name" { text.to_owned() } else { format!("{name} {text}") })
+        });
+        Ok(Some(Fit {
+            label: parts.collect::<Vec<_>>().join(", "),
+            observed,
+            predicted: row.number("predicted")?,
+            sd: row.number("sd")?,
+        }))
+    })?;
+    Ok(rows.into_iter().flatten().collect())
+}
+
+fn scalars(folder: &Folder, count: usize) -> Result<Vec<Vec<f64>>> {
+    let values = read_array(&folder.path("parameters.csv"))?.into_values();
+    Ok((0..count)
+        .map(|scalar| values.iter().skip(scalar).step_by(count).copied().collect())
+        .collect())
+}
+
+fn failures(folder: &Folder) -> Result<Vec<(String, usize)>> {
+    let file =
+        table(folder, "failures.csv", &[Column::text(&["reason"]), Column::number(&["member"])])?;
+    let mut counts = std::collections::BTreeMap::new();
+    file.table.rows().for_each(|row| {
+        *counts.entry(row.text("reason").unwrap_or_default().to_owned()).or_insert(0) += 1
+    });
+    Ok(counts.into_iter().collect())
+}

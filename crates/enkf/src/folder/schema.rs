@@ -1,0 +1,123 @@
+//! The JSON files of a run folder, format 1. A field added later needs a default.
+
+use enkf_traits::Grid;
+use pde_cem::{Body, Mesh};
+use serde::{Deserialize, Serialize};
+
+use crate::domain::Domain;
+use crate::problem::Marks;
+
+pub(crate) const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Ending {
+    Converged,
+    Stalled,
+    IterationLimit,
+    Interrupted,
+    Failed,
+}
+
+/// `summary.json`.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub format: u32,
+    pub status: Ending,
+    pub iterations: usize,
+    pub forward_runs: usize,
+    pub failed_runs: usize,
+    pub misfit: Option<f64>,
+    pub noise_level: f64,
+    pub seed: u64,
+    pub simd: String,
+    pub seconds: Seconds,
+    pub method: String,
+    pub members: usize,
+    /// The number of data fitted.
+    pub data: usize,
+    /// The misfit at which the discrepancy rule stops, if the method uses it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopping_misfit: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
+    /// The share of the area whose phase is not the truth's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub misclassified: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<String>,
+    pub version: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Seconds {
+    pub total: f64,
+    pub setup: f64,
+    pub forward: f64,
+    pub update: f64,
+}
+
+/// `scene.json`: what the report needs to know of the problem, so that it needs no input file.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Scene {
+    pub format: u32,
+    pub title: String,
+    /// What one datum is, such as "head".
+    pub quantity: String,
+    /// Headings and lines that describe the set-up.
+    pub facts: Vec<(String, String)>,
+    pub notes: Vec<String>,
+    /// The name and label of each phase.
+    pub phases: Vec<(String, u8)>,
+    /// The name, prior median and prior log sd of each unknown scalar.
+    pub scalars: Vec<(String, f64, f64)>,
+    pub marks: Marks,
+    pub geometry: Geometry,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Geometry {
+    Grid { origin: [f64; 2], size: [f64; 2], cells: [usize; 2], inactive: Vec<usize> },
+    Mesh { nodes: Vec<[f64; 2]>, triangles: Vec<[usize; 3]>, electrodes: Vec<Vec<[usize; 2]>> },
+}
+
+impl Geometry {
+    pub fn of(domain: &Domain) -> Self {
+        match domain {
+            Domain::Grid { grid, active } => {
+                let inactive = (0..active.len()).filter(|&cell| !active[cell]).collect();
+                Self::Grid {
+                    origin: grid.origin(),
+                    size: grid.size(),
+                    cells: grid.cells(),
+                    inactive,
+                }
+            }
+            Domain::Mesh(body) => Self::Mesh {
+                nodes: body.nodes().to_vec(),
+                triangles: body.triangles().to_vec(),
+                electrodes: body.electrodes().to_vec(),
+            },
+        }
+    }
+
+    pub fn domain(&self) -> Option<Domain> {
+        match self {
+            Self::Grid { origin, size, cells, inactive } => {
+                let grid = Grid::new(*origin, *size, *cells)?;
+                let mut active = vec![true; grid.cell_count()];
+                inactive
+                    .iter()
+                    .try_for_each(|&cell| active.get_mut(cell).map(|active| *active = false))?;
+                Some(Domain::Grid { grid, active })
+            }
+            Self::Mesh { nodes, triangles, electrodes } => {
+                Mesh::new(nodes.clone(), triangles.clone())
+                    .and_then(|mesh| Body::new(mesh, electrodes.clone()))
+                    .ok()
+                    .map(Domain::Mesh)
+            }
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `enkf` program.
+
+fn main() -> std::process::ExitCode {
+    enkf::main()
+}

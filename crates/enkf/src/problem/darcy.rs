@@ -1,0 +1,361 @@
+//! `[model]` and `[data]` for `kind = "darcy"`.
+
+use batch_cholesky::Options;
+use enkf_formats::{Cell, Column, Row};
+use enkf_traits::{ForwardModel, Grid};
+use pde_darcy::{Aquifer, Boundary, Darcy, Reading, Side};
+
+use super::model::Physics;
+use super::{Marks, Measurements, Model};
+use crate::document::{Item, Section, TableFile};
+use crate::domain::{Domain, on_grid};
+use crate::error::{Error, Result};
+
+pub(super) const KEYS: &[&str] = &[
+    "kind",
+    "size",
+    "cells",
+    "origin",
+    "recharge",
+    "active",
+    "fixed_heads",
+    "leakage",
+    "wells",
+    "boundary",
+];
+const DATA_KEYS: &[&str] = &["file", "lattice", "noise", "noise_level"];
+const MOST_CELLS: usize = 100_000_000;
+
+const X: Column<'_> = Column::number(&["x", "easting"]);
+const Y: Column<'_> = Column::number(&["y", "northing"]);
+const HEAD: Column<'_> = Column::number(&["head", "stage"]);
+const TEST: Column<'_> = Column::text(&["test"]).optional();
+const NAME: Column<'_> = Column::text(&["name", "id", "well"]).optional();
+
+pub(crate) struct Groundwater {
+    pub aquifer: Aquifer,
+    /// The name of each pumping test, in the order of the wells file.
+    pub tests: Vec<String>,
+    readings: Vec<Reading>,
+    /// Recharge given as rectangles, which is averaged anew on a finer grid.
+    rectangles: Vec<Rectangle>,
+}
+
+/// The tables from which items were placed, to name the row of one that is wrong.
+#[derive(Default)]
+struct Tables {
+    fixed_heads: Option<TableFile>,
+    leakage: Option<TableFile>,
+    wells: Option<TableFile>,
+    data: Option<TableFile>,
+}
+
+pub(super) fn read(
+    item: &Item<'_>,
+    data: Option<&Item<'_>>,
+    values_are_optional: bool,
+    options: &Options,
+) -> Result<(Model, Measurements)> {
+    let section = item.section(KEYS)?;
+    let mut groundwater = Groundwater::read_cells(&section)?;
+    let (mut marks, mut tables) = (Marks::default(), Tables::default());
+    groundwater.place_items(&section, &mut marks, &mut tables)?;
+    let measurements = match data {
+        Some(data) => {
+            groundwater.read_data(&data.section(DATA_KEYS)?, values_are_optional, &mut tables)?
+        }
+        None => Measurements::new(vec!["x", "y"], Vec::new()),
+    };
+    marks.readings = groundwater.readings.iter().map(|reading| reading.position).collect();
+    for points in [&mut marks.readings, &mut marks.wells] {
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+        points.dedup();
+    }
+
+    let darcy = Darcy::new(&groundwater.aquifer, &groundwater.readings, options)
+        .map_err(|error| tables.locate(&error).unwrap_or_else(|| item.error(error)))?;
+    let grid = groundwater.aquifer.grid();
+    let held: std::collections::HashSet<_> =
+        marks.fixed_heads.iter().map(|&point| grid.cell_at(point)).collect();
+    for [x, y] in marks.wells.iter().filter(|&&well| held.contains(&grid.cell_at(well))) {
+        item.note(format!("the well at ({x}, {y}) is in a fixed-head cell, so it has no effect"));
+    }
+    let (domain, statistics) = (domain_of(&groundwater.aquifer), darcy.statistics());
+    Ok((
+        Model {
+            physics: Physics::Darcy(groundwater),
+            domain,
+            marks,
+            forward: Box::new(darcy),
+            statistics,
+        },
+        measurements,
+    ))
+}
+
+fn domain_of(aquifer: &Aquifer) -> Domain {
+    Domain::Grid { grid: *aquifer.grid(), active: aquifer.active().to_vec() }
+}
+
+fn position(row: Row<'_>) -> std::result::Result<[f64; 2], enkf_formats::Error> {
+    Ok([row.number("x")?, row.number("y")?])
+}
+
+/// A spreadsheet may turn test 1 into 1.0.
+fn is_same_test(a: &str, b: &str) -> bool {
+    let number = |text: &str| {
+        text.replace(',', ".").parse::<f64>().ok().filter(|value| value.fract() == 0.0)
+    };
+    a == b || number(a).is_some_and(|value| Some(value) == number(b))
+}
+
+impl Groundwater {
+    fn read_cells(section: &Section<'_>) -> Result<Self> {
+        let cells = section.require("cells")?;
+        let (origin, size) = (
+            section.or("origin", [0.0; 2], Item::point)?,
+            section.require("size")?.pair(Item::positive)?,
+        );
+        let grid = Grid::new(origin, size, cells.pair(|item| item.count(1, MOST_CELLS))?)
+            .filter(|grid| grid.cell_count() <= MOST_CELLS);
+        let grid = grid.ok_or_else(|| {
+            cells
+                .error(format!("the grid must have a finite extent and at most {MOST_CELLS} cells"))
+        })?;
+        crate::memory::check(
+            crate::memory::DARCY_BYTES_PER_CELL * grid.cell_count() as f64,
+            "this grid",
+        )
+        .map_err(|error| cells.blame(error))?;
+        let array = |item: &Item<'_>| {
+            on_grid(&grid, item.array()?).map_err(|problem| item.file_error(problem))
+        };
+
+        let (mut aquifer, mut rectangles) = (Aquifer::new(grid), Vec::new());
+        if let Some(item) = section.get("active") {
+            let flags = array(&item)?;
+            if flags.iter().any(|&flag| flag < 0.0) {
+                item.note("negative values in `model.active` count as active; hold such cells with `model.fixed_heads`".to_owned());
+            }
+            aquifer.set_active(flags.iter().map(|flag| flag.abs() > 0.0).collect());
+        }
+        match section.get("recharge") {
+            Some(item) if item.is_text() => {
+                aquifer.set_recharge(
+                    domain_of(&aquifer)
+                        .checked(array(&item)?)
+                        .map_err(|problem| item.file_error(problem))?,
+                );
+            }
+            Some(item) if item.is_list() => {
+                rectangles = item.each(Rectangle::read)?;
+                aquifer.set_recharge(Rectangle::average(&rectangles, &grid));
+            }
+            Some(item) => aquifer.set_recharge(vec![
+                item.number_where(
+                    "a number, a file or a list of rectangles",
+                    |_| true
+                )?;
+                grid.cell_count()
+            ]),
+            None => {}
+        }
+        if let Some(sides) = section
+            .optional("boundary", |item| item.section(&["west", "east", "south", "north"]))?
+        {
+            for (name, side) in [
+                ("west", Side::West),
+                ("east", Side::East),
+                ("south", Side::South),
+                ("north", Side::North),
+            ] {
+                if let Some((kind, value)) = sides.optional(name, |item| {
+                    item.section(&["head", "inflow"])?.one_of(&["head", "inflow"])
+                })? {
+                    aquifer.set_side(
+                        side,
+                        if kind == "head" { Boundary::Head } else { Boundary::Inflow }(
+                            value.number()?,
+                        ),
+                    );
+                }
+            }
+        }
+        Ok(Self { aquifer, tests: Vec::new(), readings: Vec::new(), rectangles })
+    }
+
+    fn place_items(
+        &mut self,
+        section: &Section<'_>,
+        marks: &mut Marks,
+        tables: &mut Tables,
+    ) -> Result<()> {
+        let table = |key, columns: &[Column<'_>]| {
+            section.optional(key, |item| item.table(&[&[X, Y, NAME], columns].concat()))
+        };
+        tables.fixed_heads = table("fixed_heads", &[HEAD])?;
+        tables.leakage = table("leakage", &[HEAD, Column::number(&["conductance"])])?;
+        tables.wells = table("wells", &[Column::number(&["rate"]), TEST])?;
+        if let Some(file) = &tables.fixed_heads {
+            for (at, head) in file.read_rows(|row| Ok((position(row)?, row.number("head")?)))? {
+                self.aquifer.add_fixed_head(at, head);
+                marks.fixed_heads.push(at);
+            }
+        }
+        if let Some(file) = &tables.leakage {
+            for (at, head, conductance) in file.read_rows(|row| {
+                Ok((position(row)?, row.number("head")?, row.number("conductance")?))
+            })? {
+                self.aquifer.add_leakage(at, head, conductance);
+                marks.leakage.push(at);
+            }
+        }
+        if let Some(file) = &tables.wells {
+            for (at, rate, test) in
+                file.read_rows(|row| Ok((position(row)?, row.number("rate")?, row.text("test"))))?
+            {
+                self.tests.extend(
+                    test.filter(|name| self.test_number(name).is_none()).map(str::to_owned),
+                );
+                self.aquifer.add_well(at, rate, test.and_then(|name| self.test_number(name)));
+                marks.wells.push(at);
+            }
+        }
+        Ok(())
+    }
+
+    fn test_number(&self, name: &str) -> Option<usize> {
+        self.tests
+            .iter()
+            .position(|test| test == name)
+            .or_else(|| self.tests.iter().position(|test| is_same_test(test, name)))
+    }
+
+    fn read_data(
+        &mut self,
+        section: &Section<'_>,
+        values_are_optional: bool,
+        tables: &mut Tables,
+    ) -> Result<Measurements> {
+        if values_are_optional && section.has("lattice") && !section.has("file") {
+            let (item, grid) = (section.require("lattice")?, self.aquifer.grid());
+            let lattice =
+                Grid::new(grid.origin(), grid.size(), item.pair(|item| item.count(1, 1000))?);
+            self.readings = lattice
+                .iter()
+                .flat_map(Grid::centres)
+                .map(|point| Reading::new(point, None))
+                .collect();
+            let labels = self
+                .readings
+                .iter()
+                .map(|reading| reading.position.map(Cell::from).to_vec())
+                .collect();
+            return Ok(Measurements::new(vec!["x", "y"], labels));
+        }
+        let item = section.require("file")?;
+        let value = Column::number(&["value", "head", "observed"]);
+        let sd = Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
+        let file = &*tables.data.insert(item.table(&[
+            X,
+            Y,
+            if values_are_optional { value.optional() } else { value },
+            sd,
+            TEST,
+            NAME,
+        ])?);
+
+        let texts: Vec<&'static str> =
+            ["test", "name"].into_iter().filter(|column| file.table.has(column)).collect();
+        let mut labels = Vec::new();
+        for (index, (row, at)) in file.table.rows().zip(file.read_rows(position)?).enumerate() {
+            let unknown = |name| {
+                file.row_error(index, format!("no well runs in test `{name}`")).help("name the test in the wells file, or leave it empty here for heads with no test running")
+            };
+            let test = row
+                .text("test")
+                .map(|name| self.test_number(name).ok_or_else(|| unknown(name)))
+                .transpose()?;
+            self.readings.push(Reading::new(at, test));
+            labels.push(
+                at.map(Cell::from)
+                    .into_iter()
+                    .chain(texts.iter().map(|column| row.text(column).unwrap_or_default().into()))
+                    .collect(),
+            );
+        }
+        if !self.tests.is_empty() && self.readings.iter().all(|reading| reading.test.is_none()) {
+            item.note(format!(
+                "{}: no row names a test, so the wells that belong to tests are all off",
+                file.path.display()
+            ));
+        }
+        Measurements::new([&["x", "y"], &texts[..]].concat(), labels).with_table(file)
+    }
+
+    pub(super) fn finer(&self, section: &Section<'_>) -> Result<(Domain, Box<dyn ForwardModel>)> {
+        let factor = section.or("refine", 2, |item| item.count(1, 16))?;
+        let cells = (self.aquifer.grid().cell_count() * factor * factor) as f64;
+        crate::memory::check(crate::memory::DARCY_BYTES_PER_CELL * cells, "the finer grid")
+            .map_err(|error| section.item.blame(error))?;
+        let mut aquifer =
+            self.aquifer.refined(factor).map_err(|error| section.item.error(error))?;
+        if !self.rectangles.is_empty() {
+            aquifer.set_recharge(Rectangle::average(&self.rectangles, aquifer.grid()));
+        }
+        let darcy = Darcy::new(&aquifer, &self.readings, &Options::default())
+            .map_err(|error| section.item.error(error))?;
+        Ok((domain_of(&aquifer), Box::new(darcy)))
+    }
+}
+
+impl Tables {
+    fn locate(&self, error: &pde_darcy::Error) -> Option<Error> {
+        let (table, &index) = match error {
+            pde_darcy::Error::Item { item: pde_darcy::Item::Well(index), .. } => {
+                (&self.wells, index)
+            }
+            pde_darcy::Error::Item { item: pde_darcy::Item::FixedHead(index), .. } => {
+                (&self.fixed_heads, index)
+            }
+            pde_darcy::Error::Item { item: pde_darcy::Item::Leakage(index), .. } => {
+                (&self.leakage, index)
+            }
+            pde_darcy::Error::Item { item: pde_darcy::Item::Reading(index), .. } => {
+                (&self.data, index)
+            }
+            _ => return None,
+        };
+        Some(table.as_ref()?.row_error(index, error))
+    }
+}
+
+/// Recharge over a rectangle. Rates add where rectangles overlap.
+struct Rectangle {
+    extent: [[f64; 2]; 2],
+    rate: f64,
+}
+
+impl Rectangle {
+    fn read(item: &Item<'_>) -> Result<Self> {
+        let section = item.section(&["x", "y", "rate"])?;
+        let along = |axis| section.or(axis, [f64::NEG_INFINITY, f64::INFINITY], Item::interval);
+        Ok(Self { extent: [along("x")?, along("y")?], rate: section.require("rate")?.number()? })
+    }
+
+    fn average(rectangles: &[Self], grid: &Grid) -> Vec<f64> {
+        let spacing = grid.spacing();
+        let in_cell = |centre: [f64; 2], rectangle: &Self| {
+            let covered = |axis: usize| {
+                let [low, high] = rectangle.extent[axis]
+                    .map(|edge| ((edge - centre[axis]) / spacing[axis]).clamp(-0.5, 0.5));
+                high - low
+            };
+            rectangle.rate * covered(0) * covered(1)
+        };
+        grid.centres()
+            .into_iter()
+            .map(|centre| rectangles.iter().map(|rectangle| in_cell(centre, rectangle)).sum())
+            .collect()
+    }
+}

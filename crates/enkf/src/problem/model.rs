@@ -1,0 +1,112 @@
+//! `[model]`, `[solver]` and `[synthetic]`: what the built-in models have in common.
+
+use batch_cholesky::{Backend, Options, Statistics};
+use enkf_traits::{Draws, ForwardModel};
+use serde::{Deserialize, Serialize};
+
+use super::darcy::Groundwater;
+use super::eit::Tank;
+use super::{Measurements, Truth, darcy, eit};
+use crate::document::{Item, Section};
+use crate::domain::Domain;
+use crate::error::{Error, Result};
+
+pub(crate) enum Physics {
+    Darcy(Groundwater),
+    Eit(Tank),
+}
+
+/// What is drawn on a map beside the field.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Marks {
+    pub wells: Vec<[f64; 2]>,
+    pub readings: Vec<[f64; 2]>,
+    pub fixed_heads: Vec<[f64; 2]>,
+    pub leakage: Vec<[f64; 2]>,
+}
+
+pub(crate) struct Model {
+    pub physics: Physics,
+    pub domain: Domain,
+    pub marks: Marks,
+    /// Predicts every row of the data, measured or not.
+    pub forward: Box<dyn ForwardModel>,
+    pub statistics: Statistics,
+}
+
+/// A finer model that makes data from a truth.
+pub(crate) struct Synthesis {
+    pub domain: Domain,
+    forward: Box<dyn ForwardModel>,
+    noise: Draws,
+}
+
+impl Model {
+    /// With `values_are_optional`, the data need only say where the model is read.
+    pub fn read(root: &Section<'_>, values_are_optional: bool) -> Result<(Self, Measurements)> {
+        let options = root.or("solver", Options::default(), solver)?;
+        let model = root.require("model")?;
+        let unchecked = model.unchecked_section()?;
+        if !unchecked.has("kind") {
+            model.section(&[darcy::KEYS, &eit::KEYS[1..]].concat())?;
+        }
+        let kind = unchecked
+            .require("kind")
+            .map_err(|error| error.help("it is \"darcy\" or \"eit\""))?
+            .choice(&["darcy", "eit"])?;
+        let data = if values_are_optional { root.get("data") } else { Some(root.require("data")?) };
+        let read = if kind == "darcy" { darcy::read } else { eit::read };
+        read(&model, data.as_ref(), values_are_optional, &options)
+    }
+
+    pub fn synthesis(&self, item: &Item<'_>, seed: u64) -> Result<Synthesis> {
+        let section = item.section(&["refine", "elements", "seed"])?;
+        let (domain, forward) = match &self.physics {
+            Physics::Darcy(groundwater) => groundwater.finer(&section)?,
+            Physics::Eit(tank) => tank.finer(&section)?,
+        };
+        Ok(Synthesis {
+            domain,
+            forward,
+            noise: Draws::new(section.or("seed", seed, Item::seed)?, "noise"),
+        })
+    }
+
+    /// What one datum is.
+    pub fn quantity(&self) -> &'static str {
+        if matches!(self.physics, Physics::Darcy(_)) { "head" } else { "voltage" }
+    }
+}
+
+impl Synthesis {
+    /// Replaces the values of `measurements` with the truth's, whose noise is still to be added.
+    pub fn measure(self, truth: &Truth, measurements: Measurements) -> Result<Measurements> {
+        let failed = |cause: String| {
+            Error::input(format!("no synthetic data can be made from the truth: {cause}"))
+        };
+        let field = self.domain.checked(self.domain.sample(&truth.raster)).map_err(failed)?;
+        let values = self.forward.predict(&field).map_err(|failure| failed(failure.to_string()))?;
+        Ok(Measurements { values, noise_to_add: Some(self.noise), ..measurements })
+    }
+}
+
+fn solver(item: &Item<'_>) -> Result<Options> {
+    let section = item.section(&["simd", "memory_gb"])?;
+    let mut options = Options::default();
+    if let Some(item) = section.get("simd") {
+        let names: Vec<_> =
+            Backend::ALL.iter().map(|backend| backend.name()).chain(["auto"]).collect();
+        let name = item.choice(&names)?;
+        options.backend = Backend::ALL.iter().copied().find(|backend| backend.name() == name);
+        if options.backend.is_some_and(|backend| !backend.is_available()) {
+            let usable: Vec<_> = Backend::available().map(Backend::name).collect();
+            return Err(item
+                .error(format!("this processor cannot run {name}"))
+                .help(format!("it can run: {}", usable.join(", "))));
+        }
+    }
+    let per_thread = |gigabytes: f64| (gigabytes * 1e9) as usize / rayon::current_num_threads();
+    options.memory_limit = section.optional("memory_gb", Item::positive)?.map(per_thread);
+    Ok(options)
+}

@@ -1,0 +1,187 @@
+//! The report's figures.
+
+use enkf_plot::{Colour, ColourScale, Figure, Marker, Palette, Panel, Style};
+
+use super::maps::{FIELD_LABEL, Mapper};
+use crate::folder::Stored;
+
+pub(crate) const FIGURE_NAMES: &[&str] = &[
+    "estimate",
+    "truth",
+    "segmentation",
+    "spread",
+    "misfit",
+    "alpha",
+    "error",
+    "fit",
+    "residuals",
+];
+
+/// More points than this are thinned, keeping the worst fitted.
+const MOST_POINTS: usize = 3000;
+
+pub(crate) struct Captioned {
+    pub name: &'static str,
+    pub figure: Figure,
+    pub caption: String,
+}
+
+fn captioned(name: &'static str, panel: Panel, caption: &str) -> Captioned {
+    Captioned { name, figure: panel.into(), caption: caption.to_owned() }
+}
+
+/// The report's sections, each a heading and its figures.
+pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
+    let sections = [
+        ("The field", fields(run)),
+        ("Convergence", convergence(run)),
+        ("Fit to the data", fit(run)),
+    ];
+    sections.into_iter().filter(|(_, figures)| !figures.is_empty()).collect()
+}
+
+fn fields(run: &Stored) -> Vec<Captioned> {
+    let (Some(mean), Some(sd)) = (&run.mean, &run.sd) else { return Vec::new() };
+    let mapper = Mapper::new(&run.domain, &run.scene.marks);
+    let scale = ColourScale::covering(
+        FIELD_LABEL,
+        Palette::Viridis,
+        mean.iter().chain(run.truth.iter().flatten()).copied(),
+    );
+    let mut figures = vec![captioned(
+        "estimate",
+        mapper.field("Estimate", mean, &scale),
+        "The mean of the final ensemble.",
+    )];
+    if let Some(truth) = &run.truth {
+        figures.push(captioned(
+            "truth",
+            mapper.field("Truth", truth, &scale),
+            "In the model's cells, on the estimate's colour scale.",
+        ));
+    }
+    if let Some(labels) = &run.segmentation {
+        figures.push(captioned(
+            "segmentation",
+            mapper.phases("Segmentation", labels, &run.scene.phases),
+            "The phase that most members choose.",
+        ));
+    }
+    let caption = if run.summary.stopping_misfit.is_some() {
+        "How much the members still differ: larger where the data say less. It is not a posterior uncertainty, and usually understates the error."
+    } else {
+        "How much the members differ. For a finished tempered run it approximates the posterior's standard deviation; small ensembles understate it."
+    };
+    let scale = ColourScale::covering(
+        format!("sd of {FIELD_LABEL}"),
+        Palette::Magma,
+        sd.iter().copied().chain([0.0]),
+    );
+    figures.push(captioned("spread", mapper.field("Spread", sd, &scale), caption));
+    figures
+}
+
+fn convergence(run: &Stored) -> Vec<Captioned> {
+    if run.history.is_empty() {
+        return Vec::new();
+    }
+    let curve = |value: &dyn Fn(&crate::folder::HistoryRow) -> f64| {
+        run.history.iter().map(|row| [row.iteration, value(row)]).collect::<Vec<_>>()
+    };
+    let chart = |title, label| Panel::chart(title, "iteration", label).whole_x();
+    let dotted = |colour| {
+        Style::new(colour).marker(Marker::Circle, if run.history.len() > 40 { 1.5 } else { 3.0 })
+    };
+
+    let mut misfit = chart("Misfit", "whitened misfit").log_y();
+    if let Some(line) = run.summary.stopping_misfit {
+        misfit = misfit.horizontal(line, Style::new(Colour::RED).dashed().label("stopping line"));
+    }
+    misfit = misfit.horizontal(
+        run.summary.noise_level,
+        Style::new(Colour::GREY).width(1.2).label("noise level"),
+    );
+    let misfit = misfit.line(&curve(&|row| row.misfit), dotted(Colour::BLUE).label("misfit"));
+    let mut figures = vec![captioned(
+        "misfit",
+        misfit,
+        "The distance from the mean prediction to the data, in standard deviations of the noise.",
+    )];
+    if run.history.len() > 1 {
+        let alpha = chart("Regularization", "alpha")
+            .log_y()
+            .line(&curve(&|row| row.alpha), dotted(Colour::BLUE));
+        figures.push(captioned(
+            "alpha",
+            alpha,
+            "The larger alpha is, the more cautious the update.",
+        ));
+    }
+    if run.summary.error.is_some() {
+        let top = run.history.iter().map(|row| row.error).fold(1.0, f64::max);
+        let error = chart("Error", "relative error")
+            .y_range(0.0, 1.05 * top)
+            .line(&curve(&|row| row.error), dotted(Colour::GREEN));
+        figures.push(captioned("error", error, "|estimate \u{2212} truth| over |truth \u{2212} its average|. The best uniform field scores 1."));
+    }
+    figures
+}
+
+fn fit(run: &Stored) -> Vec<Captioned> {
+    let residual =
+        |index: usize| (run.fits[index].predicted - run.fits[index].observed) / run.fits[index].sd;
+    let mut shown: Vec<usize> = (0..run.fits.len()).collect();
+    shown.sort_by(|&a, &b| residual(b).abs().total_cmp(&residual(a).abs()));
+    let stride = shown.len().div_ceil(MOST_POINTS);
+    let shown: Vec<usize> = shown
+        .into_iter()
+        .enumerate()
+        .filter(|(rank, _)| *rank < 200 || rank % stride == 0)
+        .map(|(_, index)| index)
+        .collect();
+    let Some([low, high]) = run
+        .fits
+        .iter()
+        .map(|fit| [fit.observed; 2])
+        .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+    else {
+        return Vec::new();
+    };
+
+    let dots = Style::new(Colour::BLUE)
+        .marker(Marker::Circle, if shown.len() > 500 { 1.5 } else { 2.6 })
+        .opacity(0.7);
+    let guide = || Style::new(Colour::GREY).width(1.2);
+    let quantity = &run.scene.quantity;
+    let pairs: Vec<_> =
+        shown.iter().map(|&index| [run.fits[index].observed, run.fits[index].predicted]).collect();
+    let scatter = Panel::chart(
+        "Predicted against observed",
+        format!("observed {quantity}"),
+        format!("predicted {quantity}"),
+    );
+    let residuals: Vec<_> =
+        shown.iter().map(|&index| [index as f64 + 1.0, residual(index)]).collect();
+    let spread = Panel::chart("Residuals", "datum", "(predicted \u{2212} observed) / sd").whole_x();
+    let spread = spread
+        .horizontal(0.0, guide())
+        .horizontal(2.0, guide().dashed())
+        .horizontal(-2.0, guide().dashed().label("\u{b1}2 sd"));
+    let thinned = if stride > 1 {
+        format!(" One in {stride} of the better fitted is shown.")
+    } else {
+        String::new()
+    };
+    vec![
+        captioned(
+            "fit",
+            scatter.line(&[[low; 2], [high; 2]], guide()).points(&pairs, dots.clone()),
+            &format!("A perfect fit lies on the line.{thinned}"),
+        ),
+        captioned(
+            "residuals",
+            spread.points(&residuals, dots),
+            "Noise alone would leave 95% between the dashed lines.",
+        ),
+    ]
+}

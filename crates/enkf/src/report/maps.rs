@@ -1,0 +1,138 @@
+//! Maps of fields, with the wells or electrodes on them.
+
+use enkf_plot::{Colour, ColourScale, Marker, Panel, Style};
+use pde_cem::Body;
+
+use crate::domain::Domain;
+use crate::problem::Marks;
+
+pub(crate) const FIELD_LABEL: &str = "ln conductivity";
+
+pub(crate) struct Mapper<'a> {
+    domain: &'a Domain,
+    marks: &'a Marks,
+    paint: Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>,
+}
+
+impl<'a> Mapper<'a> {
+    pub fn new(domain: &'a Domain, marks: &'a Marks) -> Self {
+        Self { domain, marks, paint: domain.painter() }
+    }
+
+    /// A field with one value for each cell or triangle.
+    pub fn field(&self, title: &str, values: &[f64], scale: &ColourScale) -> Panel {
+        self.marked(self.image(title, &(self.paint)(values), scale))
+    }
+
+    /// Pixels that are labels, each drawn in the colour of its phase's place in `phases`.
+    pub fn phases(&self, title: &str, labels: &[f64], phases: &[(String, u8)]) -> Panel {
+        let scale = ColourScale::covering(
+            "",
+            enkf_plot::Palette::Viridis,
+            [-0.15, phases.len() as f64 - 1.0],
+        );
+        let place = |label: f64| {
+            phases
+                .iter()
+                .position(|phase| f64::from(phase.1) == label)
+                .map_or(f64::NAN, |place| place as f64)
+        };
+        let inside = (self.paint)(&vec![0.0; self.domain.len()]);
+        let places: Vec<f64> =
+            labels.iter().zip(inside).map(|(&label, inside)| place(label) + inside).collect();
+        let with_key = phases.iter().enumerate().fold(
+            self.image(title, &places, &scale),
+            |panel, (place, (name, label))| {
+                let style = Style::new(scale.colour(place as f64))
+                    .marker(Marker::Square, 5.0)
+                    .label(format!("{name} ({label})"));
+                panel.points(&[[f64::NAN; 2]], style)
+            },
+        );
+        self.marked(with_key.without_colour_bar())
+    }
+
+    /// The cells, and everything placed on them.
+    pub fn set_up(&self) -> Panel {
+        let scale = ColourScale::covering("", enkf_plot::Palette::Diverging, [-1.0, 1.0]);
+        let panel = self
+            .image("Set-up", &(self.paint)(&vec![-0.2; self.domain.len()]), &scale)
+            .without_colour_bar();
+        let Domain::Mesh(body) = self.domain else { return self.marked(panel) };
+        let outline =
+            |&[a, b, c]: &[usize; 3]| [a, b, c, a].map(|node| body.nodes()[node]).to_vec();
+        let shown = if body.triangles().len() <= 30_000 { body.triangles() } else { &[] };
+        self.marked(
+            panel.lines(shown.iter().map(outline).collect(), Style::new(Colour::GREY).width(0.35)),
+        )
+    }
+
+    fn image(&self, title: &str, pixels: &[f64], scale: &ColourScale) -> Panel {
+        let grid = self.domain.image_grid();
+        let ([x, y], [width, height]) = (grid.origin(), grid.size());
+        // A mesh gets a margin for its electrodes' numbers.
+        let margin =
+            if let Domain::Mesh(_) = self.domain { 0.075 * width.max(height) } else { 0.0 };
+        let panel =
+            Panel::map(title, [x, y], [width, height]).raster(grid.cells()[0], pixels, scale);
+        panel.x_range(x - margin, x + width + margin).y_range(y - margin, y + height + margin)
+    }
+
+    fn marked(&self, panel: Panel) -> Panel {
+        if let Domain::Mesh(body) = self.domain {
+            return self.with_electrodes(panel, body);
+        }
+        let radius = (30.0 / (self.marks.readings.len() as f64).sqrt()).clamp(0.8, 2.3);
+        panel
+            .points(
+                &self.marks.fixed_heads,
+                Style::new(Colour::GREY).marker(Marker::Square, 1.8).label("fixed head"),
+            )
+            .points(
+                &self.marks.leakage,
+                Style::new(Colour::SKY).marker(Marker::Square, 1.8).label("leakage"),
+            )
+            .points(
+                &self.marks.wells,
+                Style::new(Colour::RED).marker(Marker::Triangle, 5.5).label("pumping well"),
+            )
+            .points(
+                &self.marks.readings,
+                Style::new(Colour::WHITE).marker(Marker::Circle, radius).label("observation well"),
+            )
+    }
+
+    fn with_electrodes(&self, panel: Panel, body: &Body) -> Panel {
+        let segments = body
+            .electrodes()
+            .iter()
+            .flatten()
+            .map(|edge| edge.map(|node| body.nodes()[node]).to_vec())
+            .collect();
+        let (outline, [width, height]) = (body.outline(), self.domain.image_grid().size());
+        let (offset, step) = (0.04 * width.max(height), body.electrodes().len().div_ceil(48));
+        let numbered = (1..).zip(body.electrodes()).step_by(step);
+        numbered.fold(
+            panel.lines(segments, Style::new(Colour::RED).width(3.0)),
+            |panel, (number, edges): (usize, _)| {
+                let (mut centre, mut normal) = ([0.0; 2], [0.0; 2]);
+                for [a, b] in edges.iter().map(|edge| edge.map(|node| body.nodes()[node])) {
+                    let turned = [b[1] - a[1], a[0] - b[0]];
+                    let sense = 1f64.copysign(turned[0] * normal[0] + turned[1] * normal[1]);
+                    centre = [0, 1]
+                        .map(|axis| centre[axis] + (a[axis] + b[axis]) / (2 * edges.len()) as f64);
+                    normal = [0, 1].map(|axis| normal[axis] + sense * turned[axis]);
+                }
+                let beside = |side: f64| {
+                    [0, 1].map(|axis| {
+                        centre[axis] + side * offset * normal[axis] / normal[0].hypot(normal[1])
+                    })
+                };
+                panel.text(
+                    beside(if outline.contains(beside(1.0)) { -1.0 } else { 1.0 }),
+                    number.to_string(),
+                )
+            },
+        )
+    }
+}

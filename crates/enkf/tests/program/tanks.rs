@@ -1,0 +1,137 @@
+use crate::{Desk, largest_difference};
+
+/// The value of a 256 x 256 image of the unit disc at a point.
+fn at(image: &enkf_formats::Array, [x, y]: [f64; 2]) -> f64 {
+    assert_eq!(image.shape(), [256, 256]);
+    image.values()[((1.0 - y) * 128.0) as usize * 256 + ((1.0 + x) * 128.0) as usize]
+}
+
+#[test]
+fn the_eit_example_shows_its_three_inclusions() {
+    let desk = Desk::with("eit");
+    desk.ok("run p");
+    let image = desk.array("p/run/image.npy");
+    assert!(
+        [[-0.45, 0.35], [0.5, 0.25], [0.0, -0.52]].iter().all(|&centre| at(&image, centre) > 1.0)
+    );
+    assert!(
+        [[0.0, 0.7], [-0.6, -0.4], [0.6, -0.4]]
+            .iter()
+            .all(|&between| at(&image, between).abs() < 0.6)
+    );
+    assert!(at(&image, [0.95, 0.95]).is_nan() && desk.array("p/run/mean.npy").shape() == [6400]);
+}
+
+#[test]
+fn the_shapes_example_segments_its_inclusions() {
+    let desk = Desk::with("eit-shapes");
+    desk.ok("run p");
+    let labels = desk.array("p/run/segmentation.npy");
+    assert_eq!(
+        [[-0.4, 0.35], [0.38, -0.4], [0.5, 0.4], [-0.4, -0.5], [0.95, 0.95]]
+            .map(|point| at(&labels, point)),
+        [1.0, 1.0, 0.0, 0.0, 0.0]
+    );
+    assert!(desk.summary("p/run")["misclassified"].as_f64().unwrap() < 0.06);
+}
+
+const TANK: &str = "[model]\nkind = 'eit'\ncurrents = 'adjacent'\nmeasurements = 'adjacent'\n\
+    mesh = { polygon = [[0, 0], [3, 0], [2.5, 1], [0, 1.6]], elements = 900 }\n\
+    electrodes = { count = 10, width = 0.3, first = 10, contact_impedance = 0.05 }\n\
+    [data]\nnoise = { absolute = 1e-3 }\n[field]\nprior = 'matern'\nlength = 1.0\nsd = 0.01\n";
+
+/// A desk with `tank.toml`, and the voltages of a uniform body in `voltages.npy`.
+fn uniform_tank(conductivity: f64, settings: &str) -> Desk {
+    let desk = Desk::new();
+    desk.write("tank.toml", TANK);
+    desk.write_array("field.npy", &[2, 2], &[conductivity.ln(); 4]);
+    desk.ok(&format!("forward tank.toml --field field.npy --out f {settings}"));
+    desk.write_array("voltages.npy", &[100], &desk.column("f/predictions.csv", "predicted"));
+    desk
+}
+
+#[test]
+fn check_notices_a_reversed_sign_or_direction() {
+    let check = |settings| {
+        uniform_tank(2.0, settings)
+            .ok("check tank.toml --set data.file=voltages.npy --set field.background=2")
+    };
+    let right = check("");
+    assert!(
+        right.contains("a uniform conductivity of 2 fits") && !right.contains("warning"),
+        "{right}"
+    );
+    assert!(
+        check("--set model.currents={pattern='adjacent',amplitude=-1}")
+            .contains("better with their sign reversed (see `amplitude = -1`): to")
+    );
+    assert!(
+        check("--set model.electrodes.direction=clockwise")
+            .contains("better with the electrodes numbered the other way round")
+    );
+}
+
+#[test]
+fn background_and_contact_impedances_are_recovered_with_values_missing() {
+    let desk = uniform_tank(
+        2.0,
+        "--set model.electrodes.contact_impedance=[0.05,0.05,0.15,0.05,0.05,0.05,0.05,0.05,0.05,0.02]",
+    );
+    let mut voltages = desk.array("voltages.npy").into_values();
+    voltages[40..50].fill(f64::NAN);
+    desk.write_array("voltages.npy", &[100], &voltages);
+    let text = desk.ok(
+        "run tank.toml --set data.file=voltages.npy --set method.kind=tempered --set field.background={median=1.5,log_sd=0.5} \
+         --set model.electrodes.contact_impedance={median=0.05,log_sd=0.7}",
+    );
+    assert!(text.contains("10 of the 100 data were not measured"));
+    for (name, truth) in
+        [("background", 2.0), ("contact impedance 3", 0.15), ("contact impedance 10", 0.02)]
+    {
+        let found = crate::median(desk.column("run/parameters.csv", name).into_iter());
+        assert!((found / truth - 1.0).abs() < 0.05, "{name}: {found}");
+    }
+}
+
+#[test]
+fn difference_data_cancel_an_offset_that_both_measurements_share() {
+    let [before, after] = [2.0, 2.2]
+        .map(|conductivity| uniform_tank(conductivity, "").array("voltages.npy").into_values());
+    let desk = uniform_tank(1.0, "");
+    for (name, voltages) in [("before.npy", &before), ("after.npy", &after)] {
+        desk.write_array(
+            name,
+            &[100],
+            &(0..100).map(|k| voltages[k] + 0.05 * (k as f64).sin()).collect::<Vec<_>>(),
+        );
+    }
+    desk.ok(
+        "run tank.toml --set data.file=after.npy --set data.reference=before.npy --set data.reference_conductivity=2 \
+         --set field.background={median=2,log_sd=0.2} --set method.kind=tempered",
+    );
+    assert!(
+        largest_difference(&desk.array("run/mean.npy").values()[..900], &[2.2f64.ln(); 900]) < 0.01
+    );
+    assert!(
+        (desk.column("run/predictions.csv", "observed")[0] - (after[0] - before[0])).abs() < 1e-12
+    );
+}
+
+#[test]
+fn mistakes_in_a_tank_are_explained() {
+    let desk = uniform_tank(1.0, "");
+    let check = |settings: &str, parts: &[&str]| {
+        desk.refuses(
+            &format!("check tank.toml --set data.file=voltages.npy --set {settings}"),
+            parts,
+        )
+    };
+    check("model.electrodes.width=0.9", &["electrode 2 overlaps or touches electrode 1"]);
+    check("model.currents=electrodes", &["pattern 1 sum to 1"]);
+    check("model.currents=adjacant", &["did you mean `adjacent`?"]);
+    check("model.currents=trigonometric", &["voltages.npy", "10 channels x 9 patterns"]);
+    check("model.mesh.elements=20", &["at least"]);
+    check("data.reference=absent.mat:U", &["absent.mat", "no such file"]);
+    desk.write("new.mat", [&b"MATLAB 7.3 MAT-file"[..], &[0; 500]].concat());
+    check("data.file=new.mat:Uel", &["new.mat", "'-v7'"]);
+}

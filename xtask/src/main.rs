@@ -1,0 +1,28 @@
+//! Development commands: `cargo xtask --help`.
+
+mod ktc;
+
+use clap::Parser;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Development commands.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Scores the ktc2023 example as the Kuopio Tomography Challenge 2023 does
+    Ktc2023(ktc::Args),
+}
+
+fn main() -> std::process::ExitCode {
+    let result = match Command::parse() {
+        Command::Ktc2023(args) => ktc::run(&args),
+    };
+    result.map_or_else(
+        |error| {
+            eprintln!("{error}");
+            std::process::ExitCode::FAILURE
+        },
+        |()| std::process::ExitCode::SUCCESS,
+    )
+}
