@@ -1,13 +1,13 @@
-//! The paper's aquifer on an n x n grid with 100 wells: our model, and the same scheme on faer.
+//! The paper's aquifer on an n x n grid with 100 wells: our model, and the same scheme on other solvers.
 
-use batch_cholesky::{Backend, Cholesky, Options, System};
+use batch_cholesky::{Backend, Options};
 use enkf_core::Ensemble;
 use enkf_traits::Grid;
 use faer::MatMut;
 use pde_darcy::{Aquifer, Boundary, Darcy, Reading, Side};
 use random_fields::{Circulant, Covariance, Kernel};
 
-use crate::faer_solver::{FaerSolver, Mode};
+use crate::sparse::{Direct, Factory, nested_dissection_ranks};
 
 /// The grid.
 pub fn grid(n: usize) -> Grid {
@@ -42,9 +42,9 @@ pub fn members(n: usize, count: usize) -> Vec<f64> {
     ensemble.as_slice().iter().map(|value| value + 4.0).collect()
 }
 
-/// A whole forward solve on faer, with our ordering and our vectorised `exp`.
+/// A whole forward solve on another sparse solver, with our ordering and our vectorised `exp`.
 pub struct Baseline {
-    solver: FaerSolver,
+    solver: Box<dyn Direct>,
     /// For each inner face: its cells, and the places of its three entries.
     faces: Vec<([u32; 2], [u32; 3])>,
     /// For each southern cell: the cell, its rank and the place of its diagonal entry.
@@ -56,8 +56,8 @@ pub struct Baseline {
 }
 
 impl Baseline {
-    /// Orders and analyses the grid for one of faer's modes.
-    pub fn new(n: usize, mode: Mode) -> Self {
+    /// Orders and analyses the grid.
+    pub fn new(n: usize, factory: Factory<'_>) -> Self {
         let (grid, cells) = (grid(n), n * n);
         let pairs: Vec<(usize, usize)> = (0..cells)
             .flat_map(|cell| {
@@ -65,17 +65,13 @@ impl Baseline {
             })
             .flatten()
             .collect();
-        let mut options = Options::default();
-        options.positions =
-            Some((0..cells).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect());
-        let analysed =
-            Cholesky::analyse(&System::from_entries(cells, pairs.iter().copied()), &options)
-                .expect("a valid system");
-        let mut rank = vec![0; cells];
-        analysed.order().iter().enumerate().for_each(|(place, &cell)| rank[cell] = place);
-
+        let rank = nested_dissection_ranks(
+            &pairs,
+            (0..cells).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect(),
+            cells,
+        );
         let entries: Vec<_> = pairs.iter().map(|&(a, b)| (rank[a], rank[b])).collect();
-        let solver = FaerSolver::new(cells, &entries, mode, 1);
+        let solver = factory(cells, &entries);
         let place = |a: usize, b: usize| solver.place((rank[a], rank[b]));
         let (h, mut sources) = (grid.spacing()[0], vec![0.0; cells]);
         for (cell, recharge) in recharge(&grid).into_iter().enumerate() {
@@ -125,6 +121,7 @@ impl Baseline {
             values[diagonal] += 2.0 / resistances[cell];
             solution[rank] += 200.0 / resistances[cell];
         }
+        solver.factorize();
         solver.solve(MatMut::from_column_major_slice_mut(solution, member.len(), 1));
         self.readings
             .iter()

@@ -1,5 +1,7 @@
 //! Benchmark problems and the baselines that we compare with.
 
 pub mod darcy;
-pub mod faer_solver;
+pub mod eit;
+pub mod faer_direct;
+pub mod sparse;
 pub mod timing;

@@ -32,21 +32,23 @@ impl Fallback {
     ) -> Result<Self, Error> {
         let (inner, border_terms): (Vec<_>, Vec<_>) = (terms.iter())
             .map(|term| {
-                let (a, b) = (ranks[term.row] as usize, ranks[term.column] as usize);
+                let (a, b) = (ranks[term.row as usize], ranks[term.column as usize]);
                 Term { row: a.min(b), column: a.max(b), ..*term }
             })
-            .partition(|term| term.column < interior);
+            .partition(|term| (term.column as usize) < interior);
 
         let mut pattern = TriMat::new((interior, interior));
         (0..interior).for_each(|rank| pattern.add_triplet(rank, rank, 1.0));
-        inner.iter().for_each(|term| pattern.add_triplet(term.row, term.column, 1.0));
+        inner
+            .iter()
+            .for_each(|term| pattern.add_triplet(term.row as usize, term.column as usize, 1.0));
         let pattern: CsMat<f64> = pattern.to_csc();
         let mut assembly = TriMat::new((pattern.nnz(), coefficients));
         for term in &inner {
             let entry = pattern
-                .nnz_index(term.row, term.column)
+                .nnz_index(term.row as usize, term.column as usize)
                 .expect("the pattern was made from these terms");
-            assembly.add_triplet(entry.0, term.coefficient, term.weight);
+            assembly.add_triplet(entry.0, term.coefficient as usize, term.weight);
         }
         let symbolic = factorize_symbolic_cholesky(
             view(&pattern),
@@ -115,9 +117,10 @@ impl Fallback {
         border: usize,
     ) {
         solution.fill(0.0);
-        for term in self.border_terms.iter().filter(|term| term.row < self.interior) {
-            solution[(term.column - self.interior) * self.interior + term.row] +=
-                term.weight * coefficients[term.coefficient];
+        for term in self.border_terms.iter().filter(|term| (term.row as usize) < self.interior) {
+            let [row, column, coefficient] = term.indices();
+            solution[(column - self.interior) * self.interior + row] +=
+                term.weight * coefficients[coefficient];
         }
         self.solve(factor, solution, border);
     }
@@ -132,12 +135,12 @@ impl Fallback {
     ) {
         schur.fill(0.0);
         for term in &self.border_terms {
-            let (value, i) =
-                (term.weight * coefficients[term.coefficient], term.column - self.interior);
-            match term.row.checked_sub(self.interior) {
+            let [row, column, coefficient] = term.indices();
+            let (value, i) = (term.weight * coefficients[coefficient], column - self.interior);
+            match row.checked_sub(self.interior) {
                 Some(j) => schur[i * border + j] += value,
                 None => (0..=i).for_each(|j| {
-                    schur[i * border + j] -= value * solution[j * self.interior + term.row]
+                    schur[i * border + j] -= value * solution[j * self.interior + row]
                 }),
             }
         }

@@ -49,7 +49,8 @@ impl Plan {
         let loads = request.loads.map_or(0, |loads| loads.count);
         let mut terms = system.terms.clone();
         let load_terms = request.loads.iter().flat_map(|loads| &loads.terms);
-        terms.extend(load_terms.map(|term| Term { column: unknowns + term.column, ..*term }));
+        terms
+            .extend(load_terms.map(|term| Term { column: unknowns as u32 + term.column, ..*term }));
         let border: Vec<u32> = request
             .schur
             .iter()
@@ -63,14 +64,15 @@ impl Plan {
         let interior = order.len() - border.len();
         let tree = Tree::new(&graph, &order, interior);
         drop(graph);
-        let schedule = Schedule::new(&tree, &terms, system.coefficients, request.wanted)?;
+        let tile = options.backend.unwrap_or_else(Backend::best).dispatch(crate::kernel::TileSize);
+        let schedule = Schedule::new(&tree, &terms, system.coefficients, request.wanted, tile)?;
 
         let per_lane = system.coefficients
             + schedule.workspace_len
             + schedule.factor_len
             + schedule.slot_len * loads;
         let backend = options.backend_for(per_lane * size_of::<f64>());
-        let multiply_adds = schedule.multiply_adds();
+        let multiply_adds = tree.multiply_adds();
         let wanted = request.wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
         let (slots, values, engine) = if backend == Backend::Faer {
             drop(schedule);

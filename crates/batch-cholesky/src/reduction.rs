@@ -159,8 +159,7 @@ impl Worker<'_> {
                     outcomes,
                 });
                 if is_schur {
-                    let border = &workspace
-                        [schedule.fronts[schedule.fronts.len() - 1].storage.start * lanes..];
+                    let border = &workspace[schedule.border.start * lanes..];
                     for (i, row) in rows.enumerate() {
                         for (j, entry) in row.chunks_exact_mut(lanes).enumerate() {
                             entry.copy_from_slice(

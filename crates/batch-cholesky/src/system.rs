@@ -3,10 +3,23 @@ use crate::error::{Error, check_index};
 /// `weight * coefficients[coefficient]`, added at (`row`, `column`).
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Term {
-    pub row: usize,
-    pub column: usize,
-    pub coefficient: usize,
+    pub row: u32,
+    pub column: u32,
+    pub coefficient: u32,
     pub weight: f64,
+}
+
+impl Term {
+    /// An index too large for 32 bits stays out of range, for the check to find.
+    fn new(row: usize, column: usize, coefficient: usize, weight: f64) -> Self {
+        let [row, column, coefficient] =
+            [row, column, coefficient].map(|index| u32::try_from(index).unwrap_or(u32::MAX));
+        Self { row, column, coefficient, weight }
+    }
+
+    pub fn indices(&self) -> [usize; 3] {
+        [self.row, self.column, self.coefficient].map(|index| index as usize)
+    }
 }
 
 /// A family of symmetric matrices, each entry a weighted sum of a member's coefficients.
@@ -43,7 +56,7 @@ impl System {
 
     /// Adds `weight` times a coefficient to the entry at (`row`, `column`) and to its mirror image.
     pub fn add(&mut self, row: usize, column: usize, coefficient: usize, weight: f64) {
-        self.terms.push(Term { row, column, coefficient, weight });
+        self.terms.push(Term::new(row, column, coefficient, weight));
     }
 
     /// One member's matrix, as the (row, column, value) of its lower triangle, column by column.
@@ -60,7 +73,8 @@ impl System {
             });
         }
         let mut lower = sprs::TriMat::new((self.unknowns, self.unknowns));
-        for &Term { row, column, coefficient, weight } in &self.terms {
+        for term in &self.terms {
+            let ([row, column, coefficient], weight) = (term.indices(), term.weight);
             lower.add_triplet(row.max(column), row.min(column), weight * coefficients[coefficient]);
         }
         Ok(lower
@@ -85,9 +99,10 @@ impl System {
             return Err(Error::TooLarge);
         }
         terms.iter().try_for_each(|term| {
-            check_index("row", term.row, self.unknowns)?;
-            check_index(column, term.column, columns)?;
-            check_index("coefficient", term.coefficient, self.coefficients)
+            let [row, in_column, coefficient] = term.indices();
+            check_index("row", row, self.unknowns)?;
+            check_index(column, in_column, columns)?;
+            check_index("coefficient", coefficient, self.coefficients)
         })
     }
 }
@@ -108,6 +123,6 @@ impl Loads {
 
     /// Adds `weight` times a coefficient to `row` of right-hand side number `load`.
     pub fn add(&mut self, row: usize, load: usize, coefficient: usize, weight: f64) {
-        self.terms.push(Term { row, column: load, coefficient, weight });
+        self.terms.push(Term::new(row, load, coefficient, weight));
     }
 }

@@ -44,7 +44,8 @@ pub(super) fn by_position(graph: &Graph, nodes: &[u32], positions: &[[f64; 2]]) 
     };
     let mut regions = vec![(0, nodes.len())];
     while let Some((start, end)) = regions.pop() {
-        if end - start > 2 {
+        // A smaller region ends up as one front whatever its order.
+        if end - start > 5 {
             let [before, after] = dissection.split(start, end);
             regions.extend([(start, start + before), (start + before, start + before + after)]);
         }

@@ -8,18 +8,18 @@ pub(crate) struct Graph {
 
 impl Graph {
     pub fn new(nodes: usize, terms: &[Term]) -> Self {
-        let edges = || terms.iter().filter(|term| term.row != term.column);
+        let edges = || terms.iter().map(Term::indices).filter(|[row, column, _]| row != column);
         let mut ends = vec![0; nodes + 1];
-        for term in edges() {
-            ends[term.row + 1] += 1;
-            ends[term.column + 1] += 1;
+        for [row, column, _] in edges() {
+            ends[row + 1] += 1;
+            ends[column + 1] += 1;
         }
         for node in 0..nodes {
             ends[node + 1] += ends[node];
         }
         let mut repeated = vec![0; ends[nodes]];
-        for term in edges() {
-            for (from, to) in [(term.row, term.column), (term.column, term.row)] {
+        for [row, column, _] in edges() {
+            for (from, to) in [(row, column), (column, row)] {
                 repeated[ends[from]] = to as u32;
                 ends[from] += 1;
             }

@@ -10,7 +10,7 @@ mod schedule;
 mod tree;
 
 pub(crate) use graph::Graph;
-pub(crate) use schedule::{Front, Schedule, triangle};
+pub(crate) use schedule::{Kept, Place, Schedule, Step, triangle};
 pub(crate) use tree::Tree;
 
 use crate::Error;

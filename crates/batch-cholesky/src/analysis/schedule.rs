@@ -1,9 +1,13 @@
-//! Lays the fronts out in memory. All offsets count vectors, one value per lane.
+//! Turns the tree into a list of steps, and lays them out in memory. Offsets count vectors, which
+//! hold one value per lane.
 
 use std::ops::Range;
 
-use super::tree::{Tree, multiply_adds};
+use super::tree::Tree;
 use crate::{Error, system::Term};
+
+/// The most pivots in a step, so that the tiles which it reuses stay in the first-level cache.
+const MOST_PIVOTS: usize = 48;
 
 /// The entries of a packed lower triangle of order `n`; also where its row `n` would start.
 #[inline(always)]
@@ -11,36 +15,66 @@ pub(crate) fn triangle(n: usize) -> usize {
     n * (n + 1) / 2
 }
 
-/// A dense symmetric matrix, stored as a lower triangle row by row, whose first `pivots` columns
-/// are eliminated. What is left of it is added to its parent.
+/// Eliminates some pivots of a front: a dense symmetric matrix stored as a lower triangle, row by
+/// row. The front's last step adds what is left of it to its parent; earlier steps add to itself.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Front {
-    pub pivots: usize,
-    pub size: usize,
-    /// Where it lies in the workspace.
-    pub storage: Range<usize>,
-    pub parent_storage: Range<usize>,
-    /// A leaf clears its own storage; any other front's is cleared by its first child.
-    pub is_leaf: bool,
-    pub is_first_child: bool,
-    /// The range of `Schedule::places` that gives the parent's row for each row below the pivots.
-    pub places: Range<usize>,
-    /// The range of `Schedule::entries` that is added to it.
+pub(crate) struct Step {
+    /// Where the front starts in the workspace.
+    pub front: usize,
+    /// The front's row of the first pivot.
+    pub first: usize,
+    pub panel: Panel,
+    /// Where the front that takes the update starts.
+    pub target: usize,
+    /// The first of `Schedule::places` for the rows below the pivots.
+    pub places: usize,
+    /// Whether the front's own remaining entries go to the target too. A leaf has none.
+    pub moves_entries: bool,
+    /// The range of `Schedule::entries` that is added to the front beforehand.
     pub entries: Range<usize>,
-    pub kept: Option<usize>,
+    pub is_kept: bool,
 }
 
-/// The columns of the factor that one front leaves for substitution: a row-major matrix, with the
-/// reciprocal of each diagonal entry in its place.
-#[derive(Clone, Debug)]
+/// A step's columns of the factor. Its pivot rows, then its other rows, are cut into tiles; each
+/// tile is stored column by column. The diagonal holds reciprocals.
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Panel {
-    pub pivots: usize,
-    /// Where it starts in the stored factor.
+    /// Where it starts in the stored factor. Panels that are not kept share the start.
     pub offset: usize,
-    /// The range of `Schedule::slots` that gives each row's place in the solution.
+    pub pivots: usize,
+    /// The number of rows below the pivots.
+    pub rows: usize,
+}
+
+impl Panel {
+    /// Where the rows below the pivots start.
+    #[inline(always)]
+    pub fn below(&self, tile: usize) -> usize {
+        self.offset + self.pivots.next_multiple_of(tile) * self.pivots
+    }
+
+    fn end(&self, tile: usize) -> usize {
+        self.below(tile) + self.rows.next_multiple_of(tile) * self.pivots
+    }
+}
+
+/// A panel that substitution will use.
+#[derive(Clone, Debug)]
+pub(crate) struct Kept {
+    pub panel: Panel,
+    /// The solution's row for the first pivot; the other pivots follow it.
+    pub first_slot: usize,
+    /// The range of `Schedule::slots` that gives the solution's row for the rows below.
     pub slots: Range<usize>,
-    /// The range of `Schedule::loads` that names the front's last rows, which carry loads.
+    /// The range of `Schedule::loads` that names the last rows, which carry loads.
     pub loads: Range<usize>,
+}
+
+/// A row of a target front, and where that row starts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    pub index: u32,
+    pub start: u32,
 }
 
 /// A term of the matrix, addressed within its front.
@@ -54,17 +88,19 @@ pub(crate) struct Entry {
 /// Everything that the kernels need. They index without checks, relying on [`Schedule::verify`].
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schedule {
-    /// In postorder. The last holds the border and has no pivots.
-    pub fronts: Vec<Front>,
-    pub places: Vec<u32>,
-    /// 0, 1, 2, ...: the places of a front's rows within itself.
-    pub identity: Vec<u32>,
+    /// The side of a tile.
+    pub tile: usize,
+    /// In postorder. The last has no pivots: it only assembles the border.
+    pub steps: Vec<Step>,
+    pub places: Vec<Place>,
     pub entries: Vec<Entry>,
-    pub panels: Vec<Panel>,
+    pub kept: Vec<Kept>,
     pub slots: Vec<u32>,
     pub loads: Vec<u32>,
-    /// The solution's slot for each rank; meaningful for the ranks that were asked for.
+    /// The solution's row for each rank; meaningful for the ranks that were asked for.
     pub slot_of: Vec<u32>,
+    /// Where the border's front lies in the workspace.
+    pub border: Range<usize>,
     pub coefficient_len: usize,
     pub workspace_len: usize,
     pub factor_len: usize,
@@ -78,171 +114,196 @@ impl Schedule {
         terms: &[Term],
         coefficient_len: usize,
         wanted: &[usize],
+        tile: usize,
     ) -> Result<Self, Error> {
+        let widest = tree.nodes.iter().map(|node| node.size()).max().unwrap_or(0);
+        u32::try_from(triangle(widest)).map_err(|_| Error::TooLarge)?;
         let mut node_of = vec![0; tree.order.len()];
         for (index, node) in tree.nodes.iter().enumerate() {
             node_of[node.pivots.clone()].fill(index as u32);
         }
-        let mut schedule = Self { coefficient_len, ..Self::default() };
-        schedule.lay_out_fronts(tree)?;
-        schedule.address_rows_and_terms(tree, terms, &node_of);
-        schedule
-            .keep_paths(tree, wanted.iter().map(|&unknown| node_of[tree.ranks[unknown] as usize]));
+        let (starts, workspace_len) = stack_fronts(tree);
+        let root = tree.nodes.len() - 1;
+        let border = starts[root]..starts[root] + triangle(tree.nodes[root].size());
+        let factor_len = Panel { offset: 0, pivots: MOST_PIVOTS, rows: widest }.end(tile);
+        let mut schedule =
+            Self { tile, coefficient_len, workspace_len, border, factor_len, ..Self::default() };
+
+        // The places begin with 0, 1, 2, ..., for the steps that add to their own front.
+        schedule.places = (0..widest).map(place).collect();
+        let entries = schedule.address_terms(tree, terms, &node_of);
+        let is_kept = schedule
+            .choose_kept(tree, wanted.iter().map(|&unknown| node_of[tree.ranks[unknown] as usize]));
+        for (index, entries) in entries.into_iter().enumerate() {
+            schedule.add_steps(tree, index, &starts, entries, is_kept[index]);
+        }
         schedule.verify();
         Ok(schedule)
     }
 
-    pub fn multiply_adds(&self) -> f64 {
-        self.fronts.iter().map(|front| multiply_adds(front.pivots, front.size - front.pivots)).sum()
-    }
-
-    /// A front lives from its first child's turn until its own. It outlives that child, so fronts
-    /// at even and at odd depths each have a stack of their own.
-    fn lay_out_fronts(&mut self, tree: &Tree) -> Result<(), Error> {
-        let count = tree.nodes.len();
-        let mut stack_of = vec![0; count];
-        for (index, node) in tree.nodes.iter().enumerate().rev() {
-            stack_of[index] = node.parent.map_or(0, |parent| 1 - stack_of[parent]);
-        }
-        self.fronts = (tree.nodes.iter())
-            .map(|node| Front {
-                pivots: if node.parent.is_some() { node.pivots.len() } else { 0 },
-                size: node.pivots.len() + node.rows.len(),
-                is_leaf: true,
-                places: node.rows.clone(),
-                ..Front::default()
-            })
-            .collect();
-        let widest = self.fronts.iter().map(|front| front.size).max().unwrap_or(0);
-        u32::try_from(triangle(widest)).map_err(|_| Error::TooLarge)?;
-        self.identity = (0..widest as u32).collect();
-
-        let (mut tops, mut peaks) = ([0; 2], [0; 2]);
-        for (index, node) in tree.nodes.iter().enumerate() {
-            let own = self.fronts[index].is_leaf.then_some(index);
-            let parent =
-                node.parent.filter(|&parent| std::mem::take(&mut self.fronts[parent].is_leaf));
-            self.fronts[index].is_first_child = parent.is_some();
-            for opened in own.into_iter().chain(parent) {
-                let (front, stack) = (&mut self.fronts[opened], stack_of[opened]);
-                front.storage = tops[stack]..tops[stack] + triangle(front.size);
-                tops[stack] = front.storage.end;
-                peaks[stack] = peaks[stack].max(tops[stack]);
-            }
-            tops[stack_of[index]] = self.fronts[index].storage.start;
-        }
-        for (index, node) in tree.nodes.iter().enumerate().rev() {
-            let (Range { start, end }, base) =
-                (self.fronts[index].storage.clone(), stack_of[index] * peaks[0]);
-            self.fronts[index].storage = base + start..base + end;
-            if let Some(parent) = node.parent {
-                self.fronts[index].parent_storage = self.fronts[parent].storage.clone();
-            }
-        }
-        self.workspace_len = peaks[0] + peaks[1];
-        Ok(())
-    }
-
     /// A term belongs to the front that eliminates the earlier of its row and column.
-    fn address_rows_and_terms(&mut self, tree: &Tree, terms: &[Term], node_of: &[u32]) {
-        let place_in = |node: usize, rank: u32| {
-            let node = &tree.nodes[node];
-            if (rank as usize) < node.pivots.end {
-                return rank as usize - node.pivots.start;
-            }
-            node.pivots.len() + tree.rows[node.rows.clone()].partition_point(|&row| row < rank)
-        };
-        for node in &tree.nodes {
-            if let Some(parent) = node.parent {
-                self.places.extend(
-                    tree.rows[node.rows.clone()].iter().map(|&rank| place_in(parent, rank) as u32),
-                );
-            }
-        }
-
+    /// Returns each front's range of entries.
+    fn address_terms(&mut self, tree: &Tree, terms: &[Term], node_of: &[u32]) -> Vec<Range<usize>> {
         let locate = |term: &Term| {
-            let (a, b) = (tree.ranks[term.row], tree.ranks[term.column]);
+            let (a, b) = (tree.ranks[term.row as usize], tree.ranks[term.column as usize]);
             (node_of[a.min(b) as usize] as usize, a.max(b), a.min(b))
         };
-        let mut counts = vec![0; self.fronts.len()];
-        terms.iter().for_each(|term| counts[locate(term).0] += 1);
+        let mut ranges = vec![0..0; tree.nodes.len()];
+        terms.iter().for_each(|term| ranges[locate(term).0].end += 1);
         let mut start = 0;
-        for (front, count) in self.fronts.iter_mut().zip(counts) {
-            front.entries = start..start;
-            start += count;
+        for range in &mut ranges {
+            (*range, start) = (start..start, start + range.end);
         }
         self.entries = vec![Entry::default(); terms.len()];
         for term in terms {
             let (node, row, column) = locate(term);
-            let offset = (triangle(place_in(node, row)) + place_in(node, column)) as u32;
-            let entries = &mut self.fronts[node].entries;
-            self.entries[entries.end] =
-                Entry { offset, coefficient: term.coefficient as u32, weight: term.weight };
-            entries.end += 1;
+            let offset = (triangle(tree.place_in(node, row)) + tree.place_in(node, column)) as u32;
+            self.entries[ranges[node].end] =
+                Entry { offset, coefficient: term.coefficient, weight: term.weight };
+            ranges[node].end += 1;
         }
+        ranges
     }
 
     /// Back substitution reaches an unknown through the fronts between it and the root alone.
-    fn keep_paths(&mut self, tree: &Tree, wanted_nodes: impl Iterator<Item = u32>) {
+    fn choose_kept(&mut self, tree: &Tree, wanted_nodes: impl Iterator<Item = u32>) -> Vec<bool> {
         let mut is_kept = vec![false; tree.nodes.len()];
         wanted_nodes.for_each(|node| is_kept[node as usize] = true);
         self.slot_of = vec![0; tree.order.len()];
-        let mut kept = Vec::new();
         for (index, node) in tree.nodes.iter().enumerate() {
             if let Some(parent) = node.parent.filter(|_| is_kept[index]) {
                 is_kept[parent] = true;
-                kept.push(index);
                 for rank in node.pivots.clone() {
                     self.slot_of[rank] = self.slot_len as u32;
                     self.slot_len += 1;
                 }
             }
         }
+        is_kept
+    }
 
-        let interior = tree.nodes.last().map_or(0, |root| root.pivots.start) as u32;
-        for index in kept {
-            let node = &tree.nodes[index];
-            let rows = &tree.rows[node.rows.clone()];
+    fn add_steps(
+        &mut self,
+        tree: &Tree,
+        index: usize,
+        starts: &[usize],
+        mut entries: Range<usize>,
+        is_kept: bool,
+    ) {
+        let (node, front) = (&tree.nodes[index], starts[index]);
+        let Some(parent) = node.parent else {
+            return self.steps.push(Step { front, entries, ..Step::default() });
+        };
+        let (rows, in_parent) = (&tree.rows[node.rows.clone()], self.places.len());
+        self.places.extend(rows.iter().map(|&rank| place(tree.place_in(parent, rank))));
+        let (first_slot, first_load) = (self.slots.len(), self.loads.len());
+        if is_kept {
+            let interior = tree.nodes[tree.nodes.len() - 1].pivots.start as u32;
             let (rows, border) = rows.split_at(rows.partition_point(|&rank| rank < interior));
-            let (first_slot, first_load) = (self.slots.len(), self.loads.len());
             self.slots.extend(&self.slot_of[node.pivots.clone()]);
             self.slots.extend(rows.iter().map(|&rank| self.slot_of[rank as usize]));
             self.loads.extend(border.iter().map(|rank| rank - interior));
+        }
+
+        let is_leaf = index == 0 || tree.nodes[index - 1].parent != Some(index);
+        let pivots = node.pivots.len();
+        let width = pivots.div_ceil(pivots.div_ceil(MOST_PIVOTS)).next_multiple_of(self.tile);
+        for first in (0..pivots).step_by(width) {
+            let end = pivots.min(first + width);
             let panel = Panel {
-                pivots: node.pivots.len(),
-                offset: self.factor_len,
-                slots: first_slot..self.slots.len(),
-                loads: first_load..self.loads.len(),
+                offset: if is_kept { self.factor_len } else { 0 },
+                pivots: end - first,
+                rows: node.size() - end,
             };
-            self.factor_len += panel.pivots * panel.slots.len();
-            self.fronts[index].kept = Some(self.panels.len());
-            self.panels.push(panel);
+            let (target, places, moves_entries) = if end < pivots {
+                (front, end, false)
+            } else {
+                (starts[parent], in_parent, !is_leaf || first > 0)
+            };
+            self.steps.push(Step {
+                front,
+                first,
+                panel,
+                target,
+                places,
+                moves_entries,
+                entries: std::mem::take(&mut entries),
+                is_kept,
+            });
+            if is_kept {
+                self.factor_len = panel.end(self.tile);
+                let (slots, loads) =
+                    (first_slot + end..self.slots.len(), first_load..self.loads.len());
+                self.kept.push(Kept {
+                    panel,
+                    first_slot: self.slots[first_slot + first] as usize,
+                    slots,
+                    loads,
+                });
+            }
         }
     }
 
     /// Checks every bound that the kernels rely on. A failure is a bug in the analysis.
     fn verify(&self) {
-        for front in &self.fronts {
-            assert!(front.pivots <= front.size && front.size <= self.identity.len());
-            assert_eq!(front.storage.len(), triangle(front.size));
-            assert!(front.storage.end.max(front.parent_storage.end) <= self.workspace_len);
-            let places = &self.places[front.places.clone()];
-            assert!(front.pivots == 0 || places.len() == front.size - front.pivots);
-            assert!(places.is_sorted_by(|a, b| a < b));
-            assert!(
-                places
-                    .last()
-                    .is_none_or(|&last| triangle(last as usize + 1) <= front.parent_storage.len())
-            );
-            for entry in &self.entries[front.entries.clone()] {
-                assert!((entry.offset as usize) < front.storage.len());
+        assert!(
+            self.places.iter().all(|place| place.start as usize == triangle(place.index as usize))
+        );
+        for step in &self.steps {
+            let Panel { pivots, rows, .. } = step.panel;
+            assert!(step.front + triangle(step.first + pivots + rows) <= self.workspace_len);
+            assert!(step.panel.end(self.tile) <= self.factor_len);
+            let places = &self.places[step.places..][..rows];
+            assert!(places.is_sorted_by(|a, b| a.index < b.index));
+            assert!(places.last().is_none_or(|last| step.target
+                + triangle(last.index as usize + 1)
+                <= self.workspace_len));
+            for entry in &self.entries[step.entries.clone()] {
+                assert!(step.front + (entry.offset as usize) < self.workspace_len);
                 assert!((entry.coefficient as usize) < self.coefficient_len);
             }
         }
-        for panel in &self.panels {
-            assert!(panel.pivots <= panel.slots.len());
-            assert!(panel.offset + panel.pivots * panel.slots.len() <= self.factor_len);
+        for kept in &self.kept {
+            assert!(
+                kept.panel.end(self.tile) <= self.factor_len
+                    && kept.slots.len() + kept.loads.len() == kept.panel.rows
+            );
+            assert!(kept.first_slot + kept.panel.pivots <= self.slot_len);
         }
         assert!(self.slots.iter().all(|&slot| (slot as usize) < self.slot_len));
     }
+}
+
+fn place(index: usize) -> Place {
+    Place { index: index as u32, start: triangle(index) as u32 }
+}
+
+/// Where each front starts, and the length of the workspace. A front lives from its first child's
+/// turn until its own. It outlives that child, so even and odd depths each have their own stack.
+fn stack_fronts(tree: &Tree) -> (Vec<usize>, usize) {
+    let mut stack_of = vec![0; tree.nodes.len()];
+    for (index, node) in tree.nodes.iter().enumerate().rev() {
+        stack_of[index] = node.parent.map_or(0, |parent| 1 - stack_of[parent]);
+    }
+    let (mut starts, mut tops, mut peaks) = (vec![None; tree.nodes.len()], [0; 2], [0; 2]);
+    for (index, node) in tree.nodes.iter().enumerate() {
+        for opened in [Some(index), node.parent].into_iter().flatten() {
+            let stack = stack_of[opened];
+            if starts[opened].is_none() {
+                starts[opened] = Some(tops[stack]);
+                tops[stack] += triangle(tree.nodes[opened].size());
+                peaks[stack] = peaks[stack].max(tops[stack]);
+            }
+        }
+        tops[stack_of[index]] -= triangle(node.size());
+    }
+    (
+        starts
+            .into_iter()
+            .flatten()
+            .zip(stack_of)
+            .map(|(start, stack)| start + stack * peaks[0])
+            .collect(),
+        peaks[0] + peaks[1],
+    )
 }

@@ -14,6 +14,13 @@ pub(crate) struct Supernode {
     pub parent: Option<usize>,
 }
 
+impl Supernode {
+    /// The order of its front.
+    pub fn size(&self) -> usize {
+        self.pivots.len() + self.rows.len()
+    }
+}
+
 /// The assembly tree in postorder. The last node is the root, whose pivots are the border.
 pub(crate) struct Tree {
     /// The unknown of each rank.
@@ -41,6 +48,24 @@ impl Tree {
         let mut tree = Self { ranks: ranks(&new_order), order: new_order, nodes, rows: Vec::new() };
         tree.find_rows(graph);
         tree
+    }
+
+    /// The multiply-adds of one factorisation.
+    pub fn multiply_adds(&self) -> f64 {
+        self.nodes
+            .iter()
+            .filter(|node| node.parent.is_some())
+            .map(|node| multiply_adds(node.pivots.len(), node.rows.len()))
+            .sum()
+    }
+
+    /// The row of a node's front that holds `rank`.
+    pub fn place_in(&self, node: usize, rank: u32) -> usize {
+        let node = &self.nodes[node];
+        if (rank as usize) < node.pivots.end {
+            return rank as usize - node.pivots.start;
+        }
+        node.pivots.len() + self.rows[node.rows.clone()].partition_point(|&row| row < rank)
     }
 
     /// A front's rows are those of its own columns of the matrix and those of its children.
@@ -100,15 +125,15 @@ fn elimination_tree(graph: &Graph, order: &[u32], interior: usize) -> (Vec<u32>,
 }
 
 /// The multiply-adds that eliminate `pivots` columns above `rows` further rows.
-pub(super) fn multiply_adds(pivots: usize, rows: usize) -> f64 {
+fn multiply_adds(pivots: usize, rows: usize) -> f64 {
     let tetrahedron = |n: usize| (n as f64).powi(3) - n as f64;
     (tetrahedron(pivots + rows) - tetrahedron(rows)) / 6.0
 }
 
 /// A front's cost in multiply-adds, with measured prices for moving an entry and for starting.
 fn cost(pivots: u32, rows: u32) -> f64 {
-    const PER_ENTRY: f64 = 4.0;
-    const PER_FRONT: f64 = 200.0;
+    const PER_ENTRY: f64 = 6.0;
+    const PER_FRONT: f64 = 500.0;
     let entries = super::triangle((pivots + rows) as usize);
     multiply_adds(pivots as usize, rows as usize) + PER_ENTRY * entries as f64 + PER_FRONT
 }

@@ -1,19 +1,20 @@
-//! The multifrontal loop: assemble a front, eliminate its pivots, keep what substitution needs.
+//! The multifrontal loop: assemble a front, eliminate its pivots, pass the rest to its parent.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
-use super::front::eliminate;
 use super::memory::Cursor;
+use super::step::Elimination;
+use super::tile_size;
 use crate::NotPositiveDefinite;
-use crate::analysis::{Schedule, triangle};
+use crate::analysis::{Kept, Schedule};
 
-/// Factors one member per lane. The border's Schur complement is left in the last front.
+/// Factors one member per lane. The border's Schur complement is left in its front.
 pub(crate) struct Factorize<'a> {
     pub schedule: &'a Schedule,
     pub coefficients: &'a [f64],
+    /// Zero but for the border's front, as every run leaves it.
     pub workspace: &'a mut [f64],
-    /// Receives the kept panels.
     pub factor: &'a mut [f64],
     /// Receives the forward-substituted loads, as slots x loads.
     pub solution: &'a mut [f64],
@@ -27,60 +28,69 @@ impl WithSimd for Factorize<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { schedule, loads, .. } = self;
+        assert_eq!(schedule.tile, tile_size::<S>());
         let coefficients = &cast_slice::<_, S::f64s>(self.coefficients)[..schedule.coefficient_len];
         let workspace = &mut cast_slice_mut::<_, S::f64s>(self.workspace)[..schedule.workspace_len];
-        let factor: &mut [S::f64s] = cast_slice_mut(self.factor);
-        let solution: &mut [S::f64s] = cast_slice_mut(self.solution);
-        let zero = simd.splat_f64s(0.0);
+        let factor = &mut cast_slice_mut::<_, S::f64s>(self.factor)[..schedule.factor_len];
+        let mut health = simd.splat_f64s(0.0);
+        workspace[schedule.border.clone()].fill(health);
 
-        let mut health = zero;
-        for front in &schedule.fronts {
-            if front.is_leaf {
-                workspace[front.storage.clone()].fill(zero);
-            }
-            if front.is_first_child {
-                workspace[front.parent_storage.clone()].fill(zero);
-            }
-            let cursor = Cursor::new(workspace);
-            let own = cursor.skip(front.storage.start);
-            // SAFETY: the schedule is verified, and both slices were cut to its lengths above.
+        let (workspace, mut kept) = (Cursor::new(workspace), schedule.kept.iter());
+        for step in &schedule.steps {
+            let (front, places) = (workspace.skip(step.front), &schedule.places[step.places..]);
+            // SAFETY: the schedule is verified, and the slices were cut to its lengths above.
             unsafe {
-                for entry in &schedule.entries[front.entries.clone()] {
-                    let coefficient = *coefficients.get_unchecked(entry.coefficient as usize);
-                    let at = entry.offset as usize;
-                    own.set(
+                for entry in &schedule.entries[step.entries.clone()] {
+                    let (at, coefficient) = (
+                        entry.offset as usize,
+                        *coefficients.get_unchecked(entry.coefficient as usize),
+                    );
+                    front.set(
                         at,
                         simd.mul_add_e_f64s(
                             simd.splat_f64s(entry.weight),
                             coefficient,
-                            own.get(at),
+                            front.get(at),
                         ),
                     );
                 }
-                health = simd.add_f64s(health, eliminate(simd, schedule, front, cursor));
+                health = simd.add_f64s(
+                    health,
+                    Elimination { simd, step, places, workspace, factor: Cursor::new(factor) }
+                        .run(),
+                );
             }
-
-            let Some(panel) = front.kept.map(|index| &schedule.panels[index]) else { continue };
-            let (own, pivots, rows) =
-                (&workspace[front.storage.clone()], panel.pivots, panel.slots.len());
-            for (i, row) in
-                factor[panel.offset..][..rows * pivots].chunks_exact_mut(pivots).enumerate()
-            {
-                let len = pivots.min(i + 1);
-                row[..len].copy_from_slice(&own[triangle(i)..][..len]);
-            }
-            let first_slot = schedule.slots[panel.slots.start] as usize;
-            let solution = &mut solution[first_slot * loads..][..pivots * loads];
-            solution.fill(zero);
-            for (i, &load) in (rows..).zip(&schedule.loads[panel.loads.clone()]) {
-                for (k, &value) in own[triangle(i)..][..pivots].iter().enumerate() {
-                    solution[k * loads + load as usize] = value;
-                }
+            if let Some(kept) = step.is_kept.then(|| kept.next()).flatten() {
+                copy_loads(simd, schedule, kept, factor, cast_slice_mut(self.solution), loads);
             }
         }
 
         for (outcome, health) in self.outcomes.iter_mut().zip(cast_slice::<_, f64>(&[health])) {
             *outcome = if health.is_finite() { Ok(()) } else { Err(NotPositiveDefinite) };
+        }
+    }
+}
+
+/// A load's row of the factor is its forward substitution. Loads that have not reached this front
+/// are zero here.
+#[inline(always)]
+fn copy_loads<S: Simd>(
+    simd: S,
+    schedule: &Schedule,
+    kept: &Kept,
+    factor: &[S::f64s],
+    solution: &mut [S::f64s],
+    loads: usize,
+) {
+    let (side, pivots) = (tile_size::<S>(), kept.panel.pivots);
+    let solution = &mut solution[kept.first_slot * loads..][..pivots * loads];
+    if kept.loads.len() < loads {
+        solution.fill(simd.splat_f64s(0.0));
+    }
+    for (row, &load) in (kept.slots.len()..).zip(&schedule.loads[kept.loads.clone()]) {
+        let start = kept.panel.below(side) + (row - row % side) * pivots + row % side;
+        for k in 0..pivots {
+            solution[k * loads + load as usize] = factor[start + k * side];
         }
     }
 }

@@ -22,12 +22,47 @@ macro_rules! with_size {
     }};
 }
 
+/// Runs `$body` for each tile of `$start..$end`, with `$at` its start and `$size` its size: first
+/// the whole ones, of `$side`, then what is left.
+macro_rules! for_tiles {
+    (($at:ident, $size:ident) in $start:expr, $end:expr, $side:expr, $body:expr) => {{
+        let mut $at = $start;
+        while $at + $side <= $end {
+            with_size!($size = $side, $side, $body);
+            $at += $side;
+        }
+        match $end - $at {
+            1 => with_size!(@ $size = 1, $body),
+            2 => with_size!(@ $size = 2, $body),
+            3 if $side == 4 => with_size!(@ $size = 3, $body),
+            _ => {}
+        }
+    }};
+}
+
 mod factor;
-mod front;
 mod memory;
+mod step;
 mod substitute;
 mod tile;
 
 pub(crate) use factor::Factorize;
 pub(crate) use memory::Aligned;
 pub(crate) use substitute::Substitute;
+
+/// The side of a tile: its sums and one row of operands must fit in the vector registers.
+#[inline(always)]
+const fn tile_size<S: pulp::Simd>() -> usize {
+    if S::REGISTER_COUNT >= 32 || S::F64_LANES == 8 { 4 } else { 3 }
+}
+
+/// Finds a backend's tile size.
+pub(crate) struct TileSize;
+
+impl pulp::WithSimd for TileSize {
+    type Output = usize;
+
+    fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
+        tile_size::<S>()
+    }
+}

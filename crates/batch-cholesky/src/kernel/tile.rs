@@ -1,58 +1,63 @@
 //! The three operations on a small block of a front, whose sums stay in registers.
 //!
-//! With F the front and L its factor, which overwrites it, each starts from
-//! F[i, j] - sum over k of L[i, k] L[j, k]. Rows are contiguous, so the sums read memory in order.
+//! With F the front and L the step's panel, each starts from F[i, j] - sum over k of
+//! L[i, k] L[j, k]. Entries of F are set to zero as they are taken, which leaves the workspace
+//! clear for the next front at no cost in memory traffic.
 
 #![allow(clippy::needless_range_loop)]
-
-use std::ops::Range;
 
 use pulp::Simd;
 
 use super::memory::Cursor;
-use crate::analysis::triangle;
+use super::tile_size;
+use crate::analysis::{Place, triangle};
 
-/// Where the rows and columns that remain after some pivots are added.
-#[derive(Clone, Copy)]
-pub(super) struct Target<'a, V> {
-    pub front: Cursor<'a, V>,
-    /// The target's row for each remaining row.
-    pub places: &'a [u32],
-    /// Whether the source's own remaining entries go too, or only the pivots' update.
-    pub moves_entries: bool,
-}
-
-/// A front being eliminated, and the columns whose pivots are being applied.
+/// `R` rows of a front from the step's first column, and the panel's tile for them.
 ///
-/// Every method's safety condition is that the rows it is given exist in the front, and in
-/// [`Self::update`] that their places exist in the target.
+/// The methods' safety condition is that the columns they are given lie on or left of the rows'
+/// diagonal, and that both exist in a verified step.
 #[derive(Clone, Copy)]
-pub(super) struct Tiles<'a, S: Simd> {
-    pub simd: S,
-    pub front: Cursor<'a, S::f64s>,
-    pub first_pivot: usize,
+pub(super) struct Rows<'a, S: Simd, const R: usize> {
+    simd: S,
+    front: [Cursor<'a, S::f64s>; R],
+    panel: Cursor<'a, S::f64s>,
 }
 
-impl<'a, S: Simd> Tiles<'a, S> {
-    /// Factors the diagonal tile at `j`, storing 1 / L[j, j] on the diagonal. Returns the sum of
-    /// those reciprocals, which is finite exactly where the pivots are positive and finite.
+impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
+    /// `columns` points into the front's first row at the step's first column.
     #[inline(always)]
-    pub unsafe fn factor<const C: usize>(self, j: usize) -> S::f64s {
-        let simd = self.simd;
-        let rows = self.rows::<C>(j);
+    pub fn new(
+        simd: S,
+        columns: Cursor<'a, S::f64s>,
+        first_row: usize,
+        panel: Cursor<'a, S::f64s>,
+    ) -> Self {
+        let mut front = [columns.skip(triangle(first_row)); R];
+        for r in 1..R {
+            front[r] = front[r - 1].skip(first_row + r);
+        }
+        Self { simd, front, panel }
+    }
+
+    /// Factors the diagonal tile at column `j`. Returns the sum of the reciprocals of its diagonal,
+    /// which is finite exactly where the pivots are positive and finite.
+    #[inline(always)]
+    pub unsafe fn factor(self, j: usize) -> S::f64s {
+        let (simd, side) = (self.simd, tile_size::<S>());
         let mut total = simd.splat_f64s(0.0);
-        // SAFETY: each row is read and written up to its diagonal.
+        // SAFETY: the type's condition.
         unsafe {
-            let mut tile = self.load::<C, C, true>(rows, j);
-            self.subtract_products::<C, C, true>(&mut tile, rows, rows, self.first_pivot..j);
-            for c in 0..C {
+            let mut tile = self.take::<R, true>(j);
+            self.subtract_products::<R, true>(&mut tile, self.panel, j);
+            let own = self.panel.skip(j * side);
+            for c in 0..R {
                 // The root and the division overlap; a zero, negative or infinite pivot gives NaN.
                 let inverse = simd.div_f64s(simd.splat_f64s(1.0), tile[c][c]);
                 let scale = simd.mul_f64s(simd.sqrt_f64s(tile[c][c]), inverse);
                 total = simd.add_f64s(total, scale);
-                rows[c].set(j + c, scale);
-                for r in c + 1..C {
-                    rows[r].set(j + c, simd.mul_f64s(tile[r][c], scale));
+                own.set(c * side + c, scale);
+                for r in c + 1..R {
+                    own.set(c * side + r, simd.mul_f64s(tile[r][c], scale));
                     let multiplier = simd.mul_f64s(tile[r][c], inverse);
                     for later in c + 1..=r {
                         tile[r][later] =
@@ -64,93 +69,70 @@ impl<'a, S: Simd> Tiles<'a, S> {
         total
     }
 
-    /// Finds the tile of L at row `i` and column `j`, below a diagonal tile that is factored.
+    /// Finds the `C` columns of L from column `j`, given the finished tile of those `pivots`' rows.
     #[inline(always)]
-    pub unsafe fn solve<const R: usize, const C: usize>(self, i: usize, j: usize) {
-        let simd = self.simd;
-        let (rows, pivot_rows) = (self.rows::<R>(i), self.rows::<C>(j));
-        // SAFETY: i >= j + C, so no row is touched past its diagonal.
+    pub unsafe fn solve<const C: usize>(self, j: usize, pivots: Cursor<'a, S::f64s>) {
+        let (simd, side) = (self.simd, tile_size::<S>());
+        // SAFETY: the type's condition.
         unsafe {
-            let mut tile = self.load::<R, C, false>(rows, j);
-            self.subtract_products::<R, C, false>(&mut tile, rows, pivot_rows, self.first_pivot..j);
+            let mut tile = self.take::<C, false>(j);
+            self.subtract_products::<C, false>(&mut tile, pivots, j);
+            let (own, diagonal) = (self.panel.skip(j * side), pivots.skip(j * side));
             for c in 0..C {
                 for earlier in 0..c {
-                    let factor = pivot_rows[c].get(j + earlier);
+                    let factor = diagonal.get(earlier * side + c);
                     for r in 0..R {
                         tile[r][c] =
                             simd.negate_mul_add_e_f64s(tile[r][earlier], factor, tile[r][c]);
                     }
                 }
-                let scale = pivot_rows[c].get(j + c);
+                let scale = diagonal.get(c * side + c);
                 for r in 0..R {
                     tile[r][c] = simd.mul_f64s(tile[r][c], scale);
-                    rows[r].set(j + c, tile[r][c]);
+                    own.set(c * side + r, tile[r][c]);
                 }
             }
         }
     }
 
-    /// Applies the pivots before `end` to the tile at row `i` and column `j`, and adds it to the
-    /// target. `LOWER` marks a tile on the diagonal.
+    /// Applies all the step's pivots to `C` columns, the `j`-th and on of those that remain, and
+    /// adds the result to the `target` rows. `other` is the panel's tile for those columns.
     #[inline(always)]
-    pub unsafe fn update<const R: usize, const C: usize, const LOWER: bool>(
+    pub unsafe fn update<const C: usize, const LOWER: bool>(
         self,
-        (i, j): (usize, usize),
-        end: usize,
-        target: Target<'a, S::f64s>,
+        j: usize,
+        other: Cursor<'a, S::f64s>,
+        target: Target<'a, S, R>,
     ) {
         let simd = self.simd;
-        let rows = self.rows::<R>(i);
-        // SAFETY: only entries with row >= column are touched, and places rise with the row.
+        // SAFETY: the type's condition; places rise with the row, so targets stay in the triangle.
         unsafe {
             let mut tile = if target.moves_entries {
-                self.load::<R, C, LOWER>(rows, j)
+                self.take::<C, LOWER>(target.pivots + j)
             } else {
                 [[simd.splat_f64s(0.0); C]; R]
             };
-            self.subtract_products::<R, C, LOWER>(
-                &mut tile,
-                rows,
-                self.rows(j),
-                self.first_pivot..end,
-            );
-            let mut columns = [0; C];
+            self.subtract_products::<C, LOWER>(&mut tile, other, target.pivots);
             for c in 0..C {
-                columns[c] = *target.places.get_unchecked(j - end + c) as usize;
-            }
-            for r in 0..R {
-                let row =
-                    target.front.skip(triangle(*target.places.get_unchecked(i - end + r) as usize));
-                for c in 0..C {
-                    if !LOWER || c <= r {
-                        row.set(columns[c], simd.add_f64s(row.get(columns[c]), tile[r][c]));
-                    }
+                let column = target.places.get_unchecked(j + c).index as usize;
+                for r in if LOWER { c } else { 0 }..R {
+                    target.rows[r]
+                        .set(column, simd.add_f64s(target.rows[r].get(column), tile[r][c]));
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn rows<const N: usize>(self, first: usize) -> [Cursor<'a, S::f64s>; N] {
-        let mut rows = [self.front.skip(triangle(first)); N];
-        for r in 1..N {
-            rows[r] = rows[r - 1].skip(first + r);
-        }
-        rows
-    }
-
-    #[inline(always)]
-    unsafe fn load<const R: usize, const C: usize, const LOWER: bool>(
-        self,
-        rows: [Cursor<'a, S::f64s>; R],
-        j: usize,
-    ) -> [[S::f64s; C]; R] {
-        let mut tile = [[self.simd.splat_f64s(0.0); C]; R];
+    unsafe fn take<const C: usize, const LOWER: bool>(self, j: usize) -> [[S::f64s; C]; R] {
+        let zero = self.simd.splat_f64s(0.0);
+        let mut tile = [[zero; C]; R];
         for r in 0..R {
-            for c in 0..C {
-                if !LOWER || c <= r {
-                    // SAFETY: the entry is on or below the diagonal.
-                    tile[r][c] = unsafe { rows[r].get(j + c) };
+            for c in 0..if LOWER { r + 1 } else { C } {
+                // SAFETY: the entry is on or below the diagonal.
+                unsafe {
+                    tile[r][c] = self.front[r].get(j + c);
+                    self.front[r].set(j + c, zero);
                 }
             }
         }
@@ -159,23 +141,33 @@ impl<'a, S: Simd> Tiles<'a, S> {
 
     /// The loop in which a factorisation spends its time: R + C loads for R C multiply-adds.
     #[inline(always)]
-    unsafe fn subtract_products<const R: usize, const C: usize, const LOWER: bool>(
+    unsafe fn subtract_products<const C: usize, const LOWER: bool>(
         self,
         tile: &mut [[S::f64s; C]; R],
-        left: [Cursor<'a, S::f64s>; R],
-        right: [Cursor<'a, S::f64s>; C],
-        columns: Range<usize>,
+        other: Cursor<'a, S::f64s>,
+        columns: usize,
     ) {
-        for k in columns {
+        for k in 0..columns {
+            let (left, right) =
+                (self.panel.skip(k * tile_size::<S>()), other.skip(k * tile_size::<S>()));
             for r in 0..R {
-                for c in 0..C {
-                    if !LOWER || c <= r {
-                        // SAFETY: column k is left of the tile, so every one of these rows has it.
-                        let (a, b) = unsafe { (left[r].get(k), right[c].get(k)) };
-                        tile[r][c] = self.simd.negate_mul_add_e_f64s(a, b, tile[r][c]);
-                    }
+                for c in 0..if LOWER { r + 1 } else { C } {
+                    // SAFETY: both tiles have their first `columns` columns.
+                    tile[r][c] = unsafe {
+                        self.simd.negate_mul_add_e_f64s(left.get(r), right.get(c), tile[r][c])
+                    };
                 }
             }
         }
     }
+}
+
+/// Where the update of `R` rows goes.
+#[derive(Clone, Copy)]
+pub(super) struct Target<'a, S: Simd, const R: usize> {
+    pub rows: [Cursor<'a, S::f64s>; R],
+    /// The target's row, and so its column, for each row below the pivots.
+    pub places: &'a [Place],
+    pub pivots: usize,
+    pub moves_entries: bool,
 }
