@@ -8,11 +8,12 @@ use rayon::prelude::*;
 
 use crate::spectrum::Spectrum;
 use crate::update::Weights;
-use crate::{Error, Observations, Predictions};
+use crate::{Error, Observations, Predictions, Update};
 
 /// The statistics of the members that did not fail.
 pub(crate) struct Analysis<'a> {
     survivors: &'a [usize],
+    update: Update,
     pub mean_prediction: Vec<f64>,
     /// D, as data x survivors.
     anomalies: Mat<f64>,
@@ -34,6 +35,7 @@ impl<'a> Analysis<'a> {
         predictions: &Predictions,
         survivors: &'a [usize],
         observations: &Observations,
+        update: Update,
     ) -> Result<Self, Error> {
         const BLOCK: usize = 2048;
         let (data, count) = (observations.values(), survivors.len() as f64);
@@ -52,7 +54,7 @@ impl<'a> Analysis<'a> {
             },
         );
 
-        let scale = (count - 1.0).sqrt().recip();
+        let scale = ((count - 1.0).sqrt() * shrinkage(update)).recip();
         let mut anomalies = Mat::zeros(data.len(), survivors.len());
         anomalies.par_col_iter_mut().zip(survivors).for_each(|(column, &member)| {
             let values = predictions.member(member).iter().zip(&mean);
@@ -70,7 +72,7 @@ impl<'a> Analysis<'a> {
         if !(misfit < 1e70 && anomalies.squared_norm_l2() < 1e140) {
             return Err(Error::Overflow);
         }
-        Ok(Self { survivors, mean_prediction: mean, anomalies, residual, misfit })
+        Ok(Self { survivors, update, mean_prediction: mean, anomalies, residual, misfit })
     }
 
     pub fn has_spread(&self) -> bool {
@@ -89,12 +91,12 @@ impl<'a> Analysis<'a> {
             .collect()
     }
 
-    /// Alpha, and the update's weights for an ensemble of `members`. With `perturbations`, each
-    /// member's data get noise from that stream.
+    /// Alpha, and the update's weights for an ensemble of `members`. A perturbed update
+    /// takes its noise from `perturbations`.
     pub fn solve(
         &self,
         alpha: Alpha,
-        perturbations: Option<Draws>,
+        perturbations: Draws,
         members: usize,
     ) -> Result<(f64, Weights), Error> {
         let choose = |spectrum| (self.choose(alpha, &spectrum), spectrum);
@@ -108,18 +110,21 @@ impl<'a> Analysis<'a> {
         let (modes, count) = (spectrum.eigenvalues.len(), self.survivors.len());
         let scale = (count as f64 - 1.0).sqrt();
         let shared = spectrum.coordinates(self.residual.as_ref());
-        let noise =
-            perturbations.map(|draws| spectrum.coordinates(self.white_noise(draws).as_ref()));
+        let noise = (self.update == Update::Perturbed)
+            .then(|| spectrum.coordinates(self.white_noise(perturbations).as_ref()));
+        // In a linearised update every member answers the mean's residual, not its own.
+        let own = if matches!(self.update, Update::Linearised { .. }) { 0.0 } else { scale };
         let (mut left, mut right) = (Mat::zeros(members, modes), Mat::zeros(modes, members));
         for k in 0..modes {
             let direction = spectrum.members.col(k);
             // Centring the weights stands in for subtracting the mean from the ensemble.
             let centre = direction.iter().sum::<f64>() / count as f64;
-            let damping = 1.0 / (scale * (spectrum.eigenvalues[k] + alpha));
+            let damping =
+                1.0 / (scale * shrinkage(self.update) * (spectrum.eigenvalues[k] + alpha));
             for (j, &member) in self.survivors.iter().enumerate() {
                 left[(member, k)] = (direction[j] - centre) * damping;
                 right[(k, member)] = shared[(k, 0)]
-                    - scale * spectrum.split_eigenvalue(k).1 * direction[j]
+                    - own * spectrum.split_eigenvalue(k).1 * direction[j]
                     + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
             }
         }
@@ -160,4 +165,9 @@ impl<'a> Analysis<'a> {
         });
         noise
     }
+}
+
+/// How much smaller the members' spread is than the covariance that it stands for.
+fn shrinkage(update: Update) -> f64 {
+    if let Update::Linearised { step } = update { step } else { 1.0 }
 }

@@ -119,6 +119,17 @@ impl Ensemble {
         (mean, sd)
     }
 
+    /// Multiplies each member's distance from the mean by `factor`.
+    pub(crate) fn scale_spread(&mut self, factor: f64) {
+        let mean = self.mean();
+        self.values.par_chunks_mut(self.member_len).for_each(|member| {
+            member
+                .iter_mut()
+                .zip(&mean)
+                .for_each(|(value, mean)| *value = mean + factor * (*value - mean));
+        });
+    }
+
     /// The ensemble as unknowns x members.
     pub(crate) fn matrix_mut(&mut self) -> MatMut<'_, f64> {
         let members = self.members();

@@ -61,11 +61,14 @@ impl Inversion {
     /// # Errors
     /// If a setting is out of range.
     pub fn new(
-        ensemble: Ensemble,
+        mut ensemble: Ensemble,
         observations: Observations,
         settings: Settings,
     ) -> Result<Self, Error> {
         settings.check()?;
+        if let Update::Linearised { step } = settings.update {
+            ensemble.scale_spread(step);
+        }
         Ok(Self {
             ensemble,
             observations,
@@ -111,7 +114,8 @@ impl Inversion {
             return Err(Error::TooManyFailures { iteration, failed, members, member, failure });
         }
 
-        let analysis = Analysis::new(predictions, &survivors, &self.observations)?;
+        let analysis =
+            Analysis::new(predictions, &survivors, &self.observations, self.settings.update)?;
         if iteration == 0 && !analysis.has_spread() {
             return Err(Error::NoSensitivity);
         }
@@ -124,10 +128,8 @@ impl Inversion {
         let draws = |purpose| Draws::new(self.settings.seed, purpose).iteration(iteration);
         let mut record = Record { iteration, misfit: analysis.misfit, alpha: None, failures };
         if status.is_none() {
-            let perturbations =
-                (self.settings.update == Update::Perturbed).then(|| draws("perturbation"));
             let rule = step::alpha(self.settings.step, &self.history, &analysis);
-            let (alpha, weights) = analysis.solve(rule, perturbations, members)?;
+            let (alpha, weights) = analysis.solve(rule, draws("perturbation"), members)?;
             weights.apply(self.ensemble.matrix_mut());
             record.alpha = Some(alpha);
         }

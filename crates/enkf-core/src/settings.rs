@@ -20,14 +20,20 @@ pub enum Step {
     },
 }
 
-/// What each member is moved toward.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How the members move.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Update {
-    /// The data themselves. The final spread is then not a posterior's.
+    /// Each toward the data themselves. The final spread is then not a posterior's.
     Plain,
-    /// The data plus a draw from N(0, alpha Gamma).
+    /// Each toward the data plus a draw from N(0, alpha Gamma).
     Perturbed,
+    /// One estimate takes a Gauss-Newton step, and the members only measure its derivatives: they
+    /// keep the first ensemble's pattern around it, shrunk by `step`. Their spread means nothing.
+    Linearised {
+        /// The finite-difference step, as a share of the first ensemble's spread.
+        step: f64,
+    },
 }
 
 /// The choices that make a method. Start from a constructor and change any field.
@@ -36,7 +42,7 @@ pub enum Update {
 pub struct Settings {
     /// How far each update goes.
     pub step: Step,
-    /// What each member is moved toward.
+    /// How the members move.
     pub update: Update,
     /// The discrepancy rule stops at a misfit of `tau` times the noise level. At least 1.
     pub tau: f64,
@@ -70,6 +76,12 @@ impl Settings {
         Self { step: Step::Unregularized, ..Self::regularizing(0.7) }
     }
 
+    /// Hanke's regularizing Levenberg-Marquardt scheme in the span of the first ensemble, with that
+    /// ensemble's covariance as the metric and derivatives by finite differences.
+    pub fn levenberg_marquardt(rho: f64) -> Self {
+        Self { update: Update::Linearised { step: 1e-3 }, ..Self::regularizing(rho) }
+    }
+
     /// Tempering with perturbed data, whose final ensemble approximates the posterior.
     pub fn tempered() -> Self {
         Self {
@@ -85,6 +97,14 @@ impl Settings {
         }
         if let Step::Tempered { pace } = self.step {
             require(pace > 0.0 && pace.is_finite(), "pace", "positive", pace)?;
+        }
+        if let Update::Linearised { step } = self.update {
+            require(
+                (1e-12..=1.0).contains(&step),
+                "the finite-difference step",
+                "from 1e-12 to 1",
+                step,
+            )?;
         }
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
         require(self.stall_window != Some(0), "the stall window", "at least 1", 0.0)?;

@@ -44,6 +44,17 @@ impl Panel {
             .y_range(origin[1], corner[1])
     }
 
+    /// An empty place in a figure.
+    pub fn blank() -> Self {
+        Self::chart("", "", "")
+    }
+
+    pub(crate) fn is_blank(&self) -> bool {
+        self.title.is_empty()
+            && self.layers.is_empty()
+            && self.axes.iter().all(|axis| axis.label.is_empty())
+    }
+
     /// Fixes the limits of the x axis.
     #[must_use]
     pub fn x_range(mut self, low: f64, high: f64) -> Self {

@@ -90,6 +90,9 @@ impl<'a> Layout<'a> {
     }
 
     pub fn size(&self) -> Pixel {
+        if self.panel.is_blank() {
+            return [0.0; 2];
+        }
         let legend = self.legend.last().map_or(0.0, |(.., place)| place[1] + LEGEND_ROW + 4.0);
         [
             self.left + self.area[0] + self.right,
@@ -99,6 +102,9 @@ impl<'a> Layout<'a> {
 
     /// Draws the panel with its north-west corner at `corner`.
     pub fn draw(&self, svg: &mut Svg, corner: Pixel) {
+        if self.panel.is_blank() {
+            return;
+        }
         let [width, height] = self.area;
         svg.raw(format_args!(
             r#"<g transform="translate({:.1} {:.1})">"#,

@@ -16,6 +16,9 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
 impl Problem {
     pub(crate) fn method_name(&self) -> &'static str {
         match self.settings.step {
+            _ if matches!(self.settings.update, enkf_core::Update::Linearised { .. }) => {
+                "levenberg-marquardt"
+            }
             Step::Unregularized => "unregularized",
             Step::Tempered { .. } => "tempered",
             _ => "regularizing",

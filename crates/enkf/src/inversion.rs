@@ -61,6 +61,11 @@ impl Run {
         &self.mean
     }
 
+    /// The final members, laid out as in [`Problem::first_ensemble`].
+    pub fn members(&self) -> &Ensemble {
+        &self.members
+    }
+
     /// With a level set, the label of the likeliest phase in each grid cell, or in each pixel of a
     /// 256 x 256 image of a mesh; 0 outside the model.
     pub fn segmentation(&self) -> Option<&[u8]> {
@@ -75,7 +80,6 @@ impl Problem {
     /// If the run would not fit in memory, or the first ensemble cannot be made. A run that starts
     /// and then fails is returned: see [`Run::status`].
     pub fn invert(&self, mut observe: impl FnMut(&Iteration, &[f64])) -> Result<Run> {
-        self.check_memory()?;
         let (unknowns, start) = (&self.field.unknowns, Instant::now());
         let fitted = self.data.fitted(&*self.model.forward);
         let mapped = Parameterised::new(unknowns, &fitted).map_err(Error::failed)?;
@@ -84,7 +88,7 @@ impl Problem {
         } else {
             &mapped
         });
-        let first = self.field.ensemble(self.members, self.seed)?;
+        let first = self.first_ensemble()?;
         let mut inversion =
             Inversion::new(first, self.data.observations.clone(), self.settings.clone())
                 .map_err(Error::input)?;
@@ -165,14 +169,6 @@ impl Problem {
             * (self.field.unknowns.input_len() as f64 + 3.0 * data + 4.0 * members.min(data));
         8.0 * values
             + (self.model.statistics.bytes * rayon::current_num_threads().min(self.members)) as f64
-    }
-
-    /// The log-conductivity that `member` stands for.
-    pub(crate) fn log_conductivity(&self, member: &[f64]) -> Vec<f64> {
-        let mut field = vec![0.0; self.field.unknowns.output_len()];
-        self.field.unknowns.apply(member, &mut field);
-        field.truncate(self.field.unknowns.cells);
-        field
     }
 
     /// The mean and standard deviation of the log-conductivity.

@@ -23,6 +23,7 @@ mod document;
 mod domain;
 mod error;
 mod folder;
+mod inspect;
 mod inversion;
 mod memory;
 mod problem;

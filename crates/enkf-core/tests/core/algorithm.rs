@@ -154,3 +154,45 @@ fn mean_and_sd_survive_a_large_offset() {
     let ensemble = Ensemble::new(3, vec![1e9 + 1.0, 0.0, 1e9 + 2.0, 0.0, 1e9 + 3.0, 0.0]).unwrap();
     assert_eq!(ensemble.mean_and_sd(), (vec![1e9 + 2.0, 0.0], vec![1.0, 0.0]));
 }
+
+/// Against the scheme with an exact Jacobian J: u += C J' (J C J' + alpha Gamma)^-1 (y - G(u)).
+#[test]
+fn levenberg_marquardt_follows_the_scheme_with_exact_derivatives() {
+    let (a, y) = (
+        columns(&Draws::new(1, "model").normals(7 * 12), 12),
+        [0.9, -0.5, 0.1, 0.7, -0.8, 0.3, 0.6],
+    );
+    let inner = |u: &Mat<f64>| &a * u * 0.3;
+    let model = enkf_traits::FnModel::new(12, 7, |u, output| {
+        output
+            .iter_mut()
+            .zip(inner(&columns(u, 1)).col(0).iter())
+            .for_each(|(value, z)| *value = z.tanh());
+        Ok(())
+    });
+    let first = normal_ensemble(9, 12, 1);
+    let (mut u, spread) = (columns(&first.mean(), 1), centred(&columns(first.as_slice(), 9)));
+    let covariance = &spread * spread.transpose() / 8.0;
+    let observations = Observations::independent(y.to_vec(), vec![0.05; 7]).unwrap();
+    let mut inversion =
+        Inversion::new(first, observations, Settings::levenberg_marquardt(0.7)).unwrap();
+    inversion.run(&model, |_| {}).unwrap();
+
+    let alphas: Vec<f64> = inversion.history().iter().filter_map(|record| record.alpha).collect();
+    assert!(alphas.len() > 4);
+    for found in alphas {
+        let z = inner(&u);
+        let jacobian = Mat::from_fn(7, 12, |i, j| 0.3 * a[(i, j)] / z[(i, 0)].cosh().powi(2));
+        let residual = Mat::from_fn(7, 1, |i, _| y[i] - z[(i, 0)].tanh());
+        let solve = |alpha: f64| {
+            let matrix = &jacobian * &covariance * jacobian.transpose()
+                + Mat::<f64>::identity(7, 7) * (alpha * 0.0025);
+            matrix.full_piv_lu().inverse() * &residual
+        };
+        let holds =
+            |&alpha: &f64| alpha * 0.0025 * solve(alpha).norm_l2() >= 0.7 * residual.norm_l2();
+        assert_eq!((0..60).map(|doublings| 2f64.powi(doublings)).find(holds), Some(found));
+        u += &covariance * jacobian.transpose() * solve(found);
+    }
+    assert!(largest_difference(&inversion.ask().mean(), u.col_as_slice(0)) < 5e-3);
+}

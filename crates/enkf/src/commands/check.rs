@@ -105,9 +105,10 @@ fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Consol
         3,
         fields.iter().map(|(title, values)| mapper.field(title, values, &scale)).collect(),
     );
-    for (name, figure) in
-        [("setup.png", Figure::from(mapper.set_up()).panel_width(560.0)), ("prior.png", prior)]
-    {
+    for (name, figure) in [
+        ("setup.png", Figure::from(mapper.set_up("Set-up")).panel_width(560.0)),
+        ("prior.png", prior),
+    ] {
         folder.write(name, figure.png(1.5).map_err(Error::failed)?)?;
         console.say(format_args!("picture {}", folder.path(name).display()));
     }

@@ -1,8 +1,6 @@
 use std::path::Path;
 
 use enkf_plot::{ColourScale, Figure, Palette};
-use pde_cem::Cem;
-use pde_darcy::Darcy;
 
 use super::{Console, ProblemArgs};
 use crate::document::read_array;
@@ -10,9 +8,6 @@ use crate::error::{Error, Result};
 use crate::folder::{Folder, predictions_csv, vtk};
 use crate::problem::{Physics, read_model};
 use crate::report::{FIELD_LABEL, Mapper};
-
-/// A named solution for each pumping test or current pattern.
-type Solutions = Vec<(String, Vec<f64>)>;
 
 pub(super) fn forward(
     args: &ProblemArgs,
@@ -32,32 +27,10 @@ pub(super) fn forward(
         bad_field(error.to_string()).help("the field is the natural logarithm of the conductivity")
     };
 
-    let (predicted, file, solutions): (_, _, Solutions) = match &model.physics {
-        Physics::Darcy(groundwater) => {
-            let named = groundwater
-                .tests
-                .iter()
-                .enumerate()
-                .map(|(test, name)| (Some(test), format!("head in test {name}")));
-            let (tests, names): (Vec<_>, Vec<_>) =
-                [(None, "head".to_owned())].into_iter().chain(named).unzip();
-            let heads = Darcy::heads(&groundwater.aquifer, &field, &tests)
-                .map_err(|error| unsolvable(&error))?;
-            (model.forward.predict(&field), "heads.npy", names.into_iter().zip(heads).collect())
-        }
-        Physics::Eit(tank) => {
-            let potentials =
-                Cem::potentials(&tank.body, &tank.protocol, &tank.median_impedances(), &field)
-                    .map_err(|error| unsolvable(&error))?;
-            (
-                tank.predict(&*model.forward, &field),
-                "potentials.npy",
-                (1..)
-                    .map(|pattern| format!("potential in pattern {pattern}"))
-                    .zip(potentials)
-                    .collect(),
-            )
-        }
+    let solutions = model.solutions(&field).map_err(|error| unsolvable(&error))?;
+    let (predicted, file) = match &model.physics {
+        Physics::Darcy(_) => (model.forward.predict(&field), "heads.npy"),
+        Physics::Eit(tank) => (tank.predict(&*model.forward, &field), "potentials.npy"),
     };
     let predicted = predicted.map_err(|failure| unsolvable(&failure))?;
 
@@ -73,31 +46,17 @@ pub(super) fn forward(
     )?;
     let conductivity = [("ln conductivity".to_owned(), model.domain.masked(field))];
     let (title, first) = &solutions[0];
-    let (shape, (vtk_name, vtk_text), in_cells) = match &model.physics {
+    let (shape, (vtk_name, vtk_text)) = match &model.physics {
         Physics::Darcy(_) => {
             let shape = (solutions.len() > 1)
                 .then_some(solutions.len())
                 .into_iter()
                 .chain(model.domain.shape())
                 .collect();
-            (
-                shape,
-                vtk(&model.domain, &[&conductivity, &solutions[..]].concat(), &[]),
-                first.clone(),
-            )
+            (shape, vtk(&model.domain, &[&conductivity, &solutions[..]].concat(), &[]))
         }
-        Physics::Eit(tank) => {
-            let at_centroids = tank
-                .body
-                .triangles()
-                .iter()
-                .map(|nodes| nodes.iter().map(|&node| first[node] / 3.0).sum())
-                .collect();
-            (
-                vec![solutions.len(), first.len()],
-                vtk(&model.domain, &conductivity, &solutions),
-                at_centroids,
-            )
+        Physics::Eit(_) => {
+            (vec![solutions.len(), first.len()], vtk(&model.domain, &conductivity, &solutions))
         }
     };
     folder.write_array(
@@ -119,7 +78,7 @@ pub(super) fn forward(
         2,
         vec![
             map("Field", FIELD_LABEL, &conductivity[0].1),
-            map(&format!("Solution: {title}"), model.quantity(), &in_cells),
+            map(&format!("Solution: {title}"), model.quantity(), &model.in_cells(first)),
         ],
     );
     folder.write("solution.png", figure.png(1.5).map_err(Error::failed)?)?;

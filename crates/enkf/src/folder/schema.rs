@@ -49,6 +49,13 @@ pub(crate) struct Summary {
     pub version: String,
 }
 
+impl Summary {
+    /// Levenberg-Marquardt's members only measure derivatives.
+    pub fn has_spread(&self) -> bool {
+        self.method != "levenberg-marquardt"
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Seconds {
     pub total: f64,

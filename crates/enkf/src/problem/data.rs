@@ -21,8 +21,8 @@ pub(crate) struct Measurements {
     pub lines: Vec<usize>,
     /// For difference data: the reference measurement, and the model's prediction of it.
     pub reference: Option<(Vec<f64>, Vec<f64>)>,
-    /// Set when the values are synthetic and still exact.
-    pub noise_to_add: Option<Draws>,
+    /// For synthetic values, which are still exact: the noise to add, and its size in sd.
+    pub noise_to_add: Option<(Draws, f64)>,
 }
 
 impl Measurements {
@@ -108,12 +108,12 @@ impl Data {
         if let Some(&row) = measured.iter().find(|&&row| !(sd[row] > 0.0 && sd[row].is_finite())) {
             return Err(bad_sd(&section, &measurements, row, sd[row]));
         }
-        if let Some(draws) = measurements.noise_to_add {
+        if let Some((draws, scale)) = measurements.noise_to_add {
             observed
                 .iter_mut()
                 .zip(&sd)
                 .zip(draws.normals(rows))
-                .for_each(|((value, sd), draw)| *value += sd * draw);
+                .for_each(|((value, sd), draw)| *value += scale * sd * draw);
         }
 
         let targets: Vec<f64> =

@@ -1,6 +1,6 @@
 //! `[method]`.
 
-use enkf_core::{Settings, Step};
+use enkf_core::{Settings, Step, Update};
 
 use crate::document::{Item, Section};
 use crate::error::Result;
@@ -11,6 +11,7 @@ const KEYS: &[&str] = &[
     "rho",
     "tau",
     "pace",
+    "difference_step",
     "max_iterations",
     "stall_window",
     "max_failed_share",
@@ -29,7 +30,7 @@ pub(super) fn read(
         return Ok((settings, default_members));
     };
     let kind = section.or("kind", "regularizing", |item| {
-        item.choice(&["regularizing", "tempered", "unregularized"])
+        item.choice(&["regularizing", "tempered", "unregularized", "levenberg-marquardt"])
     })?;
     let mut settings = if kind == "tempered" {
         let mut settings = Settings::tempered();
@@ -39,11 +40,18 @@ pub(super) fn read(
         let rho = section.or("rho", 0.7, |item| {
             item.number_where("between 0 and 1", |rho| rho > 1e-9 && rho < 1.0)
         })?;
-        let mut settings = if kind == "regularizing" {
-            Settings::regularizing(rho)
-        } else {
+        let mut settings = if kind == "unregularized" {
             Settings::unregularized()
+        } else {
+            Settings::regularizing(rho)
         };
+        if kind == "levenberg-marquardt" {
+            let share = |item: &Item<'_>| {
+                item.number_where("from 1e-12 to 1", |step| (1e-12..=1.0).contains(&step))
+            };
+            settings.update =
+                Update::Linearised { step: section.or("difference_step", 1e-3, share)? };
+        }
         settings.tau = section
             .or("tau", 1.0 / rho, |item| item.number_where("1 or more", |tau| tau >= 1.0))?;
         if let Some(window) = section.optional("stall_window", |item| item.count(0, 1_000_000))? {

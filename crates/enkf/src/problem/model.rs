@@ -39,7 +39,7 @@ pub(crate) struct Model {
 pub(crate) struct Synthesis {
     pub domain: Domain,
     forward: Box<dyn ForwardModel>,
-    noise: Draws,
+    noise: (Draws, f64),
 }
 
 impl Model {
@@ -61,7 +61,7 @@ impl Model {
     }
 
     pub fn synthesis(&self, item: &Item<'_>, seed: u64) -> Result<Synthesis> {
-        let section = item.section(&["refine", "elements", "seed"])?;
+        let section = item.section(&["refine", "elements", "seed", "noise_scale"])?;
         let (domain, forward) = match &self.physics {
             Physics::Darcy(groundwater) => groundwater.finer(&section)?,
             Physics::Eit(tank) => tank.finer(&section)?,
@@ -69,8 +69,52 @@ impl Model {
         Ok(Synthesis {
             domain,
             forward,
-            noise: Draws::new(section.or("seed", seed, Item::seed)?, "noise"),
+            noise: (
+                Draws::new(section.or("seed", seed, Item::seed)?, "noise"),
+                section.or("noise_scale", 1.0, Item::non_negative)?,
+            ),
         })
+    }
+
+    /// The named solution of each pumping test, after that of none, on the cells; or of each
+    /// current pattern, on the nodes.
+    pub fn solutions(&self, field: &[f64]) -> std::result::Result<Vec<(String, Vec<f64>)>, String> {
+        match &self.physics {
+            Physics::Darcy(groundwater) => {
+                let named = groundwater
+                    .tests
+                    .iter()
+                    .enumerate()
+                    .map(|(test, name)| (Some(test), format!("head in test {name}")));
+                let (tests, names): (Vec<_>, Vec<_>) =
+                    [(None, "head".to_owned())].into_iter().chain(named).unzip();
+                let heads = pde_darcy::Darcy::heads(&groundwater.aquifer, field, &tests)
+                    .map_err(|error| error.to_string())?;
+                Ok(names.into_iter().zip(heads).collect())
+            }
+            Physics::Eit(tank) => {
+                let potentials = pde_cem::Cem::potentials(
+                    &tank.body,
+                    &tank.protocol,
+                    &tank.median_impedances(),
+                    field,
+                );
+                let names = (1..).map(|pattern: usize| format!("potential in pattern {pattern}"));
+                Ok(names.zip(potentials.map_err(|error| error.to_string())?).collect())
+            }
+        }
+    }
+
+    /// One of [`Self::solutions`] with a value for each cell or triangle.
+    pub fn in_cells(&self, solution: &[f64]) -> Vec<f64> {
+        match &self.domain {
+            Domain::Grid { .. } => solution.to_vec(),
+            Domain::Mesh(body) => body
+                .triangles()
+                .iter()
+                .map(|nodes| nodes.iter().map(|&node| solution[node] / 3.0).sum())
+                .collect(),
+        }
     }
 
     /// What one datum is.

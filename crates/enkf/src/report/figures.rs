@@ -67,6 +67,9 @@ fn fields(run: &Stored) -> Vec<Captioned> {
             "The phase that most members choose.",
         ));
     }
+    if !run.summary.has_spread() {
+        return figures;
+    }
     let caption = if run.summary.stopping_misfit.is_some() {
         "How much the members still differ: larger where the data say less. It is not a posterior uncertainty, and usually understates the error."
     } else {

@@ -21,7 +21,12 @@ impl<'a> Mapper<'a> {
 
     /// A field with one value for each cell or triangle.
     pub fn field(&self, title: &str, values: &[f64], scale: &ColourScale) -> Panel {
-        self.marked(self.image(title, &(self.paint)(values), scale))
+        self.marked(self.bare_field(title, values, scale))
+    }
+
+    /// As [`Self::field`], without wells or electrodes.
+    pub fn bare_field(&self, title: &str, values: &[f64], scale: &ColourScale) -> Panel {
+        self.image(title, &(self.paint)(values), scale)
     }
 
     /// Pixels that are labels, each drawn in the colour of its phase's place in `phases`.
@@ -53,10 +58,10 @@ impl<'a> Mapper<'a> {
     }
 
     /// The cells, and everything placed on them.
-    pub fn set_up(&self) -> Panel {
+    pub fn set_up(&self, title: &str) -> Panel {
         let scale = ColourScale::covering("", enkf_plot::Palette::Diverging, [-1.0, 1.0]);
         let panel = self
-            .image("Set-up", &(self.paint)(&vec![-0.2; self.domain.len()]), &scale)
+            .image(title, &(self.paint)(&vec![-0.2; self.domain.len()]), &scale)
             .without_colour_bar();
         let Domain::Mesh(body) = self.domain else { return self.marked(panel) };
         let outline =

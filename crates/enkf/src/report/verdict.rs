@@ -105,7 +105,9 @@ fn advice(run: &Stored, is_far: bool) -> Vec<String> {
             .last()
             .zip(run.history.first())
             .map_or(1.0, |(last, first)| last.spread / first.spread);
-        if shrinkage < 0.25 || summary.members < summary.data {
+        if !summary.has_spread() {
+            advice.push(format!("Try more than {} members (`method.members`): the estimate is confined to their span.", summary.members));
+        } else if shrinkage < 0.25 || summary.members < summary.data {
             let spread = format_number(100.0 * shrinkage, 2);
             advice.push(format!("Try more than {} members (`method.members`): their spread is down to {spread}% of the prior's.", summary.members));
         }
