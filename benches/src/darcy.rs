@@ -23,6 +23,25 @@ fn recharge(grid: &Grid) -> Vec<f64> {
     grid.centres().iter().map(|centre| band(centre[1])).collect()
 }
 
+fn faces(n: usize) -> Vec<(usize, usize)> {
+    let behind = |cell: usize| {
+        [
+            (!cell.is_multiple_of(n)).then(|| (cell - 1, cell)),
+            cell.checked_sub(n).map(|up| (up, cell)),
+        ]
+    };
+    (0..n * n).flat_map(behind).flatten().collect()
+}
+
+/// Each cell's place in our ordering.
+pub fn ranks(n: usize) -> Vec<usize> {
+    nested_dissection_ranks(
+        &faces(n),
+        (0..n * n).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect(),
+        n * n,
+    )
+}
+
 /// Our forward model.
 pub fn model(n: usize, options: &Options) -> Darcy {
     let mut aquifer = Aquifer::new(grid(n));
@@ -59,17 +78,7 @@ impl Baseline {
     /// Orders and analyses the grid.
     pub fn new(n: usize, factory: Factory<'_>) -> Self {
         let (grid, cells) = (grid(n), n * n);
-        let pairs: Vec<(usize, usize)> = (0..cells)
-            .flat_map(|cell| {
-                [(cell % n > 0).then(|| (cell - 1, cell)), cell.checked_sub(n).map(|up| (up, cell))]
-            })
-            .flatten()
-            .collect();
-        let rank = nested_dissection_ranks(
-            &pairs,
-            (0..cells).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect(),
-            cells,
-        );
+        let (pairs, rank) = (faces(n), ranks(n));
         let entries: Vec<_> = pairs.iter().map(|&(a, b)| (rank[a], rank[b])).collect();
         let solver = factory(cells, &entries);
         let place = |a: usize, b: usize| solver.place((rank[a], rank[b]));

@@ -3,5 +3,7 @@
 pub mod darcy;
 pub mod eit;
 pub mod faer_direct;
+pub mod peak;
 pub mod sparse;
 pub mod timing;
+pub mod update;

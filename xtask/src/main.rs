@@ -1,5 +1,6 @@
 //! Development commands: `cargo xtask --help`.
 
+mod compare;
 mod ktc;
 mod paper;
 
@@ -11,6 +12,8 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Command {
+    /// Prints our speed as ratios to the strongest baselines, measured in one run
+    Compare(compare::Args),
     /// Scores the ktc2023 example as the Kuopio Tomography Challenge 2023 does
     Ktc2023(ktc::Args),
     /// Reruns the paper's experiments, draws its 28 figures and tests its claims
@@ -18,7 +21,11 @@ enum Command {
 }
 
 fn main() -> std::process::ExitCode {
+    if std::env::var_os(compare::AS_ENKF).is_some() {
+        return enkf::main();
+    }
     let result = match Command::parse() {
+        Command::Compare(args) => compare::run(&args),
         Command::Ktc2023(args) => ktc::run(&args),
         Command::ReproduceFigures(args) => paper::run(&args),
     };

@@ -19,7 +19,7 @@ pub struct Statistics {
 }
 
 pub(crate) enum Engine {
-    Lanes(Schedule),
+    Lanes(Box<Schedule>),
     Faer(Box<Fallback>),
 }
 
@@ -82,7 +82,7 @@ impl Plan {
             (wanted.collect(), values, Engine::Faer(Box::new(fallback)))
         } else {
             let slots = wanted.map(|rank| schedule.slot_of[rank] as usize).collect();
-            (slots, per_lane * backend.lanes(), Engine::Lanes(schedule))
+            (slots, per_lane * backend.lanes(), Engine::Lanes(Box::new(schedule)))
         };
         Ok(Self {
             engine,

@@ -48,7 +48,7 @@ impl<'a> Layout<'a> {
         } else {
             [width, 0.68 * width]
         };
-        let mut most = (area[0] / 42.0) as usize;
+        let mut most = (area[0] / 32.0) as usize;
         while most > 1
             && (widest(&scales[0].ticks(most)) + 9.0)
                 * (scales[0].ticks(most).len() as f64 - 1.0).max(1.0)
@@ -56,7 +56,7 @@ impl<'a> Layout<'a> {
         {
             most -= 1;
         }
-        let ticks = [scales[0].ticks(most), scales[1].ticks((area[1] / 30.0).max(3.0) as usize)];
+        let ticks = [scales[0].ticks(most), scales[1].ticks((area[1] / 24.0).max(3.0) as usize)];
         let left = 34.0 + widest(&ticks[1]).max(20.0);
         let right = panel.colour_bar.as_ref().map_or(8.0 + widest(&ticks[0]) / 2.0, |colours| {
             60.0 + widest(&bar_scale(colours).ticks(6))
@@ -80,7 +80,7 @@ impl<'a> Layout<'a> {
             };
             let Some(label) = &style.label else { continue };
             let width = 36.0 + 0.92 * text_width(label, SMALL);
-            if place[0] > 0.0 && place[0] + width > area[0] + layout.right + 20.0 {
+            if place[0] > 0.0 && place[0] + width > area[0] + layout.right + 36.0 {
                 place = [0.0, place[1] + LEGEND_ROW];
             }
             layout.legend.push((style, !matches!(layer, Layer::Points(..)), place));

@@ -7,6 +7,8 @@ use pde_cem::{Body, Outline};
 /// The side, in pixels, of the image of a field on a mesh.
 pub(crate) const IMAGE_SIDE: usize = 256;
 
+pub(crate) type Painter<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>;
+
 #[derive(Clone)]
 pub(crate) enum Domain {
     Grid { grid: Grid, active: Vec<bool> },
@@ -61,7 +63,7 @@ impl Domain {
     }
 
     /// A function that draws a field on [`Self::image_grid`], with NaN outside the model.
-    pub fn painter(&self) -> Box<dyn Fn(&[f64]) -> Vec<f64> + '_> {
+    pub fn painter(&self) -> Painter<'_> {
         match self {
             Self::Grid { .. } => Box::new(|field| self.masked(field.to_vec())),
             Self::Mesh(body) => {

@@ -38,10 +38,10 @@ fn scale<'a>(
 }
 
 fn row(sheet: &mut Sheet, problem: &Problem, maps: &[Named], scale: &ColourScale) {
+    sheet.skip_to_last(maps.len());
     for (index, (title, field)) in maps.iter().enumerate() {
         sheet.map(problem, title, field, scale, index + 1 == maps.len());
     }
-    sheet.end_row();
 }
 
 /// Latent fields in a row. For a level set, their conductivities go in a second row.

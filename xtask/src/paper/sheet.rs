@@ -4,7 +4,7 @@ use std::path::Path;
 
 use enkf::Problem;
 use enkf_formats::{Cell, write_csv};
-use enkf_plot::{Colour, ColourScale, Figure, Panel, Style};
+use enkf_plot::{Colour, ColourScale, Figure, Marker, Panel, Style};
 
 use super::curves::{ALPHA, ERROR, MISFIT, Outcome, Series};
 use crate::Result;
@@ -128,9 +128,9 @@ impl Sheet {
         self.panels.push(panel);
     }
 
-    /// Leaves the rest of the row empty.
-    pub fn end_row(&mut self) {
-        self.panels.resize(self.panels.len().next_multiple_of(self.columns), Panel::blank());
+    /// Leaves empty all but the last `count` places of a new row, so that colour bars line up.
+    pub fn skip_to_last(&mut self, count: usize) {
+        self.panels.extend(vec![Panel::blank(); (self.columns - count) % self.columns]);
     }
 
     /// Every repeat of one experiment, with their mean.
@@ -170,6 +170,13 @@ impl Sheet {
             let mean = self
                 .record(&format!("{label}: mean {}", quantity.label()), &quantity.mean(outcome));
             chart = chart.line(&mean, Style::new(Colour::series(index)).width(2.0).label(*label));
+            if !shares_lines {
+                // A run that stops at once has no line to show.
+                chart = chart.points(
+                    &mean[mean.len() - 1..],
+                    Style::new(Colour::series(index)).marker(Marker::Circle, 3.5),
+                );
+            }
             if quantity == Quantity::Misfit && !shares_lines {
                 self.record(&format!("{label}: stopping line"), &[outcome.stopping_misfit]);
                 chart = chart.horizontal(

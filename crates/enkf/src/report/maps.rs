@@ -3,7 +3,7 @@
 use enkf_plot::{Colour, ColourScale, Marker, Panel, Style};
 use pde_cem::Body;
 
-use crate::domain::Domain;
+use crate::domain::{Domain, Painter};
 use crate::problem::Marks;
 
 pub(crate) const FIELD_LABEL: &str = "ln conductivity";
@@ -11,7 +11,7 @@ pub(crate) const FIELD_LABEL: &str = "ln conductivity";
 pub(crate) struct Mapper<'a> {
     domain: &'a Domain,
     marks: &'a Marks,
-    paint: Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>,
+    paint: Painter<'a>,
 }
 
 impl<'a> Mapper<'a> {

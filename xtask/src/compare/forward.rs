@@ -1,0 +1,164 @@
+//! Whole forward solves: exp, assembly, factorisation and reading the observations.
+
+use std::time::Duration;
+
+use batch_cholesky::{Backend, Options, Statistics};
+use enkf_benches::faer_direct::Mode;
+use enkf_benches::sparse::Factory;
+use enkf_benches::timing::race;
+use enkf_benches::{darcy, eit, peak};
+use enkf_core::{Ensemble, Workers};
+use enkf_traits::ForwardModel;
+
+use super::python::Python;
+use super::{check_same, pool, recorder};
+use crate::Result;
+
+const MEMBERS: usize = 8;
+
+type Model = (Box<dyn ForwardModel>, Statistics);
+type Predict<'a> = Box<dyn FnMut() -> Vec<f64> + 'a>;
+
+fn darcy_model(n: usize, options: &Options) -> Model {
+    let model = darcy::model(n, options);
+    let statistics = model.statistics();
+    (Box::new(model), statistics)
+}
+
+fn darcy_baseline<'a>(n: usize, members: &'a [f64], factory: Factory<'_>) -> Predict<'a> {
+    let mut baseline = darcy::Baseline::new(n, factory);
+    Box::new(move || baseline.predict(&members[..n * n]))
+}
+
+pub fn usual_sizes(python: &Python) -> Result<()> {
+    let forced = Some(Options::on(Backend::Avx2))
+        .filter(|_| Backend::Avx2.is_available() && Backend::best() != Backend::Avx2);
+    let settings: Vec<Options> = [Options::default()]
+        .into_iter()
+        .chain(forced)
+        .chain([Options::on(Backend::Portable)])
+        .collect();
+    let modes: Vec<Mode> = Mode::all().collect();
+    for n in [80, 160, 320] {
+        println!("\nDarcy {n} x {n}, 100 wells");
+        let (members, models) = (
+            darcy::members(n, MEMBERS),
+            settings.iter().map(|options| darcy_model(n, options)).collect::<Vec<_>>(),
+        );
+        against_rivals(
+            &models,
+            &members,
+            &modes,
+            &|factory| darcy_baseline(n, &members, factory),
+            Some(python),
+        )?;
+    }
+    println!("\nElectrode model, 6400 elements, 15 patterns");
+    let body = eit::body(6400);
+    let members = eit::members(&body, MEMBERS);
+    let model = |options| -> Model {
+        let model = eit::model(&body, options);
+        let statistics = model.statistics();
+        (Box::new(model), statistics)
+    };
+    let baseline = |factory: Factory<'_>| -> Predict<'_> {
+        let (mut baseline, member) =
+            (eit::Baseline::new(&body, factory), &members[..body.triangles().len()]);
+        Box::new(move || baseline.predict(member))
+    };
+    against_rivals(
+        &settings.iter().map(model).collect::<Vec<_>>(),
+        &members,
+        &modes,
+        &baseline,
+        Some(python),
+    )
+}
+
+pub fn million_cells() -> Result<()> {
+    println!("\nDarcy 1000 x 1000, 100 wells; by default, then limited to 0.5 GB");
+    let (members, mut limited) =
+        (darcy::members(1000, Backend::best().lanes()), Options::default());
+    limited.memory_limit = Some(500_000_000);
+    let models = [Options::default(), limited].map(|options| darcy_model(1000, &options));
+    let modes: Vec<Mode> = Mode::all().filter(|mode| mode.is_supernodal()).collect();
+    against_rivals(
+        &models,
+        &members,
+        &modes,
+        &|factory| darcy_baseline(1000, &members, factory),
+        None,
+    )
+}
+
+fn against_rivals<'a>(
+    models: &[Model],
+    members: &[f64],
+    modes: &[Mode],
+    baseline: &dyn Fn(Factory<'_>) -> Predict<'a>,
+    python: Option<&Python>,
+) -> Result<()> {
+    let (len, outputs) = (models[0].0.input_len(), models[0].0.output_len());
+    let answer = models[0].0.predict(&members[..len])?;
+    let mut tasks: Vec<Box<dyn FnMut() + '_>> = vec![Box::new(|| _ = peak::burn())];
+    for (model, _) in models {
+        check_same("another backend", &answer, &model.predict(&members[..len])?, 1e-9)?;
+        let (mut evaluator, count) = (model.evaluator(), model.batch_size());
+        let (mut values, mut outcomes) = (vec![0.0; count * outputs], vec![Ok(()); count]);
+        tasks.push(Box::new(move || {
+            evaluator.evaluate(&members[..count * len], &mut values, &mut outcomes)
+        }));
+    }
+    for mode in modes {
+        let mut predict = baseline(&mode.factory());
+        check_same("faer", &answer, &predict(), 1e-9)?;
+        tasks.push(Box::new(move || _ = predict()));
+    }
+    let seconds = race(
+        &mut tasks.iter_mut().map(|task| &mut **task as &mut dyn FnMut()).collect::<Vec<_>>(),
+        Duration::from_secs(5),
+    );
+
+    let (peak, (ours, faer)) = (peak::burn() / seconds[0], seconds[1..].split_at(models.len()));
+    let (mode, best) =
+        modes.iter().zip(faer).min_by(|a, b| a.1.total_cmp(b.1)).ok_or("no modes")?;
+    println!("  faer, {}: {:.3} ms per member", mode.name(), 1e3 * best);
+    for ((model, statistics), seconds) in models.iter().zip(ours) {
+        let each = seconds / model.batch_size() as f64;
+        println!(
+            "  ours, {}: {:.3} ms, {:.1} x faer; {:.0}% of a peak of {:.1} G multiply-adds/s; {:.0} MB",
+            statistics.backend,
+            1e3 * each,
+            best / each,
+            100.0 * statistics.multiply_adds / each / peak,
+            peak / 1e9,
+            statistics.bytes as f64 / 1e6,
+        );
+    }
+    if let Some(python) = python.filter(|python| python.has("sksparse.cholmod", "CHOLMOD")) {
+        let (theirs, seconds, mode) = recorder::cholmod(python, baseline)?;
+        check_same("CHOLMOD", &answer, &theirs, 1e-9)?;
+        println!(
+            "  CHOLMOD, {mode}, without assembly: {:.3} ms; ours is {:.1} x",
+            1e3 * seconds,
+            seconds / ours[0] * models[0].0.batch_size() as f64
+        );
+    }
+    Ok(())
+}
+
+pub fn threads() -> Result<()> {
+    println!("\nTwo threads against one, Darcy 80 x 80");
+    let (model, pools) = (darcy::model(80, &Options::default()), [pool(1)?, pool(2)?]);
+    for members in [100, 150] {
+        let (ensemble, workers) =
+            (Ensemble::new(members, darcy::members(80, members))?, Workers::new(&model));
+        let [mut one, mut two] = [0, 1].map(|index| {
+            let (pool, workers, ensemble) = (&pools[index], &workers, &ensemble);
+            move || _ = pool.install(|| workers.evaluate(ensemble))
+        });
+        let seconds = race(&mut [&mut one, &mut two], Duration::from_secs(5));
+        println!("  {members} members: {:.2} x", seconds[0] / seconds[1]);
+    }
+    Ok(())
+}

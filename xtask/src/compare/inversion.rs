@@ -1,0 +1,72 @@
+//! The paper's Darcy example as a whole process, against NumPy and CHOLMOD.
+
+use std::process::Command;
+use std::time::Instant;
+
+use enkf_benches::{darcy, timing::median};
+use enkf_formats::{Column, Table};
+
+use super::{AS_ENKF, check_same, python::Python};
+use crate::Result;
+
+pub fn whole_process(python: &Python) -> Result<()> {
+    println!("\nThe paper's Darcy inversion, whole process with its report");
+    let enkf = |arguments: &str| -> Result<f64> {
+        let (start, mut command) = (Instant::now(), Command::new(std::env::current_exe()?));
+        let output = command
+            .env(AS_ENKF, "1")
+            .current_dir(python.folder())
+            .args(arguments.split(' '))
+            .output()?;
+        if output.status.success() {
+            Ok(start.elapsed().as_secs_f64())
+        } else {
+            Err(String::from_utf8_lossy(&output.stderr).into())
+        }
+    };
+    let ours = |threads: usize| {
+        (0..3)
+            .map(|_| enkf(&format!("run darcy --force --threads {threads}")))
+            .collect::<Result<Vec<f64>>>()
+    };
+    enkf("new darcy darcy")?;
+    println!("  ours, two threads: {:.2} s", median(ours(2)?));
+    let mut seconds = ours(1)?;
+    if !python.has("sksparse.cholmod, matplotlib", "NumPy + CHOLMOD") {
+        println!("  ours: {:.2} s", median(seconds));
+        return Ok(());
+    }
+
+    // To reach the same answer it is given our members, data and ordering, and spared making them.
+    let problem = enkf::Problem::read(&python.folder().join("darcy/problem.toml"), &[])?;
+    python.put("members", &[150, 80, 80], problem.first_ensemble()?.as_slice())?;
+    python.put("truth", &[80, 80], problem.truth().ok_or("the example has no truth")?)?;
+    python.put(
+        "ranks",
+        &[6400],
+        &darcy::ranks(80).into_iter().map(|rank| rank as f64).collect::<Vec<_>>(),
+    )?;
+    let names = [["x"], ["y"], ["observed"], ["sd"]];
+    let table = Table::parse(
+        &std::fs::read(python.folder().join("darcy/run/predictions.csv"))?,
+        &names.each_ref().map(|name| Column::number(name)),
+    )?;
+    let data = table
+        .rows()
+        .flat_map(|row| names.map(|[name]| row.number(name)))
+        .collect::<std::result::Result<Vec<f64>, _>>()?;
+    python.put("data", &[100, 4], &data)?;
+
+    let mut theirs = Vec::new();
+    for mode in ["simplicial", "supernodal"] {
+        let start = Instant::now();
+        python.run("numpy_inversion.py", &[mode])?;
+        theirs.push((start.elapsed().as_secs_f64(), mode));
+        check_same("NumPy + CHOLMOD", &python.get("darcy/run/mean")?, &python.get("mean")?, 1e-7)?;
+        seconds.extend(ours(1)?);
+    }
+    let ((best, mode), ours) =
+        (theirs.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).ok_or("no modes")?, median(seconds));
+    println!("  NumPy + CHOLMOD, {mode}: {best:.2} s\n  ours: {ours:.2} s, {:.1} x", best / ours);
+    Ok(())
+}

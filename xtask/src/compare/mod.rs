@@ -1,0 +1,70 @@
+//! `cargo xtask compare`: our speed against the strongest fair baselines, as ratios from one run.
+//! Every baseline's answer is checked against ours.
+
+mod forward;
+mod inversion;
+mod python;
+mod recorder;
+mod update;
+
+use std::path::PathBuf;
+
+use crate::Result;
+use python::Python;
+
+/// With this variable set, xtask acts as the `enkf` program, so that it can time that as a process.
+pub const AS_ENKF: &str = "XTASK_AS_ENKF";
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Part {
+    Forward,
+    /// The forward solve on 1000 x 1000 cells
+    Large,
+    Threads,
+    Inversion,
+    Update,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A Python with the packages of xtask/python/requirements.txt; missing ones are skipped
+    #[arg(long, default_value = "python3")]
+    python: PathBuf,
+    /// Only these parts
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<Part>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let python = Python::new(&args.python)?;
+    println!(
+        "One thread unless said. The default backend here is {}.",
+        batch_cholesky::Backend::best()
+    );
+    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 5] = [
+        (Part::Forward, &|| forward::usual_sizes(&python)),
+        (Part::Threads, &forward::threads),
+        (Part::Inversion, &|| inversion::whole_process(&python)),
+        (Part::Update, &|| update::all(&python)),
+        (Part::Large, &forward::million_cells),
+    ];
+    let mut wanted =
+        parts.into_iter().filter(|(part, _)| args.only.is_empty() || args.only.contains(part));
+    wanted.try_for_each(|(_, run)| pool(1)?.install(run))
+}
+
+fn pool(threads: usize) -> Result<rayon::ThreadPool> {
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build()?)
+}
+
+/// An error unless the answers agree to `tolerance`, relative to the largest value.
+fn check_same(what: &str, ours: &[f64], theirs: &[f64], tolerance: f64) -> Result<()> {
+    let size = ours.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
+    if ours.len() == theirs.len()
+        && ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() <= tolerance * size)
+    {
+        Ok(())
+    } else {
+        Err(format!("{what} does not give our answer").into())
+    }
+}
