@@ -94,3 +94,34 @@ impl fmt::Display for Backend {
         formatter.write_str(self.name())
     }
 }
+
+/// Multiply-adds that are fused only where the processor fuses them. pulp's portable vectors would
+/// call a library routine for each, which is some twenty times slower.
+pub(crate) trait Products: Simd {
+    /// a b + c.
+    #[inline(always)]
+    fn add_product(self, a: Self::f64s, b: Self::f64s, c: Self::f64s) -> Self::f64s {
+        if is_portable::<Self>() {
+            self.add_f64s(self.mul_f64s(a, b), c)
+        } else {
+            self.mul_add_e_f64s(a, b, c)
+        }
+    }
+
+    /// c - a b.
+    #[inline(always)]
+    fn subtract_product(self, a: Self::f64s, b: Self::f64s, c: Self::f64s) -> Self::f64s {
+        if is_portable::<Self>() {
+            self.sub_f64s(c, self.mul_f64s(a, b))
+        } else {
+            self.negate_mul_add_e_f64s(a, b, c)
+        }
+    }
+}
+
+impl<S: Simd> Products for S {}
+
+#[inline(always)]
+fn is_portable<S: Simd>() -> bool {
+    std::any::TypeId::of::<S>() == std::any::TypeId::of::<pulp::Scalar128b>()
+}

@@ -3,6 +3,7 @@
 use pulp::{Simd, WithSimd};
 
 use crate::Backend;
+use crate::backend::Products;
 
 impl Backend {
     /// Lays out to `lanes()` members of equal length side by side: value `i` of member `m` goes to
@@ -83,24 +84,24 @@ fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
 
     let round = simd.splat_f64s(ROUND);
-    let mut power = simd.mul_add_e_f64s(x, simd.splat_f64s(std::f64::consts::LOG2_E), round);
+    let mut power = simd.add_product(x, simd.splat_f64s(std::f64::consts::LOG2_E), round);
     let k = simd.sub_f64s(power, round);
     for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut power)) {
         *bits <<= 52;
     }
-    let r = simd.negate_mul_add_e_f64s(k, simd.splat_f64s(LN_2[0]), x);
-    let r = simd.negate_mul_add_e_f64s(k, simd.splat_f64s(LN_2[1]), r);
+    let r = simd.subtract_product(k, simd.splat_f64s(LN_2[0]), x);
+    let r = simd.subtract_product(k, simd.splat_f64s(LN_2[1]), r);
 
     // Even and odd terms are summed apart, which halves the chain of dependent operations.
     let r2 = simd.mul_f64s(r, r);
     let (mut even, mut odd) = (simd.splat_f64s(TAYLOR[12]), simd.splat_f64s(TAYLOR[13]));
     for n in [10, 8, 6, 4, 2] {
-        even = simd.mul_add_e_f64s(even, r2, simd.splat_f64s(TAYLOR[n]));
-        odd = simd.mul_add_e_f64s(odd, r2, simd.splat_f64s(TAYLOR[n + 1]));
+        even = simd.add_product(even, r2, simd.splat_f64s(TAYLOR[n]));
+        odd = simd.add_product(odd, r2, simd.splat_f64s(TAYLOR[n + 1]));
     }
-    let exp_m1 = simd.mul_add_e_f64s(simd.mul_add_e_f64s(odd, r, even), r2, r);
+    let exp_m1 = simd.add_product(simd.add_product(odd, r, even), r2, r);
     let in_range = simd.less_than_f64s(simd.abs_f64s(x), simd.splat_f64s(708.0));
-    simd.select_f64s(in_range, simd.mul_add_e_f64s(exp_m1, power, power), simd.splat_f64s(f64::NAN))
+    simd.select_f64s(in_range, simd.add_product(exp_m1, power, power), simd.splat_f64s(f64::NAN))
 }
 
 #[cfg(test)]

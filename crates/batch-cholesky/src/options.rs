@@ -4,8 +4,8 @@ use crate::Backend;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Forces a backend. By default it is [`Backend::best`], or [`Backend::Faer`] when the lanes
-    /// would need more than `memory_limit`.
+    /// Forces a backend. By default it is the fastest whose lanes fit in `memory_limit`, or
+    /// [`Backend::Faer`] if not even two do.
     pub backend: Option<Backend>,
     /// The bytes that one worker, or one set of lanes, may use. The default is 2 GiB.
     pub memory_limit: Option<usize>,
@@ -21,9 +21,9 @@ impl Options {
     }
 
     pub(crate) fn backend_for(&self, bytes_per_lane: usize) -> Backend {
-        let best = Backend::best();
-        let fits =
-            bytes_per_lane.saturating_mul(best.lanes()) <= self.memory_limit.unwrap_or(2 << 30);
-        self.backend.unwrap_or(if fits { best } else { Backend::Faer })
+        let fits = |backend: &Backend| {
+            bytes_per_lane.saturating_mul(backend.lanes()) <= self.memory_limit.unwrap_or(2 << 30)
+        };
+        self.backend.or_else(|| Backend::available().find(fits)).unwrap_or(Backend::Faer)
     }
 }

@@ -3,6 +3,7 @@
 use crate::analysis::{self, Graph, Schedule, Tree};
 use crate::error::check_index;
 use crate::fallback::Fallback;
+use crate::kernel::TileSize;
 use crate::system::Term;
 use crate::{Backend, Error, Loads, Options, System};
 
@@ -64,14 +65,26 @@ impl Plan {
         let interior = order.len() - border.len();
         let tree = Tree::new(&graph, &order, interior);
         drop(graph);
-        let tile = options.backend.unwrap_or_else(Backend::best).dispatch(crate::kernel::TileSize);
-        let schedule = Schedule::new(&tree, &terms, system.coefficients, request.wanted, tile)?;
-
-        let per_lane = system.coefficients
-            + schedule.workspace_len
-            + schedule.factor_len
-            + schedule.slot_len * loads;
-        let backend = options.backend_for(per_lane * size_of::<f64>());
+        let schedule_for = |backend: Backend| {
+            Schedule::new(
+                &tree,
+                &terms,
+                system.coefficients,
+                request.wanted,
+                backend.dispatch(TileSize),
+            )
+        };
+        let per_lane = |schedule: &Schedule| {
+            system.coefficients
+                + schedule.workspace_len
+                + schedule.factor_len
+                + schedule.slot_len * loads
+        };
+        let mut schedule = schedule_for(options.backend.unwrap_or_else(Backend::best))?;
+        let backend = options.backend_for(per_lane(&schedule) * size_of::<f64>());
+        if backend != Backend::Faer && backend.dispatch(TileSize) != schedule.tile {
+            schedule = schedule_for(backend)?;
+        }
         let multiply_adds = tree.multiply_adds();
         let wanted = request.wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
         let (slots, values, engine) = if backend == Backend::Faer {
@@ -82,7 +95,7 @@ impl Plan {
             (wanted.collect(), values, Engine::Faer(Box::new(fallback)))
         } else {
             let slots = wanted.map(|rank| schedule.slot_of[rank] as usize).collect();
-            (slots, per_lane * backend.lanes(), Engine::Lanes(Box::new(schedule)))
+            (slots, per_lane(&schedule) * backend.lanes(), Engine::Lanes(Box::new(schedule)))
         };
         Ok(Self {
             engine,

@@ -173,13 +173,17 @@ fn a_bad_member_does_not_disturb_its_neighbours() {
 }
 
 #[test]
-fn lanes_that_exceed_the_memory_limit_fall_back_to_faer() {
+fn a_memory_limit_takes_fewer_lanes_and_then_faer() {
     let system = Network::random(100, 4, 1, false, 1).system();
     let mut options = Options::default();
-    let lanes = Cholesky::analyse(&system, &options).unwrap().statistics();
-    assert_eq!(lanes.backend, Backend::best());
-    options.memory_limit = Some(lanes.bytes - 1);
-    assert_eq!(Cholesky::analyse(&system, &options).unwrap().statistics().backend, Backend::Faer);
+    let mut chosen = Cholesky::analyse(&system, &options).unwrap().statistics();
+    assert_eq!(chosen.backend, Backend::best());
+    while chosen.backend != Backend::Faer {
+        options.memory_limit = Some(chosen.bytes - 1);
+        let smaller = Cholesky::analyse(&system, &options).unwrap().statistics();
+        assert!(smaller.backend.lanes() < chosen.backend.lanes() && smaller.bytes < chosen.bytes);
+        chosen = smaller;
+    }
 }
 
 #[test]

@@ -114,7 +114,8 @@ impl<'a> Analysis<'a> {
             .then(|| spectrum.coordinates(self.white_noise(perturbations).as_ref()));
         // In a linearised update every member answers the mean's residual, not its own.
         let own = if matches!(self.update, Update::Linearised { .. }) { 0.0 } else { scale };
-        let (mut left, mut right) = (Mat::zeros(members, modes), Mat::zeros(modes, members));
+        // The right factor is filled as its transpose, so that both are written in order.
+        let (mut left, mut right) = (Mat::zeros(members, modes), Mat::zeros(members, modes));
         for k in 0..modes {
             let direction = spectrum.members.col(k);
             // Centring the weights stands in for subtracting the mean from the ensemble.
@@ -123,7 +124,7 @@ impl<'a> Analysis<'a> {
                 1.0 / (scale * shrinkage(self.update) * (spectrum.eigenvalues[k] + alpha));
             for (j, &member) in self.survivors.iter().enumerate() {
                 left[(member, k)] = (direction[j] - centre) * damping;
-                right[(k, member)] = shared[(k, 0)]
+                right[(member, k)] = shared[(k, 0)]
                     - own * spectrum.split_eigenvalue(k).1 * direction[j]
                     + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
             }

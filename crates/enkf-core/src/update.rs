@@ -13,7 +13,7 @@ const BLOCK: usize = 480;
 /// The members x members matrix W of the update U <- U + U W.
 pub(crate) enum Weights {
     Full(Mat<f64>),
-    /// W as two thin factors, which keeps the cost linear in the members when data are few.
+    /// W = A B' as the thin A and B, which keeps the cost linear in the members when data are few.
     Factored(Mat<f64>, Mat<f64>),
 }
 
@@ -22,12 +22,15 @@ impl Weights {
         if 2 * left.ncols() < left.nrows() {
             Self::Factored(left, right)
         } else {
-            Self::Full(product(left.as_ref(), right.as_ref()))
+            Self::Full(product(left.as_ref(), right.transpose()))
         }
     }
 
     pub fn apply(&self, ensemble: MatMut<'_, f64>) {
-        let (Self::Full(last) | Self::Factored(_, last)) = self;
+        let last = match self {
+            Self::Full(weights) => weights.as_ref(),
+            Self::Factored(_, right) => right.transpose(),
+        };
         let height = BLOCK.min(ensemble.nrows());
         let new_scratch = || Mat::zeros(height, last.nrows());
         ensemble.par_row_chunks_mut(BLOCK).for_each_init(new_scratch, |scratch, block| {

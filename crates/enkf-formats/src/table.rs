@@ -80,10 +80,7 @@ impl Table {
             let starts_with_number =
                 found.iter().any(|(column, index)| *index == 0 && column.is_number);
             let is_comment =
-                record.get(0).is_some_and(|first| first.starts_with('#') && !is_missing(first))
-                    && (starts_with_number
-                        || record.len() < header.len()
-                        || found.iter().all(|(_, index)| *index > 0));
+                record.get(0).is_some_and(|first| is_comment(first, starts_with_number));
             if used == 0 || is_comment {
                 continue;
             }
@@ -208,6 +205,15 @@ impl<'a> Row<'a> {
             Error::at(self.line, format!("the column `{column}` needs a number here"))
         })
     }
+}
+
+/// Whether a row's first field starts a comment. A spreadsheet's error such as `#REF!` does not,
+/// and neither does a name such as `#12`.
+fn is_comment(first: &str, is_number_column: bool) -> bool {
+    let Some(rest) = first.strip_prefix('#') else { return false };
+    let is_error = is_missing(first)
+        || (rest.ends_with(['!', '?']) && !rest.contains(|c: char| c == ' ' || c.is_lowercase()));
+    !is_error && (is_number_column || !rest.starts_with(|c: char| c.is_ascii_digit()))
 }
 
 /// The header's line, delimiter and headings. A comment counts only if no other line will do.

@@ -62,6 +62,8 @@ fn doubtful_tables_are_refused_with_their_line() {
         ("x,value,x\n1,2,3\n", 1, "two columns"),
         ("title\nx,valu\n1,2\n", 2, "lacks value"),
         ("x,value\n1,inf\n", 2, "expected a number"),
+        ("x,value\n#1,2\n#DIV/0!,2\n", 3, "expected a number"),
+        ("id,x,value\n#old,a,2\n#7,a,2\n", 3, "expected a number"),
         ("x,value,name\n1,2,\"a\n3,4,b\n5,6,c\n", 2, "quotation mark"),
         ("x,value,name\n1,2,\"a\n3,4,b\n", 2, "quotation mark"),
     ] {

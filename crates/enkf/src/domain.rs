@@ -109,7 +109,18 @@ impl Domain {
     pub fn sample(&self, raster: &Raster) -> Vec<f64> {
         let at = |point| raster.grid.cell_at(point).map_or(f64::NAN, |cell| raster.values[cell]);
         let Self::Grid { grid, .. } = self else {
-            return self.centres().into_iter().map(at).collect();
+            // An image may be blank outside the body, and a thin triangle's centroid in such a pixel.
+            let [dx, dy] = raster.grid.spacing();
+            let around = |[x, y]: [f64; 2]| {
+                [[x, y], [x - dx, y], [x + dx, y], [x, y - dy], [x, y + dy]].map(at)
+            };
+            return self
+                .centres()
+                .into_iter()
+                .map(|centre| {
+                    around(centre).into_iter().find(|value| value.is_finite()).unwrap_or(f64::NAN)
+                })
+                .collect();
         };
         let (parts, [dx, dy]) = (raster.grid.cells()[0].div_ceil(grid.cells()[0]), grid.spacing());
         let offset = |part: usize| (part as f64 + 0.5) / parts as f64 - 0.5;

@@ -9,6 +9,7 @@ use enkf_benches::timing::race;
 use enkf_benches::{darcy, eit, peak};
 use enkf_core::{Ensemble, Workers};
 use enkf_traits::ForwardModel;
+use rayon::prelude::*;
 
 use super::python::Python;
 use super::{check_same, pool, recorder};
@@ -153,12 +154,21 @@ pub fn threads() -> Result<()> {
     for members in [100, 150] {
         let (ensemble, workers) =
             (Ensemble::new(members, darcy::members(80, members))?, Workers::new(&model));
-        let [mut one, mut two] = [0, 1].map(|index| {
-            let (pool, workers, ensemble) = (&pools[index], &workers, &ensemble);
-            move || _ = pool.install(|| workers.evaluate(ensemble))
+        // Eight in a row, as in an inversion; and bare arithmetic, for what the machine itself gives.
+        let (workers, ensemble) = (&workers, &ensemble);
+        let [mut one, mut two] = pools.each_ref().map(|pool| {
+            move || pool.install(|| (0..8).for_each(|_| _ = workers.evaluate(ensemble)))
         });
-        let seconds = race(&mut [&mut one, &mut two], Duration::from_secs(5));
-        println!("  {members} members: {:.2} x", seconds[0] / seconds[1]);
+        let [mut bare_one, mut bare_two] = pools.each_ref().map(|pool| {
+            move || pool.install(|| (0..256).into_par_iter().for_each(|_| _ = peak::burn()))
+        });
+        let seconds =
+            race(&mut [&mut one, &mut two, &mut bare_one, &mut bare_two], Duration::from_secs(8));
+        println!(
+            "  {members} members: {:.2} x (bare arithmetic: {:.2} x)",
+            seconds[0] / seconds[1],
+            seconds[2] / seconds[3]
+        );
     }
     Ok(())
 }

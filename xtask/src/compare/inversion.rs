@@ -57,16 +57,18 @@ pub fn whole_process(python: &Python) -> Result<()> {
         .collect::<std::result::Result<Vec<f64>, _>>()?;
     python.put("data", &[100, 4], &data)?;
 
-    let mut theirs = Vec::new();
-    for mode in ["simplicial", "supernodal"] {
+    let mut theirs = |mode: &'static str| -> Result<(f64, &str)> {
         let start = Instant::now();
         python.run("numpy_inversion.py", &[mode])?;
-        theirs.push((start.elapsed().as_secs_f64(), mode));
+        let elapsed = start.elapsed().as_secs_f64();
         check_same("NumPy + CHOLMOD", &python.get("darcy/run/mean")?, &python.get("mean")?, 1e-7)?;
         seconds.extend(ours(1)?);
-    }
-    let ((best, mode), ours) =
-        (theirs.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).ok_or("no modes")?, median(seconds));
+        Ok((elapsed, mode))
+    };
+    let (first, mode) =
+        std::cmp::min_by(theirs("simplicial")?, theirs("supernodal")?, |a, b| a.0.total_cmp(&b.0));
+    let best = median(vec![first, theirs(mode)?.0, theirs(mode)?.0]);
+    let ours = median(seconds);
     println!("  NumPy + CHOLMOD, {mode}: {best:.2} s\n  ours: {ours:.2} s, {:.1} x", best / ours);
     Ok(())
 }

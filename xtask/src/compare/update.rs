@@ -17,14 +17,17 @@ pub fn all(python: &Python) -> Result<()> {
     many_unknowns();
     many_data(python)?;
     println!("\nUpdate, 5 unknowns, 9 data");
-    let [mut few, mut many] =
-        [20_000, 200_000].map(|members| Update::new(5, members, 9, Settings::regularizing(0.7)));
-    let seconds = race(&mut [&mut || few.step(), &mut || many.step()], BUDGET);
-    println!(
-        "  20,000 members: {:.1} ms; ten times the members take {:.1} x",
-        1e3 * seconds[0],
-        seconds[1] / seconds[0]
-    );
+    let sizes = [5000, 20_000, 80_000];
+    let [mut few, mut some, mut many] =
+        sizes.map(|members| Update::new(5, members, 9, Settings::regularizing(0.7)));
+    let seconds = race(&mut [&mut || few.step(), &mut || some.step(), &mut || many.step()], BUDGET);
+    for (members, seconds) in sizes.into_iter().zip(seconds) {
+        println!(
+            "  {members} members: {:.1} ms, {:.2} us each",
+            1e3 * seconds,
+            1e6 * seconds / members as f64
+        );
+    }
     Ok(())
 }
 

@@ -8,6 +8,7 @@ use super::step::Elimination;
 use super::tile_size;
 use crate::NotPositiveDefinite;
 use crate::analysis::{Kept, Schedule};
+use crate::backend::Products;
 
 /// Factors one member per lane. The border's Schur complement is left in its front.
 pub(crate) struct Factorize<'a> {
@@ -47,11 +48,7 @@ impl WithSimd for Factorize<'_> {
                     );
                     front.set(
                         at,
-                        simd.mul_add_e_f64s(
-                            simd.splat_f64s(entry.weight),
-                            coefficient,
-                            front.get(at),
-                        ),
+                        simd.add_product(simd.splat_f64s(entry.weight), coefficient, front.get(at)),
                     );
                 }
                 health = simd.add_f64s(

@@ -8,6 +8,7 @@ use pulp::{Simd, WithSimd};
 use super::memory::Cursor;
 use super::tile_size;
 use crate::analysis::{Kept, Schedule};
+use crate::backend::Products;
 
 /// Solves L' x = y in place, after L y = b if `forward`.
 pub(crate) struct Substitute<'a> {
@@ -45,16 +46,21 @@ impl WithSimd for Substitute<'_> {
                     for_tiles!((column, C) in 0, columns, side, block.forward::<C>(column));
                 }
             }
+            // Going backward through panels, tiles and columns reads the factor as one falling stream.
             for block in blocks.rev() {
-                let mut end = block.kept.panel.pivots;
-                while end > 0 {
-                    let start = (end - 1) / side * side;
+                for i in (0..block.slots.len().div_ceil(side)).rev().map(|tile| tile * side) {
                     with_size!(
-                        K = end - start,
+                        R = side.min(block.slots.len() - i),
                         side,
-                        for_tiles!((column, C) in 0, columns, side, block.backward::<K, C>(start, column))
+                        for_tiles!((column, C) in 0, columns, side, block.backward_rows::<R, C>(i, column))
                     );
-                    end = start;
+                }
+                for i in (0..block.kept.panel.pivots.div_ceil(side)).rev().map(|tile| tile * side) {
+                    with_size!(
+                        R = side.min(block.kept.panel.pivots - i),
+                        side,
+                        for_tiles!((column, C) in 0, columns, side, block.backward_pivots::<R, C>(i, column))
+                    );
                 }
             }
         }
@@ -109,7 +115,7 @@ impl<'a, S: Simd> Block<'a, S> {
             unsafe {
                 for k in 0..i.min(panel.pivots) {
                     for c in 0..C {
-                        sums[c] = simd.mul_add_e_f64s(
+                        sums[c] = simd.add_product(
                             self.entry(row, k),
                             self.unknown(first_slot + k, column).get(c),
                             sums[c],
@@ -131,70 +137,73 @@ impl<'a, S: Simd> Block<'a, S> {
         }
     }
 
-    /// Finds the `K` unknowns of the pivot tile at `start`, in `C` columns, given all later ones.
+    /// Takes the known unknowns of the tile at row `i` below the pivots out of the pivots' equations.
     #[inline(always)]
-    unsafe fn backward<const K: usize, const C: usize>(self, start: usize, column: usize) {
-        let (simd, side, Kept { panel, first_slot, .. }) = (self.simd, tile_size::<S>(), self.kept);
-        let mut sums = [[simd.splat_f64s(0.0); C]; K];
+    unsafe fn backward_rows<const R: usize, const C: usize>(self, i: usize, column: usize) {
+        let panel = &self.kept.panel;
+        let mut known = [[self.simd.splat_f64s(0.0); C]; R];
         // SAFETY: the type's condition.
         unsafe {
-            let mut tile = panel.below(side);
-            for slots in self.slots.chunks(side) {
-                for (within, &slot) in slots.iter().enumerate() {
-                    self.add_row(
-                        &mut sums,
-                        tile + within,
-                        start,
-                        self.unknown(slot as usize, column),
-                    );
-                }
-                tile += side * panel.pivots;
-            }
-            for i in (start + K..panel.pivots).rev() {
-                self.add_row(
-                    &mut sums,
-                    self.row(panel.offset, i),
-                    start,
-                    self.unknown(first_slot + i, column),
-                );
-            }
-            for k in (0..K).rev() {
-                let (row, own) = (
-                    panel.offset + start * panel.pivots + k,
-                    self.unknown(first_slot + start + k, column),
-                );
+            for r in 0..R {
                 for c in 0..C {
-                    let value = simd.mul_f64s(
-                        simd.sub_f64s(own.get(c), sums[k][c]),
-                        self.entry(row, start + k),
-                    );
-                    own.set(c, value);
-                    for earlier in 0..k {
-                        sums[earlier][c] = simd.mul_add_e_f64s(
-                            self.entry(row, start + earlier),
-                            value,
-                            sums[earlier][c],
+                    known[r][c] = self.unknown(self.slots[i + r] as usize, column).get(c);
+                }
+            }
+            self.subtract_known(
+                &known,
+                panel.below(tile_size::<S>()) + i * panel.pivots,
+                panel.pivots,
+                column,
+            );
+        }
+    }
+
+    /// Solves for the tile of pivots at `i`, and takes them out of the earlier pivots' equations.
+    #[inline(always)]
+    unsafe fn backward_pivots<const R: usize, const C: usize>(self, i: usize, column: usize) {
+        let (simd, tile) = (self.simd, self.kept.panel.offset + i * self.kept.panel.pivots);
+        let mut known = [[simd.splat_f64s(0.0); C]; R];
+        // SAFETY: the type's condition.
+        unsafe {
+            for r in (0..R).rev() {
+                let own = self.unknown(self.kept.first_slot + i + r, column);
+                for c in 0..C {
+                    let mut rest = own.get(c);
+                    for later in (r + 1..R).rev() {
+                        rest = simd.subtract_product(
+                            self.entry(tile + later, i + r),
+                            known[later][c],
+                            rest,
                         );
                     }
+                    known[r][c] = simd.mul_f64s(rest, self.entry(tile + r, i + r));
+                    own.set(c, known[r][c]);
                 }
             }
+            self.subtract_known(&known, tile, i, column);
         }
     }
 
     #[inline(always)]
-    unsafe fn add_row<const K: usize, const C: usize>(
+    unsafe fn subtract_known<const R: usize, const C: usize>(
         self,
-        sums: &mut [[S::f64s; C]; K],
-        row: usize,
-        start: usize,
-        known: Cursor<'a, S::f64s>,
+        known: &[[S::f64s; C]; R],
+        tile: usize,
+        pivots: usize,
+        column: usize,
     ) {
-        for k in 0..K {
+        for k in (0..pivots).rev() {
+            let own = self.unknown(self.kept.first_slot + k, column);
             for c in 0..C {
                 // SAFETY: the type's condition.
-                sums[k][c] = unsafe {
-                    self.simd.mul_add_e_f64s(self.entry(row, start + k), known.get(c), sums[k][c])
-                };
+                unsafe {
+                    let mut rest = own.get(c);
+                    for r in 0..R {
+                        rest =
+                            self.simd.subtract_product(self.entry(tile + r, k), known[r][c], rest);
+                    }
+                    own.set(c, rest);
+                }
             }
         }
     }

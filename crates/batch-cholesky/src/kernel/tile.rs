@@ -11,6 +11,7 @@ use pulp::Simd;
 use super::memory::Cursor;
 use super::tile_size;
 use crate::analysis::{Place, triangle};
+use crate::backend::Products;
 
 /// `R` rows of a front from the step's first column, and the panel's tile for them.
 ///
@@ -61,7 +62,7 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
                     let multiplier = simd.mul_f64s(tile[r][c], inverse);
                     for later in c + 1..=r {
                         tile[r][later] =
-                            simd.negate_mul_add_e_f64s(multiplier, tile[later][c], tile[r][later]);
+                            simd.subtract_product(multiplier, tile[later][c], tile[r][later]);
                     }
                 }
             }
@@ -82,8 +83,7 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
                 for earlier in 0..c {
                     let factor = diagonal.get(earlier * side + c);
                     for r in 0..R {
-                        tile[r][c] =
-                            simd.negate_mul_add_e_f64s(tile[r][earlier], factor, tile[r][c]);
+                        tile[r][c] = simd.subtract_product(tile[r][earlier], factor, tile[r][c]);
                     }
                 }
                 let scale = diagonal.get(c * side + c);
@@ -154,7 +154,7 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
                 for c in 0..if LOWER { r + 1 } else { C } {
                     // SAFETY: both tiles have their first `columns` columns.
                     tile[r][c] = unsafe {
-                        self.simd.negate_mul_add_e_f64s(left.get(r), right.get(c), tile[r][c])
+                        self.simd.subtract_product(left.get(r), right.get(c), tile[r][c])
                     };
                 }
             }

@@ -57,7 +57,12 @@ impl Model {
             .choice(&["darcy", "eit"])?;
         let data = if values_are_optional { root.get("data") } else { Some(root.require("data")?) };
         let read = if kind == "darcy" { darcy::read } else { eit::read };
-        read(&model, data.as_ref(), values_are_optional, &options)
+        let (built, measurements) = read(&model, data.as_ref(), values_are_optional, &options)?;
+        if options.memory_limit.is_some_and(|limit| built.statistics.bytes > limit) {
+            let needed = crate::memory::in_words(built.statistics.bytes as f64);
+            model.note(format!("the solver needs {needed} on each thread, which is more than `solver.memory_gb` allows: use fewer threads"));
+        }
+        Ok((built, measurements))
     }
 
     pub fn synthesis(&self, item: &Item<'_>, seed: u64) -> Result<Synthesis> {

@@ -10,6 +10,7 @@ fn at(image: &enkf_formats::Array, [x, y]: [f64; 2]) -> f64 {
 fn the_eit_example_shows_its_three_inclusions() {
     let desk = Desk::with("eit");
     desk.ok("run p");
+    desk.ok("forward p --field p/run/image.npy --set model.mesh.elements=30000 --out f");
     let image = desk.array("p/run/image.npy");
     assert!(
         [[-0.45, 0.35], [0.5, 0.25], [0.0, -0.52]].iter().all(|&centre| at(&image, centre) > 1.0)
