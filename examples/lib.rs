@@ -38,6 +38,20 @@ pub const EXAMPLES: &[Example] = &[
     example!("facies", "the layers of an aquifer, by a level set"),
     example!("eit", "impedance tomography: three inclusions in a disc"),
     example!("eit-shapes", "impedance tomography with sharp edges, by a level set"),
+    example!(
+        "command",
+        "a program of your own, here a few lines of Python",
+        "model.py",
+        "observations.csv"
+    ),
+    example!(
+        "reservoir",
+        "history matching with OPM Flow",
+        "model.py",
+        "FIVESPOT.DATA",
+        "observations.csv",
+        "truth.txt"
+    ),
     example!("ktc2023", "measured voltages: the Kuopio Tomography Challenge 2023 (download)"),
     example!("kit4", "measured voltages: the KIT4 saline tank (download)"),
 ];

@@ -22,7 +22,7 @@ enum Command {
 
 fn main() -> std::process::ExitCode {
     if std::env::var_os(compare::AS_ENKF).is_some() {
-        return enkf::main();
+        return enkf::main(std::env::args_os().collect(), None).into();
     }
     let result = match Command::parse() {
         Command::Compare(args) => compare::run(&args),

@@ -2,23 +2,21 @@
 //! sqrt(N - 1), member j moves by (U - mean) D' (D D' + alpha)^-1 r_j / sqrt(N - 1), where r_j is
 //! its whitened residual. That is C^uw (C^ww + alpha Gamma)^-1 (y - w_j), with neither formed.
 
-use enkf_traits::Draws;
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use crate::spectrum::Spectrum;
-use crate::update::Weights;
 use crate::{Error, Observations, Predictions, Update};
 
 /// The statistics of the members that did not fail.
 pub(crate) struct Analysis<'a> {
-    survivors: &'a [usize],
-    update: Update,
+    pub survivors: &'a [usize],
+    pub update: Update,
     pub mean_prediction: Vec<f64>,
     /// D, as data x survivors.
-    anomalies: Mat<f64>,
+    pub anomalies: Mat<f64>,
     /// The whitened residual of the mean prediction, as one column.
-    residual: Mat<f64>,
+    pub residual: Mat<f64>,
     pub misfit: f64,
 }
 
@@ -91,48 +89,15 @@ impl<'a> Analysis<'a> {
             .collect()
     }
 
-    /// Alpha, and the update's weights for an ensemble of `members`. A perturbed update
-    /// takes its noise from `perturbations`.
-    pub fn solve(
-        &self,
-        alpha: Alpha,
-        perturbations: Draws,
-        members: usize,
-    ) -> Result<(f64, Weights), Error> {
+    /// Alpha, and a decomposition of D that is accurate enough for it.
+    pub fn decompose(&self, alpha: Alpha) -> Result<(f64, Spectrum<'_>), Error> {
         let choose = |spectrum| (self.choose(alpha, &spectrum), spectrum);
         let anomalies: MatRef<'_, f64> = self.anomalies.as_ref();
-        let (alpha, spectrum) = Spectrum::by_gram(anomalies)
+        Spectrum::by_gram(anomalies)
             .map(choose)
             .filter(|(alpha, spectrum)| spectrum.resolves(*alpha))
             .or_else(|| Spectrum::by_svd(anomalies).map(choose))
-            .ok_or(Error::Overflow)?;
-
-        let (modes, count) = (spectrum.eigenvalues.len(), self.survivors.len());
-        let scale = (count as f64 - 1.0).sqrt();
-        let shared = spectrum.coordinates(self.residual.as_ref());
-        let noise = (self.update == Update::Perturbed)
-            .then(|| spectrum.coordinates(self.white_noise(perturbations).as_ref()));
-        // In a linearised update every member answers the mean's residual, not its own.
-        let own = if matches!(self.update, Update::Linearised { .. }) { 0.0 } else { scale };
-        // The right factor is filled as its transpose, so that both are written in order.
-        let (mut left, mut right) = (Mat::zeros(members, modes), Mat::zeros(members, modes));
-        for k in 0..modes {
-            let direction = spectrum.members.col(k);
-            // Centring the weights stands in for subtracting the mean from the ensemble.
-            let centre = direction.iter().sum::<f64>() / count as f64;
-            let damping =
-                1.0 / (scale * shrinkage(self.update) * (spectrum.eigenvalues[k] + alpha));
-            for (j, &member) in self.survivors.iter().enumerate() {
-                left[(member, k)] = (direction[j] - centre) * damping;
-                right[(member, k)] = shared[(k, 0)]
-                    - own * spectrum.split_eigenvalue(k).1 * direction[j]
-                    + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
-            }
-        }
-        if !(left.is_all_finite() && right.is_all_finite()) {
-            return Err(Error::Overflow);
-        }
-        Ok((alpha, Weights::new(left, right)))
+            .ok_or(Error::Overflow)
     }
 
     /// The paper's condition is alpha |(D D' + alpha)^-1 r| >= rho |r|. The left side squared is
@@ -156,19 +121,9 @@ impl<'a> Analysis<'a> {
         }
         alpha
     }
-
-    fn white_noise(&self, draws: Draws) -> Mat<f64> {
-        let mut noise = Mat::zeros(self.anomalies.nrows(), self.survivors.len());
-        noise.par_col_iter_mut().zip(self.survivors).for_each(|(column, &member)| {
-            let column =
-                column.try_as_col_major_mut().expect("an owned matrix has contiguous columns");
-            draws.member(member).fill_normal(column.as_slice_mut());
-        });
-        noise
-    }
 }
 
 /// How much smaller the members' spread is than the covariance that it stands for.
-fn shrinkage(update: Update) -> f64 {
+pub(crate) fn shrinkage(update: Update) -> f64 {
     if let Update::Linearised { step } = update { step } else { 1.0 }
 }

@@ -73,7 +73,7 @@ pub(crate) fn eigen(lower: MatRef<'_, f64>) -> Option<(Vec<f64>, Mat<f64>)> {
     Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
-/// A matrix whose lower triangle is the Cholesky factor of `matrix`.
+/// The lower Cholesky factor of `matrix`.
 pub(crate) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
     let needs =
         llt::factor::cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default());
@@ -87,5 +87,6 @@ pub(crate) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
         Default::default(),
     )
     .ok()?;
+    (0..matrix.ncols()).for_each(|column| matrix.col_as_slice_mut(column)[..column].fill(0.0));
     Some(matrix)
 }

@@ -1,6 +1,7 @@
 use enkf_traits::{Draws, Failure};
 
 use crate::analysis::Analysis;
+use crate::gain::Gain;
 use crate::update::replace_failed;
 use crate::{Ensemble, Error, Observations, Predictions, Settings, Update, step};
 
@@ -31,6 +32,18 @@ pub struct Record {
     pub failures: Vec<(usize, Failure)>,
 }
 
+impl Record {
+    /// A record as it was stored, for [`Inversion::resume`].
+    pub fn new(
+        iteration: usize,
+        misfit: f64,
+        alpha: Option<f64>,
+        failures: Vec<(usize, Failure)>,
+    ) -> Self {
+        Self { iteration, misfit, alpha, failures }
+    }
+}
+
 /// An inversion in progress, as ask-and-tell.
 ///
 /// ```
@@ -56,24 +69,45 @@ pub struct Inversion {
 }
 
 impl Inversion {
-    /// Starts from `ensemble`. The estimate will lie in the span of its members.
+    /// Starts from `ensemble`. Without localisation, the estimate will lie in the span of its members.
     ///
     /// # Errors
-    /// If a setting is out of range.
+    /// If a setting is out of range, or the localisation has the wrong number of positions.
     pub fn new(
-        mut ensemble: Ensemble,
+        ensemble: Ensemble,
         observations: Observations,
         settings: Settings,
     ) -> Result<Self, Error> {
+        let mut inversion = Self::resume(ensemble, observations, settings, Vec::new())?;
+        if let Update::Linearised { step } = inversion.settings.update {
+            inversion.ensemble.scale_spread(step);
+        }
+        Ok(inversion)
+    }
+
+    /// Goes on from the [`ask`](Self::ask) and [`history`](Self::history) of an inversion that had
+    /// not stopped, to the result that it would have had, bit for bit.
+    ///
+    /// # Errors
+    /// As [`Self::new`], or if a record was followed by no update.
+    pub fn resume(
+        ensemble: Ensemble,
+        observations: Observations,
+        settings: Settings,
+        history: Vec<Record>,
+    ) -> Result<Self, Error> {
         settings.check()?;
-        if let Update::Linearised { step } = settings.update {
-            ensemble.scale_spread(step);
+        if let Some(localisation) = &settings.localisation {
+            localisation.check(ensemble.member_len(), observations.values().len())?;
+        }
+        if history.iter().any(|record| record.alpha.is_none()) {
+            return Err(Error::Stopped);
         }
         Ok(Self {
             ensemble,
             observations,
             settings,
-            history: Vec::new(),
+            history,
             mean_prediction: Vec::new(),
             status: None,
         })
@@ -128,9 +162,16 @@ impl Inversion {
         let draws = |purpose| Draws::new(self.settings.seed, purpose).iteration(iteration);
         let mut record = Record { iteration, misfit: analysis.misfit, alpha: None, failures };
         if status.is_none() {
-            let rule = step::alpha(self.settings.step, &self.history, &analysis);
-            let (alpha, weights) = analysis.solve(rule, draws("perturbation"), members)?;
-            weights.apply(self.ensemble.matrix_mut());
+            let rule = step::alpha(&self.settings.step, &self.history, &analysis);
+            let ((alpha, spectrum), perturbations) =
+                (analysis.decompose(rule)?, draws("perturbation"));
+            let gain = Gain { analysis: &analysis, spectrum, alpha, members, perturbations };
+            match &self.settings.localisation {
+                None => gain.weights()?.apply(self.ensemble.matrix_mut()),
+                Some(localisation) => gain
+                    .tapered(&localisation.0, &self.observations)?
+                    .apply(self.ensemble.matrix_mut()),
+            }
             record.alpha = Some(alpha);
         }
         let failed: Vec<usize> = record.failures.iter().map(|(member, _)| *member).collect();
@@ -140,6 +181,9 @@ impl Inversion {
             &failed,
             status.is_none().then(|| draws("replacement")),
         );
+        if status.is_none() && self.settings.inflation != 1.0 {
+            self.ensemble.scale_spread(self.settings.inflation);
+        }
 
         self.history.push(record);
         (self.mean_prediction, self.status) = (analysis.mean_prediction, status);
@@ -156,7 +200,7 @@ impl Inversion {
         &self.history
     }
 
-    /// The mean of the last predictions; empty before the first.
+    /// The mean of the last predictions; empty until some have been told.
     pub fn mean_prediction(&self) -> &[f64] {
         &self.mean_prediction
     }

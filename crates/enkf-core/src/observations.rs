@@ -1,4 +1,6 @@
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
@@ -82,6 +84,30 @@ impl Observations {
     /// Eta, the norm of the whitened noise.
     pub fn noise_level(&self) -> f64 {
         self.noise_level
+    }
+
+    /// Whether `prediction` can be used for datum `index`. It cannot if it is not finite, or is a
+    /// simulator's no-data mark: 1e29 or more in size, when the datum is nowhere near that.
+    pub fn accepts(&self, index: usize, prediction: f64) -> bool {
+        let scale = |(value, sd): (&f64, &f64)| 1e9 * (value.abs() + sd);
+        prediction.abs() < 1e29
+            || self.values.get(index).zip(self.sd.get(index)).map(scale) > Some(prediction.abs())
+    }
+
+    /// Undoes the part of whitening that mixes the data.
+    pub(crate) fn correlate(&self, columns: Mat<f64>) -> Mat<f64> {
+        match &self.correlation {
+            Some(factor) => dense::product(factor.as_ref(), columns.as_ref()),
+            None => columns,
+        }
+    }
+
+    /// Turns the transpose of a gain on whitened residuals into that for [`Self::correlate`]d ones.
+    pub(crate) fn decorrelate_gain(&self, mut gain: Mat<f64>) -> Mat<f64> {
+        if let Some(factor) = &self.correlation {
+            solve_upper_triangular_in_place(factor.transpose(), gain.as_mut(), Par::Seq);
+        }
+        gain
     }
 
     /// Multiplies each column by an inverse root of Gamma.

@@ -54,15 +54,13 @@ impl Predictions {
             observations.values().len(),
             self.data_len,
         )?;
-        // A huge value is a no-data mark unless the datum is of that size too.
-        let is_usable = |index: usize, value: f64| {
-            value.abs() < 1e29
-                || value.abs()
-                    < 1e9 * (observations.values()[index].abs() + observations.sd()[index])
-        };
         let screen = |(values, outcome): (&[f64], &Outcome)| {
             outcome.clone()?;
-            match values.iter().enumerate().find(|&(index, &value)| !is_usable(index, value)) {
+            match values
+                .iter()
+                .enumerate()
+                .find(|&(index, &value)| !observations.accepts(index, value))
+            {
                 Some((index, value)) => {
                     Err(Failure::new(format!("it predicted {value:e} for datum {index}")))
                 }

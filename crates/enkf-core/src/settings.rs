@@ -1,7 +1,8 @@
+use crate::Localisation;
 use crate::error::{Error, require};
 
 /// How alpha, the inflation of the noise covariance in an update, is chosen.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Step {
     /// The first of 1, 2, 4, ... with which the linearised misfit keeps the share `rho` of its
@@ -18,6 +19,18 @@ pub enum Step {
         /// Multiplies each step. 1 is the published rule; less takes more, smaller steps.
         pace: f64,
     },
+    /// Fixed beforehand, as in ES-MDA (Emerick and Reynolds, 2013). Stops when all have been used.
+    Scheduled {
+        /// One for each update. Their inverses must sum to 1, to within 0.001.
+        alphas: Vec<f64>,
+    },
+}
+
+impl Step {
+    /// Whether the run stops by the discrepancy rule, and not when the steps sum to 1.
+    pub fn uses_noise_level(&self) -> bool {
+        matches!(self, Self::Regularizing { .. } | Self::Unregularized)
+    }
 }
 
 /// How the members move.
@@ -28,6 +41,9 @@ pub enum Update {
     Plain,
     /// Each toward the data plus a draw from N(0, alpha Gamma).
     Perturbed,
+    /// With no random draw, so that the members' mean and covariance take the Kalman update
+    /// exactly. It is the symmetric square root, which moves the members least.
+    SquareRoot,
     /// One estimate takes a Gauss-Newton step, and the members only measure its derivatives: they
     /// keep the first ensemble's pattern around it, shrunk by `step`. Their spread means nothing.
     Linearised {
@@ -44,6 +60,10 @@ pub struct Settings {
     pub step: Step,
     /// How the members move.
     pub update: Update,
+    /// Damps the gain. The members can then leave the span of the first ensemble.
+    pub localisation: Option<Localisation>,
+    /// Multiplies each member's distance from the mean after every update. The default is 1.
+    pub inflation: f64,
     /// The discrepancy rule stops at a misfit of `tau` times the noise level. At least 1.
     pub tau: f64,
     /// The most updates to make. The default is 100.
@@ -63,6 +83,8 @@ impl Settings {
         Self {
             step: Step::Regularizing { rho },
             update: Update::Plain,
+            localisation: None,
+            inflation: 1.0,
             tau: 1.0 / rho,
             max_iterations: 100,
             stall_window: Some(10),
@@ -91,7 +113,32 @@ impl Settings {
         }
     }
 
-    pub(crate) fn check(&self) -> Result<(), Error> {
+    /// ES-MDA in `steps` equal steps with perturbed data. One step is the ensemble smoother.
+    pub fn es_mda(steps: usize) -> Self {
+        Self {
+            step: Step::Scheduled { alphas: vec![steps as f64; steps] },
+            max_iterations: steps.max(100),
+            ..Self::tempered()
+        }
+    }
+
+    /// Checks that every setting is in its range, as starting an inversion does.
+    ///
+    /// # Errors
+    /// If one is not.
+    pub fn check(&self) -> Result<(), Error> {
+        if let Step::Scheduled { alphas } = &self.step {
+            let least = alphas.iter().copied().fold(f64::INFINITY, f64::min);
+            require(least >= 1.0, "each alpha", "at least 1", least)?;
+            let sum = alphas.iter().fold(0.0, |sum, alpha| sum + alpha.recip());
+            let is_whole =
+                (sum - 1.0).abs() <= 1e-3 && alphas.iter().all(|alpha| alpha.is_finite());
+            require(is_whole, "the sum of 1 / alpha", "1", sum)?;
+        }
+        let is_linearised = matches!(self.update, Update::Linearised { .. });
+        let (most, range) =
+            if is_linearised { (1.0, "1 for a linearised update") } else { (2.0, "from 1 to 2") };
+        require((1.0..=most).contains(&self.inflation), "the inflation", range, self.inflation)?;
         if let Step::Regularizing { rho } = self.step {
             require(rho > 0.0 && rho < 1.0, "rho", "between 0 and 1", rho)?;
         }

@@ -53,6 +53,11 @@ impl<'a> Spectrum<'a> {
         }
     }
 
+    /// The matrix whose transpose [`Self::coordinates`] multiplies by.
+    pub fn data_directions(&self) -> Mat<f64> {
+        self.data.clone().unwrap_or_else(|| product(self.anomalies, self.members.as_ref()))
+    }
+
     /// The square of the factor that `coordinates` leaves out of S P' X, for mode `k`. The
     /// coordinates of D itself are `members'` times the rest of the eigenvalue.
     pub fn split_eigenvalue(&self, k: usize) -> (f64, f64) {

@@ -11,8 +11,9 @@ pub(crate) fn verdict(
     misfit: f64,
 ) -> Option<Status> {
     let goal = settings.tau * noise_level;
-    let (converged, stalled) = match settings.step {
+    let (converged, stalled) = match &settings.step {
         Step::Tempered { .. } => (time_left(earlier) <= 1e-12, false),
+        Step::Scheduled { alphas } => (earlier.len() >= alphas.len(), false),
         _ => (misfit <= goal, has_stalled(settings, goal, earlier, misfit)),
     };
     if converged {
@@ -24,8 +25,9 @@ pub(crate) fn verdict(
     }
 }
 
-pub(crate) fn alpha(step: Step, earlier: &[Record], analysis: &Analysis<'_>) -> Alpha {
-    match step {
+pub(crate) fn alpha(step: &Step, earlier: &[Record], analysis: &Analysis<'_>) -> Alpha {
+    match *step {
+        Step::Scheduled { ref alphas } => Alpha::Fixed(alphas[earlier.len()]),
         Step::Regularizing { rho } => Alpha::Keeping(rho),
         Step::Unregularized => Alpha::Fixed(1.0),
         Step::Tempered { pace } => {

@@ -1,4 +1,4 @@
-use crate::{Error, mat, npy, text_array};
+use crate::{Error, mat, npy, text_array, workbook};
 
 /// Where an ESRI ASCII grid says that it lies.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,16 +30,22 @@ pub struct Array {
 }
 
 impl Array {
-    /// Reads `.npy`, MAT version 5, an ESRI ASCII grid, GSLIB or plain text. `variable` picks from
-    /// a MAT file, and may be left out if that holds one array.
+    /// Reads `.npy`, MAT version 5, an ESRI ASCII grid, GSLIB, `.xlsx` or plain text. `variable` picks
+    /// from a MAT file or a workbook, and may be left out if that holds one array.
     ///
     /// # Errors
     /// If the bytes are none of these, are cut short, or lack the variable.
     pub fn parse(bytes: &[u8], variable: Option<&str>) -> Result<Self, Error> {
         match variable {
             _ if mat::is_mat(bytes) => mat::parse(bytes, variable),
+            Some(name) if workbook::is_workbook(bytes) => {
+                text_array::parse(workbook::sheet(bytes, name)?.as_bytes())
+            }
+            None if workbook::is_workbook(bytes) => {
+                text_array::parse(workbook::only_sheet(bytes, |_| true)?.as_bytes())
+            }
             Some(name) => Err(Error::new(format!(
-                "`:{name}` picks a variable from a MAT file, but this is not one (version 5 to 7)"
+                "`:{name}` picks from a MAT file (version 5 to 7) or a workbook, but this is neither"
             ))),
             None if bytes.starts_with(b"\x93NUMPY") => npy::parse(bytes),
             None => text_array::parse(bytes),

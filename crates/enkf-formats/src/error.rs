@@ -14,7 +14,8 @@ impl Error {
         Self { line: None, message: message.into() }
     }
 
-    pub(crate) fn at(line: usize, message: impl Into<String>) -> Self {
+    /// An error on `line`.
+    pub fn at(line: usize, message: impl Into<String>) -> Self {
         Self { line: Some(line), message: message.into() }
     }
 }

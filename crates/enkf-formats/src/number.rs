@@ -80,6 +80,11 @@ impl Mark {
     }
 }
 
+/// A finite number with a decimal point, as typed or as Fortran prints it.
+pub fn parse_number(text: &str) -> Option<f64> {
+    Mark::Point.parse(text)
+}
+
 /// Whether `text` is one of the ways to write "not measured".
 pub(crate) fn is_missing(text: &str) -> bool {
     ["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-"]

@@ -1,6 +1,7 @@
 use crate::error::{Error, excerpt};
 use crate::number::{Mark, is_missing};
 use crate::text::decode;
+use crate::workbook;
 
 /// A column that a reader looks for.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +34,8 @@ impl<'a> Column<'a> {
     }
 }
 
-/// A table with a header, delimited by commas, semicolons, tabs, bars or runs of spaces.
+/// A table with a header, delimited by commas, semicolons, tabs, bars or runs of spaces, or in a
+/// sheet of an `.xlsx` workbook.
 ///
 /// Titles and comments above the header, empty rows and `#` comments are passed over. Headings
 /// match in any case and order, with or without units in brackets.
@@ -45,7 +47,9 @@ pub struct Table {
     mark: Mark,
 }
 
-const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+pub(crate) const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+/// How far down a header is looked for.
+pub(crate) const HEADER_LINES: usize = 200;
 
 impl Table {
     /// Reads the table whose header has the required `columns`.
@@ -54,7 +58,7 @@ impl Table {
     /// If there is no such header, it names a column twice, a row has more fields than it, or the
     /// decimal mark is in doubt.
     pub fn parse(bytes: &[u8], columns: &[Column<'_>]) -> Result<Self, Error> {
-        let text = decode(bytes)?;
+        let text = table_text(bytes, |text| find_header(text, columns).is_ok())?;
         let (header_line, delimiter, header) = find_header(&text, columns)?;
         let found: Vec<_> =
             columns.iter().filter_map(|column| Some((column, column.find(&header)?))).collect();
@@ -137,7 +141,8 @@ impl Table {
 
     /// Whether `bytes` are text with a header that has the required `columns`.
     pub fn has_header(bytes: &[u8], columns: &[Column<'_>]) -> bool {
-        decode(bytes).is_ok_and(|text| find_header(&text, columns).is_ok())
+        let has_header = |text: &str| find_header(text, columns).is_ok();
+        table_text(bytes, has_header).is_ok_and(|text| has_header(&text))
     }
 
     /// Whether the header has this column.
@@ -207,6 +212,11 @@ impl<'a> Row<'a> {
     }
 }
 
+/// The text of a file, or of the sheet in a workbook that `is_meant`.
+pub(crate) fn table_text(bytes: &[u8], is_meant: impl Fn(&str) -> bool) -> Result<String, Error> {
+    if workbook::is_workbook(bytes) { workbook::only_sheet(bytes, is_meant) } else { decode(bytes) }
+}
+
 /// Whether a row's first field starts a comment. A spreadsheet's error such as `#REF!` does not,
 /// and neither does a name such as `#12`.
 fn is_comment(first: &str, is_number_column: bool) -> bool {
@@ -221,7 +231,7 @@ fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<Str
     let required = || columns.iter().filter(|column| column.is_required);
     let mut nearest: Option<(usize, usize, &str, Vec<String>)> = None;
     let mut commented = None;
-    for (line, content) in (1..).zip(text.lines()).take(200) {
+    for (line, content) in (1..).zip(text.lines()).take(HEADER_LINES) {
         let bare = content.trim_start_matches(['#', '%', ' ']);
         let is_comment = content.trim_start().starts_with(['#', '%']);
         for delimiter in DELIMITERS {
@@ -277,7 +287,10 @@ fn heading(field: &str) -> String {
 }
 
 /// The trimmed fields of each record, with the line on which it starts.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, csv::StringRecord)> {
+pub(crate) fn records(
+    text: &str,
+    delimiter: u8,
+) -> impl Iterator<Item = (usize, csv::StringRecord)> {
     let mut builder = csv::ReaderBuilder::new();
     let reader =
         builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());

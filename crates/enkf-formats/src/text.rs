@@ -9,7 +9,7 @@ use crate::Error;
 pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(Error::new(
-            "this is a workbook or an archive, not text: save the sheet as CSV",
+            "this is an archive, or an old or encrypted workbook: save it as .xlsx or as text",
         ));
     }
     let zeros = |parity: usize| {

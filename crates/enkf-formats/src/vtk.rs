@@ -25,13 +25,14 @@ pub fn write_vti(
     )
 }
 
-/// A triangle mesh (`.vtu`) with fields on its triangles and on its nodes.
-pub fn write_vtu(
+/// A mesh (`.vtu`) with fields on its cells and on its nodes. Cells are triangles, or single points.
+pub fn write_vtu<const CORNERS: usize>(
     nodes: &[[f64; 2]],
-    triangles: &[[usize; 3]],
+    cells: &[[usize; CORNERS]],
     on_cells: &[VtkField<'_>],
     on_nodes: &[VtkField<'_>],
 ) -> String {
+    const VERTEX: u8 = 1;
     const TRIANGLE: u8 = 5;
     let arrays = |fields: &[VtkField<'_>]| {
         fields
@@ -46,11 +47,11 @@ pub fn write_vtu(
         "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n\
          <CellData>\n{}</CellData>\n<PointData>\n{}</PointData>\n</Piece>",
         nodes.len(),
-        triangles.len(),
+        cells.len(),
         floats("points", 3, nodes.iter().flat_map(|&[x, y]| [x, y, 0.0])),
-        integers("connectivity", &mut triangles.as_flattened().iter().copied()),
-        integers("offsets", &mut (1..=triangles.len()).map(|count| 3 * count)),
-        array("UInt8", "types", 1, vec![TRIANGLE; triangles.len()]),
+        integers("connectivity", &mut cells.as_flattened().iter().copied()),
+        integers("offsets", &mut (1..=cells.len()).map(|count| CORNERS * count)),
+        array("UInt8", "types", 1, vec![if CORNERS == 1 { VERTEX } else { TRIANGLE }; cells.len()]),
         arrays(on_cells),
         arrays(on_nodes),
     );

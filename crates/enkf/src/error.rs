@@ -1,4 +1,5 @@
 use std::fmt;
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -20,10 +21,17 @@ pub(crate) struct Place {
     pub span: Range<usize>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    BadInput,
+    Failed,
+    Interrupted,
+}
+
 /// What went wrong, where, and what to do. It displays with the offending line of the problem file.
 #[derive(Clone, Debug)]
 pub struct Error {
-    is_bad_input: bool,
+    kind: Kind,
     message: String,
     help: Option<String>,
     place: Option<Place>,
@@ -33,11 +41,35 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn input(message: impl ToString) -> Self {
-        Self { is_bad_input: true, message: message.to_string(), help: None, place: None }
+        Self { kind: Kind::BadInput, message: message.to_string(), help: None, place: None }
     }
 
     pub(crate) fn failed(message: impl ToString) -> Self {
-        Self { is_bad_input: false, ..Self::input(message) }
+        Self { kind: Kind::Failed, ..Self::input(message) }
+    }
+
+    pub(crate) fn interrupted() -> Self {
+        Self { kind: Kind::Interrupted, ..Self::input("the run was interrupted") }
+    }
+
+    /// A file of our own cannot be written.
+    pub(crate) fn unwritable(path: &Path, error: &std::io::Error) -> Self {
+        let failed = Self::failed(format!("{}: cannot write it: {error}", path.display()));
+        match error.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => failed.help("the disk is full. Make room, and go on with `enkf resume`: the last checkpoint is intact"),
+            _ => failed,
+        }
+    }
+
+    pub(crate) fn from_external(error: enkf_external::Error) -> Self {
+        match error {
+            enkf_external::Error::Interrupted => Self::interrupted(),
+            enkf_external::Error::File { .. } => Self::input(error),
+            enkf_external::Error::Io { path, source } if source.kind() != ErrorKind::NotFound => {
+                Self::unwritable(&path, &source)
+            }
+            _ => Self::failed(error),
+        }
     }
 
     /// Bad input in a file, perhaps on a known line.
@@ -67,7 +99,12 @@ impl Error {
 
     /// Whether the input is at fault, as opposed to the run having failed.
     pub fn is_bad_input(&self) -> bool {
-        self.is_bad_input
+        self.kind == Kind::BadInput
+    }
+
+    /// Whether the run was asked to stop.
+    pub fn is_interrupted(&self) -> bool {
+        self.kind == Kind::Interrupted
     }
 }
 

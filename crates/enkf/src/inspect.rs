@@ -3,6 +3,7 @@
 use enkf_core::Ensemble;
 use enkf_plot::{ColourScale, Panel};
 use enkf_traits::Parameterisation;
+use rayon::prelude::*;
 
 use crate::Problem;
 use crate::error::{Error, Result};
@@ -34,14 +35,55 @@ impl Problem {
         self.data.observations.values().len()
     }
 
-    /// The members that an inversion starts from. Each is a latent field, then the logarithms of
-    /// any unknown scalars.
+    /// The members that an inversion starts from. Each is a latent field, or the white noise that
+    /// makes it, and then a standard normal value for each unknown scalar.
     ///
     /// # Errors
     /// If they do not fit in memory, or the prior gives a value that is not finite.
     pub fn first_ensemble(&self) -> Result<Ensemble> {
         self.check_memory()?;
-        self.field.ensemble(self.members, self.seed)
+        self.first_members(self.members)
+    }
+
+    /// The field and each scalar have streams of their own, so adding a member or an unknown leaves
+    /// the other draws as they were.
+    pub(crate) fn first_members(&self, members: usize) -> Result<Ensemble> {
+        let unknowns = &self.field.unknowns;
+        let mut values = vec![0.0; members * unknowns.input_len()];
+        values.par_chunks_mut(unknowns.input_len()).enumerate().for_each_init(
+            Vec::new,
+            |scratch, (index, member)| {
+                let (block, scalars) = member.split_at_mut(unknowns.block_len());
+                self.field.draw(self.seed, index, block, scratch);
+                scalars.copy_from_slice(&self.first_scalars(index));
+            },
+        );
+        Ensemble::new(members, values)
+            .map_err(|error| Error::input(format!("the first ensemble cannot be made: {error}")))
+    }
+
+    /// The latent scalars of one of the first members.
+    pub(crate) fn first_scalars(&self, member: usize) -> Vec<f64> {
+        let (scalars, given) =
+            (self.field.unknowns.scalars(), self.start.as_deref().unwrap_or_default());
+        let drawn = scalars[..scalars.len() - given.len()]
+            .iter()
+            .map(|scalar| scalar.draw(self.seed, member));
+        drawn.chain(given.iter().map(|values| values[member])).collect()
+    }
+
+    /// The name and value of each unknown scalar in `member`.
+    ///
+    /// # Panics
+    /// If it is shorter than this problem's members.
+    pub fn scalars(&self, member: &[f64]) -> Vec<(&str, f64)> {
+        let unknowns = &self.field.unknowns;
+        unknowns
+            .scalars()
+            .iter()
+            .map(|scalar| &*scalar.name)
+            .zip(unknowns.scalar_values(&member[unknowns.block_len()..]))
+            .collect()
     }
 
     /// The log-conductivity that `member` stands for.
@@ -51,8 +93,7 @@ impl Problem {
     pub fn log_conductivity(&self, member: &[f64]) -> Vec<f64> {
         let unknowns = &self.field.unknowns;
         assert_eq!(member.len(), unknowns.input_len(), "the member belongs to another problem");
-        let mut field = vec![0.0; unknowns.output_len()];
-        unknowns.apply(member, &mut field);
+        let mut field = unknowns.input(member);
         field.truncate(unknowns.cells);
         field
     }
@@ -63,7 +104,9 @@ impl Problem {
     /// # Errors
     /// If `log_conductivity` is not a field of this problem, or cannot be solved.
     pub fn solutions(&self, log_conductivity: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let solutions = self.model.solutions(log_conductivity).map_err(Error::input)?;
+        let pde =
+            self.model.pde().ok_or_else(|| Error::input("only a built-in model has solutions"))?;
+        let solutions = pde.solutions(log_conductivity).map_err(Error::input)?;
         Ok(solutions.iter().map(|(_, solution)| self.model.in_cells(solution)).collect())
     }
 

@@ -1,15 +1,16 @@
-//! Runs a problem's inversion: the one loop that joins the model to the method.
+//! A problem's inversion, from one evaluation to the next.
 
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use enkf_core::{Ensemble, Inversion, Record, Status, Workers};
-use enkf_traits::{ForwardModel, Parameterisation, Parameterised};
+use enkf_core::{Ensemble, Inversion, Predictions, Record, Status, Workers};
 use levelset::Probabilities;
-use rayon::prelude::*;
 
-use crate::domain::Domain;
+use crate::Problem;
 use crate::error::{Error, Result};
-use crate::{Problem, memory};
+use crate::evaluation::Pipeline;
+use crate::folder::Seconds;
+use crate::statistics::Unreached;
 
 /// One evaluation of the ensemble.
 #[derive(Clone, Debug)]
@@ -17,17 +18,39 @@ use crate::{Problem, memory};
 pub struct Iteration {
     /// The misfit, the alpha that followed, and the failures.
     pub record: Record,
-    /// The root mean square, over the area, of the log-conductivity's standard deviation.
+    /// The root mean square, over the area, of the field's standard deviation. With no field, that
+    /// of the parameters, on a scale where the prior's is 1.
     pub spread: f64,
     /// |mean - truth| / |truth - its average|, if the problem has a truth.
     pub error: Option<f64>,
+}
+
+/// All that a run has learnt apart from its members.
+#[derive(Clone, Default)]
+pub(crate) struct Progress {
+    pub history: Vec<Iteration>,
+    /// For the first ensemble.
+    pub out_of_reach: Vec<Unreached>,
+    pub seconds: Seconds,
+}
+
+/// An inversion under way.
+pub(crate) struct State<'p> {
+    problem: &'p Problem,
+    inversion: Inversion,
+    pub progress: Progress,
+    /// Of the field, in the members that were last told of.
+    mean_and_sd: (Vec<f64>, Vec<f64>),
+    weights: Vec<f64>,
+    /// In an evaluation that ended the run.
+    last_failures: usize,
 }
 
 /// A finished inversion.
 pub struct Run {
     /// Why it stopped, or what ended it.
     pub(crate) ending: Result<Status>,
-    pub(crate) history: Vec<Iteration>,
+    pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
     pub(crate) mean: Vec<f64>,
     pub(crate) sd: Vec<f64>,
@@ -37,9 +60,6 @@ pub struct Run {
     pub(crate) segmentation: Option<Vec<u8>>,
     pub(crate) forward_runs: usize,
     pub(crate) failed_runs: usize,
-    pub(crate) forward_seconds: f64,
-    pub(crate) update_seconds: f64,
-    pub(crate) draw_seconds: f64,
 }
 
 impl Run {
@@ -53,7 +73,7 @@ impl Run {
 
     /// One entry for each evaluation of the ensemble.
     pub fn history(&self) -> &[Iteration] {
-        &self.history
+        &self.progress.history
     }
 
     /// The estimate: the mean log-conductivity of each cell or triangle.
@@ -74,162 +94,140 @@ impl Run {
 }
 
 impl Problem {
-    /// Inverts on rayon's threads. `observe` gets each evaluation with its mean log-conductivity.
+    /// Inverts in memory, on rayon's threads. `observe` gets each evaluation with its mean field.
     ///
     /// # Errors
-    /// If the run would not fit in memory, or the first ensemble cannot be made. A run that starts
-    /// and then fails is returned: see [`Run::status`].
+    /// If the run would not fit in memory, or the model runs outside this process: that needs a
+    /// [`Job`](crate::Job). A run that starts and then fails is returned: see [`Run::status`].
     pub fn invert(&self, mut observe: impl FnMut(&Iteration, &[f64])) -> Result<Run> {
-        let (unknowns, start) = (&self.field.unknowns, Instant::now());
-        let fitted = self.data.fitted(&*self.model.forward);
-        let mapped = Parameterised::new(unknowns, &fitted).map_err(Error::failed)?;
-        let workers = Workers::new(if unknowns.is_identity() {
-            &fitted as &dyn ForwardModel
-        } else {
-            &mapped
-        });
-        let first = self.first_ensemble()?;
-        let mut inversion =
-            Inversion::new(first, self.data.observations.clone(), self.settings.clone())
-                .map_err(Error::input)?;
-
-        let (weights, draw_seconds) = (self.model.domain.weights(), start.elapsed().as_secs_f64());
-        let (mut history, mut forward_seconds, mut update_seconds) = (Vec::new(), 0.0, 0.0);
-        let (mut mean, mut sd) = self.moments(inversion.ask());
-        let ending = loop {
-            let predictions = timed(&mut forward_seconds, || workers.evaluate(inversion.ask()));
-            let status = match predictions
-                .and_then(|predictions| timed(&mut update_seconds, || inversion.tell(&predictions)))
-            {
-                Ok(status) => status,
-                Err(error) => break Err(error),
-            };
-            let record = inversion.history()[history.len()].clone();
-            if status.is_some() && !record.failures.is_empty() {
-                (mean, sd) = self.moments(inversion.ask());
-            }
-            let spread =
-                sd.iter().zip(&weights).map(|(sd, weight)| weight * sd * sd).sum::<f64>().sqrt();
-            let iteration = Iteration {
-                record,
-                spread,
-                error: self.truth.as_ref().map(|truth| truth.error(&mean, &weights)),
-            };
-            observe(&iteration, &mean);
-            history.push(iteration);
-            match status {
-                Some(status) => break Ok(status),
-                None => (mean, sd) = self.moments(inversion.ask()),
-            }
-        };
-
-        let last_failures = if let Err(enkf_core::Error::TooManyFailures { failed, .. }) = ending {
-            failed
-        } else {
-            0
-        };
-        let probabilities = unknowns
-            .level_set
-            .as_ref()
-            .map(|map| Probabilities::from_members(map, inversion.ask().iter()));
-        Ok(Run {
-            forward_runs: self.members * (history.len() + usize::from(ending.is_err())),
-            failed_runs: last_failures
-                + history.iter().map(|iteration| iteration.record.failures.len()).sum::<usize>(),
-            predicted: if history.is_empty() {
-                Vec::new()
-            } else {
-                self.data.predicted(inversion.mean_prediction())
-            },
-            ending: ending.map_err(|error| {
-                Error::failed(error)
-                    .help("run `enkf check` to see the prior's fields and how they fit the data")
-            }),
-            segmentation: probabilities.as_ref().map(|probabilities| self.segment(probabilities)),
-            members: inversion.into_ensemble(),
-            history,
-            mean,
-            sd,
-            probabilities,
-            forward_seconds,
-            update_seconds,
-            draw_seconds,
-        })
-    }
-
-    pub(crate) fn check_memory(&self) -> Result<()> {
-        memory::check(self.bytes(), &format!("a run with {} members", self.members))
-    }
-
-    /// The memory that a run takes: the ensemble, its predictions three times over, and a solver
-    /// for each thread.
-    pub(crate) fn bytes(&self) -> f64 {
-        let (members, data) = (self.members as f64, self.data.observations.values().len() as f64);
-        let values = members
-            * (self.field.unknowns.input_len() as f64 + 3.0 * data + 4.0 * members.min(data));
-        8.0 * values
-            + (self.model.statistics.bytes * rayon::current_num_threads().min(self.members)) as f64
-    }
-
-    /// The mean and standard deviation of the log-conductivity.
-    fn moments(&self, ensemble: &Ensemble) -> (Vec<f64>, Vec<f64>) {
-        const PARTS: usize = 8;
-        let cells = self.field.unknowns.cells;
-        if self.field.unknowns.is_identity() {
-            let (mut mean, mut sd) = ensemble.mean_and_sd();
-            mean.truncate(cells);
-            sd.truncate(cells);
-            return (mean, sd);
-        }
-        // Members are mapped one at a time, and summed in a fixed order as offsets from the first.
-        let (len, count) = (ensemble.member_len(), ensemble.members() as f64);
-        let first = self.log_conductivity(&ensemble.as_slice()[..len]);
-        let sum_part = |members: &[f64]| {
-            let (mut sums, mut squares) = (vec![0.0; cells], vec![0.0; cells]);
-            for field in members.chunks(len).map(|member| self.log_conductivity(member)) {
-                for (((sum, square), value), first) in
-                    sums.iter_mut().zip(&mut squares).zip(field).zip(&first)
-                {
-                    *sum += value - first;
-                    *square += (value - first) * (value - first);
-                }
-            }
-            [sums, squares]
-        };
-        let parts: Vec<_> = ensemble
-            .as_slice()
-            .par_chunks(len * ensemble.members().div_ceil(PARTS))
-            .map(sum_part)
-            .collect();
-        let in_cell = |cell: usize| {
-            let [sum, square] =
-                [0, 1].map(|kind| parts.iter().map(|part| part[kind][cell]).sum::<f64>());
-            (
-                first[cell] + sum / count,
-                ((square - sum * sum / count).max(0.0) / (count - 1.0)).sqrt(),
-            )
-        };
-        (0..cells).map(in_cell).unzip()
-    }
-
-    fn segment(&self, probabilities: &Probabilities) -> Vec<u8> {
-        let drawn = match &self.model.domain {
-            domain @ Domain::Mesh(body) => {
-                probabilities.resampled(body.smooth_rasterizer(&domain.image_grid()))
-            }
-            domain => probabilities.resampled(domain.painter()),
-        };
-        drawn
-            .segmentation()
-            .into_iter()
-            .map(|phase| phase.map_or(0, |phase| self.field.unknowns.phases[phase].label))
-            .collect()
+        let never = AtomicBool::new(false);
+        let pipeline = Pipeline::new(self, &never).ok_or_else(|| {
+            Error::input("this problem runs outside this process, so it needs a run folder")
+        })?;
+        let (workers, mut state) = (Workers::new(&pipeline), State::begin(self)?);
+        let ending = state.until_it_stops(
+            |state| workers.evaluate(state.members()).map_err(Error::failed),
+            |state, iteration| observe(iteration, &state.mean_and_sd.0),
+        );
+        Ok(state.finish(ending))
     }
 }
 
-fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
-    let start = Instant::now();
-    let result = work();
-    *seconds += start.elapsed().as_secs_f64();
-    result
+impl<'p> State<'p> {
+    pub fn begin(problem: &'p Problem) -> Result<Self> {
+        let start = Instant::now();
+        let inversion = Inversion::new(
+            problem.first_ensemble()?,
+            problem.data.observations.clone(),
+            problem.settings.clone(),
+        );
+        let mut progress = Progress::default();
+        progress.seconds.setup = start.elapsed().as_secs_f64();
+        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
+    }
+
+    pub fn resume(problem: &'p Problem, members: Ensemble, progress: Progress) -> Result<Self> {
+        let history = progress.history.iter().map(|iteration| iteration.record.clone()).collect();
+        let inversion = Inversion::resume(
+            members,
+            problem.data.observations.clone(),
+            problem.settings.clone(),
+            history,
+        );
+        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
+    }
+
+    fn new(problem: &'p Problem, inversion: Inversion, progress: Progress) -> Self {
+        let weights = problem.model.domain.weights();
+        Self {
+            problem,
+            inversion,
+            progress,
+            mean_and_sd: Default::default(),
+            weights,
+            last_failures: 0,
+        }
+    }
+
+    /// The members to evaluate next.
+    pub fn members(&self) -> &Ensemble {
+        self.inversion.ask()
+    }
+
+    /// The number of updates made.
+    pub fn iteration(&self) -> usize {
+        self.progress.history.len()
+    }
+
+    /// The one loop that joins the model to the method.
+    pub fn until_it_stops(
+        &mut self,
+        mut evaluate: impl FnMut(&Self) -> Result<Predictions>,
+        mut observe: impl FnMut(&Self, &Iteration),
+    ) -> Result<Status> {
+        loop {
+            let start = Instant::now();
+            let predictions = evaluate(self)?;
+            self.progress.seconds.forward += start.elapsed().as_secs_f64();
+            let status = self.tell(&predictions)?;
+            observe(self, &self.progress.history[self.iteration() - 1]);
+            if let Some(status) = status {
+                return Ok(status);
+            }
+        }
+    }
+
+    fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>> {
+        let (problem, iteration) = (self.problem, self.iteration());
+        if iteration == 0 {
+            self.progress.out_of_reach = problem.out_of_reach(predictions);
+        }
+        self.mean_and_sd = problem.moments(self.members());
+        let spread = problem.spread(self.members(), &self.mean_and_sd.1, &self.weights);
+        let start = Instant::now();
+        let status = self.inversion.tell(predictions).map_err(|error| {
+            if let enkf_core::Error::TooManyFailures { failed, .. } = error {
+                self.last_failures = failed;
+            }
+            Error::failed(error)
+                .help("run `enkf check` to see the prior's members and how they fit the data")
+        })?;
+        self.progress.seconds.update += start.elapsed().as_secs_f64();
+        let record = self.inversion.history()[iteration].clone();
+        if status.is_some() && !record.failures.is_empty() {
+            self.mean_and_sd = problem.moments(self.members());
+        }
+        let error =
+            problem.truth.as_ref().map(|truth| truth.error(&self.mean_and_sd.0, &self.weights));
+        self.progress.history.push(Iteration { record, spread, error });
+        Ok(status)
+    }
+
+    pub fn finish(self, ending: Result<Status>) -> Run {
+        let Self { problem, inversion, progress, mean_and_sd: (mean, sd), last_failures, .. } =
+            self;
+        let (unknowns, history) = (&problem.field.unknowns, &progress.history);
+        let fields = inversion.ask().iter().map(|member| unknowns.latent_field(member));
+        let probabilities =
+            unknowns.level_set.as_ref().map(|map| Probabilities::from_members(map, fields));
+        Run {
+            forward_runs: problem.members * (history.len() + usize::from(last_failures > 0)),
+            failed_runs: last_failures
+                + history.iter().map(|iteration| iteration.record.failures.len()).sum::<usize>(),
+            predicted: if ending.is_ok() {
+                problem.data.predicted(inversion.mean_prediction())
+            } else {
+                Vec::new()
+            },
+            segmentation: probabilities
+                .as_ref()
+                .map(|probabilities| problem.segment(probabilities)),
+            members: inversion.into_ensemble(),
+            ending,
+            progress,
+            mean,
+            sd,
+            probabilities,
+        }
+    }
 }

@@ -13,7 +13,7 @@
 //! "#;
 //! let problem = enkf::Problem::parse(text, ".".as_ref(), &["method.members=60".into()])?;
 //! let run = problem.invert(|_, _| {})?;
-//! assert_eq!(run.status()?, enkf_core::Status::Converged);
+//! assert_eq!(run.status()?, enkf::Status::Converged);
 //! # Ok::<(), enkf::Error>(())
 //! ```
 
@@ -22,15 +22,20 @@ mod describe;
 mod document;
 mod domain;
 mod error;
+mod evaluation;
 mod folder;
 mod inspect;
 mod inversion;
+mod job;
 mod memory;
 mod problem;
 mod report;
+mod statistics;
 
 #[doc(hidden)]
 pub use commands::main;
+pub use enkf_core::Status;
 pub use error::Error;
 pub use inversion::{Iteration, Run};
+pub use job::{Event, Job};
 pub use problem::Problem;

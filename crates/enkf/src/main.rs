@@ -1,5 +1,5 @@
 //! The `enkf` program.
 
 fn main() -> std::process::ExitCode {
-    enkf::main()
+    enkf::main(std::env::args_os().collect(), None).into()
 }

@@ -8,14 +8,14 @@ pub struct Probabilities {
 
 impl Probabilities {
     /// The share of `members` that put each cell in each phase. Each member starts with its field.
-    pub fn from_members<'a>(
+    pub fn from_members(
         level_set: &LevelSet,
-        members: impl IntoIterator<Item = &'a [f64]>,
+        members: impl IntoIterator<Item = impl AsRef<[f64]>>,
     ) -> Self {
         let (mut phases, mut count) = (vec![vec![0.0; level_set.cells]; level_set.phases()], 0.0);
         for member in members {
             count += 1.0;
-            for (cell, &latent) in member.iter().take(level_set.cells).enumerate() {
+            for (cell, &latent) in member.as_ref().iter().take(level_set.cells).enumerate() {
                 phases[level_set.phase(latent)][cell] += 1.0;
             }
         }

@@ -139,6 +139,15 @@ impl Laplacian {
         Ok(self.field([points, points], false))
     }
 
+    pub(crate) fn amplitudes(&self) -> Vec<f64> {
+        self.modes.iter().map(|&(_, amplitude, _)| amplitude).collect()
+    }
+
+    pub(crate) fn with_unit_amplitudes(mut self) -> Self {
+        self.modes.iter_mut().for_each(|(_, amplitude, _)| *amplitude = 1.0);
+        self
+    }
+
     fn field(&self, points: [&[[f64; 2]]; 2], is_grid: bool) -> LaplacianField {
         let cosines = [0, 1].map(|axis| {
             let waves = self.modes.iter().map(|(wave, ..)| wave[axis] + 1).max().unwrap_or(1);

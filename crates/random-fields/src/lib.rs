@@ -9,6 +9,9 @@
 //! | [`KarhunenLoeve`] | the leading modes of any [`Covariance`] | reusable across lengths and grids |
 //! | [`Laplacian`] | a power of the Laplacian, whose modes are cosines | reusable across lengths and grids |
 //!
+//! [`VariableLength`] makes the correlation length an unknown too, and [`Distribution`] is the
+//! prior of a single number.
+//!
 //! ```
 //! use enkf_traits::{Draws, Grid, Prior};
 //! use random_fields::{Circulant, Covariance, Kernel};
@@ -22,15 +25,19 @@
 
 mod circulant;
 mod covariance;
+mod distribution;
 mod embedding;
 mod error;
 mod karhunen_loeve;
 mod laplacian;
 mod resample;
 mod subspace;
+mod variable_length;
 
 pub use circulant::Circulant;
 pub use covariance::{Covariance, Kernel};
+pub use distribution::Distribution;
 pub use error::Error;
 pub use karhunen_loeve::{KarhunenLoeve, KarhunenLoeveField};
 pub use laplacian::{Laplacian, LaplacianField};
+pub use variable_length::{Places, VariableLength};

@@ -1,9 +1,11 @@
 //! Each field's covariance against its formula. A field is linear in its coefficients, so the
 //! covariance can be had exactly, as well as by sampling.
 
-use enkf_traits::{Draws, Grid, Prior};
+use enkf_traits::{Draws, Grid, Parameterisation, Prior};
 use faer::Mat;
-use random_fields::{Circulant, Covariance, KarhunenLoeve, Kernel, Laplacian};
+use random_fields::{
+    Circulant, Covariance, KarhunenLoeve, Kernel, Laplacian, Places, VariableLength,
+};
 
 fn grid(cells: [usize; 2]) -> Grid {
     Grid::new([-1.0, 2.0], [3.0, 2.0], cells).unwrap()
@@ -190,4 +192,44 @@ fn bad_parameters_are_named() {
             .at_points(&[[9.0, 9.0]])
             .is_err()
     );
+}
+
+/// A [`VariableLength`] held at one length.
+struct AtLength(VariableLength, f64);
+
+impl Prior for AtLength {
+    fn coefficient_len(&self) -> usize {
+        self.0.input_len() - 1
+    }
+    fn member_len(&self) -> usize {
+        self.0.output_len()
+    }
+    fn realise(&self, coefficients: &[f64], member: &mut [f64]) {
+        self.0.apply(&[coefficients, &[self.1]].concat(), member);
+    }
+}
+
+#[test]
+fn a_variable_length_gives_the_field_of_each_length() {
+    let (grid, points) = (grid([9, 7]), scattered());
+    for length in [0.2, 0.37, 0.6] {
+        let map =
+            VariableLength::stationary(Kernel::Exponential, 2.0, [0.2, 0.6], Places::Grid(&grid));
+        let expected = formula(&grid.centres(), |[x, y]| 4.0 * (-x.hypot(y) / length).exp());
+        assert!((exact_covariance(&AtLength(map.unwrap(), length)) - expected).norm_max() < 4e-3);
+
+        let map =
+            VariableLength::stationary(Kernel::Gaussian, 1.0, [0.2, 0.6], Places::Points(&points));
+        let expected = formula(&points, |[x, y]| (-0.5 * (x.hypot(y) / length).powi(2)).exp());
+        assert!((exact_covariance(&AtLength(map.unwrap(), length)) - expected).norm_max() < 0.01);
+
+        let places = Places::Points(&points);
+        let map =
+            VariableLength::whittle_matern(&grid, 0.25, 1.0, [0.2, 0.6], 3.0, Some(90), places);
+        let fixed = Laplacian::whittle_matern(&grid, 0.25, 1.0, length, 3.0, Some(90)).unwrap();
+        let fields =
+            [&AtLength(map.unwrap(), length) as &dyn Prior, &fixed.at_points(&points).unwrap()]
+                .map(|prior| prior.sample(Draws::new(1, "test")));
+        assert!(fields[0].iter().zip(&fields[1]).all(|(a, b)| (a - b).abs() < 5e-3));
+    }
 }

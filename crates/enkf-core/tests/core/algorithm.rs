@@ -1,21 +1,11 @@
 use enkf_core::{Ensemble, Inversion, Observations, Predictions, Settings, Workers};
 use enkf_traits::Draws;
 use faer::linalg::solvers::{DenseSolveCore, SolveLstsq};
-use faer::{Mat, MatRef, Scale};
+use faer::{Mat, Scale};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::{bent_model, largest_difference, noisy_data, normal_ensemble};
-
-fn columns(values: &[f64], members: usize) -> Mat<f64> {
-    MatRef::from_column_major_slice(values, values.len() / members, members).to_owned()
-}
-
-fn centred(matrix: &Mat<f64>) -> Mat<f64> {
-    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
-        matrix[(i, j)] - matrix.row(i).sum() / matrix.ncols() as f64
-    })
-}
+use crate::{bent_model, centred, columns, largest_difference, noisy_data, normal_ensemble};
 
 /// The analysis step as the paper prints it. Returns alpha, the misfit and the new members.
 fn dense_step(

@@ -1,11 +1,7 @@
 use enkf_core::{Ensemble, Error, Inversion, Observations, Predictions, Settings, Status};
 use enkf_traits::{Failure, FnModel, ForwardModel};
 
-use crate::{bent_model, largest_difference, noisy_data, normal_ensemble};
-
-fn predict(model: &dyn ForwardModel, ensemble: &Ensemble) -> Vec<f64> {
-    ensemble.iter().flat_map(|member| model.predict(member).unwrap()).collect()
-}
+use crate::{bent_model, largest_difference, noisy_data, normal_ensemble, predict};
 
 #[test]
 fn survivors_update_as_if_the_failed_had_never_been_there() {

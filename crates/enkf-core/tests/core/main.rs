@@ -2,11 +2,28 @@
 
 mod algorithm;
 mod failures;
+mod localisation;
+mod resuming;
+mod smoothers;
 mod stopping;
 mod tempering;
 
 use enkf_core::{Ensemble, Observations};
 use enkf_traits::{Draws, FnModel, ForwardModel};
+use faer::{Mat, MatRef};
+
+fn columns(values: &[f64], members: usize) -> Mat<f64> {
+    MatRef::from_column_major_slice(values, values.len() / members, members).to_owned()
+}
+
+fn centred(matrix: &Mat<f64>) -> Mat<f64> {
+    let means: Vec<f64> = matrix.row_iter().map(|row| row.sum() / matrix.ncols() as f64).collect();
+    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)] - means[i])
+}
+
+fn predict(model: &dyn ForwardModel, ensemble: &Ensemble) -> Vec<f64> {
+    ensemble.iter().flat_map(|member| model.predict(member).unwrap()).collect()
+}
 
 fn normal_ensemble(members: usize, unknowns: usize, seed: u64) -> Ensemble {
     Ensemble::new(members, Draws::new(seed, "members").normals(members * unknowns)).unwrap()

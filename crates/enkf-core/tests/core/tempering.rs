@@ -1,4 +1,4 @@
-use enkf_core::{Ensemble, Inversion, Observations, Predictions, Settings, Status};
+use enkf_core::{Ensemble, Inversion, Observations, Predictions, Settings, Status, Step, Update};
 use enkf_traits::FnModel;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, mat};
@@ -7,6 +7,15 @@ use crate::normal_ensemble;
 
 #[test]
 fn a_linear_gaussian_problem_gives_its_posterior() {
+    for mut settings in [Settings::tempered(), Settings::es_mda(1), Settings::es_mda(4)] {
+        for update in [Update::Perturbed, Update::SquareRoot] {
+            settings.update = update;
+            gives_the_posterior(&settings);
+        }
+    }
+}
+
+fn gives_the_posterior(settings: &Settings) {
     let (a, y, sd) = (mat![[1.0, 0.5], [0.0, 0.3], [1.0, 1.0]], mat![[1.0], [-0.2], [0.4]], 0.1);
     let covariance =
         (Mat::<f64>::identity(2, 2) + a.transpose() * &a / (sd * sd)).full_piv_lu().inverse();
@@ -20,12 +29,16 @@ fn a_linear_gaussian_problem_gives_its_posterior() {
         Observations::independent(y.col(0).iter().copied().collect(), vec![sd; 3]).unwrap();
     let members = 20_000;
     let mut inversion =
-        Inversion::new(normal_ensemble(members, 2, 1), observations, Settings::tempered()).unwrap();
+        Inversion::new(normal_ensemble(members, 2, 1), observations, settings.clone()).unwrap();
     assert_eq!(inversion.run(&model, |_| {}), Ok(Status::Converged));
 
     let steps: Vec<f64> =
         inversion.history().iter().filter_map(|record| record.alpha).map(f64::recip).collect();
-    assert!(steps.len() > 2 && (steps.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+    match &settings.step {
+        Step::Scheduled { alphas } => assert_eq!(steps.len(), alphas.len()),
+        _ => assert!(steps.len() > 2),
+    }
+    assert!((steps.iter().sum::<f64>() - 1.0).abs() < 1e-12);
     let found = inversion.ask().mean();
     for (i, j) in [(0, 0), (0, 1), (1, 1)] {
         let products = inversion.ask().iter().map(|u| (u[i] - found[i]) * (u[j] - found[j]));

@@ -1,53 +1,65 @@
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use enkf_core::{Ensemble, Workers};
+use enkf_external::Journal;
 use enkf_plot::{ColourScale, Figure, Palette, format_number};
-use enkf_traits::Parameterised;
 
 use super::{Console, ProblemArgs};
+use crate::describe::counted;
 use crate::error::{Error, Result};
-use crate::folder::Folder;
-use crate::problem::Physics;
-use crate::report::{FIELD_LABEL, Mapper};
+use crate::evaluation::{Journalled, Pipeline};
+use crate::folder::{FAILED_MEMBERS, Folder};
+use crate::report::{Mapper, histogram};
 use crate::{Problem, memory};
 
 /// The prior members that are solved to see whether they reach the data.
 const TRIAL_MEMBERS: usize = 24;
 
-pub(super) fn check(args: &ProblemArgs, out: Option<PathBuf>, console: &Console) -> Result<()> {
+pub(super) fn check(
+    args: &ProblemArgs,
+    out: Option<PathBuf>,
+    runs_model: bool,
+    console: &Console,
+) -> Result<()> {
     let problem = Problem::read(&args.path(), &args.overrides)?;
-    let (mut facts, mut warnings) = (problem.facts(), problem.notes().to_vec());
-    facts.push((
-        "memory".to_owned(),
-        format!(
-            "about {} on {}",
-            memory::in_words(problem.bytes()),
-            crate::describe::counted(rayon::current_num_threads(), "thread")
-        ),
-    ));
-    if let Physics::Eit(tank) = &problem.model.physics {
-        let truth = problem.truth.as_ref().map(|truth| &truth.values[..]);
+    console.problem(&problem);
+    let threads = counted(rayon::current_num_threads(), "thread");
+    console.fact("memory", &format!("about {} on {threads}", memory::in_words(problem.bytes())));
+    let mut warnings = problem.notes().to_vec();
+    if let Some((tank, pde)) = problem.model.tank().zip(problem.model.pde()) {
         let (fit, reversed) =
-            tank.check_wiring(&*problem.model.forward, &problem.data.observed, truth);
-        facts.extend(fit.map(|line| ("fit".to_owned(), line)));
+            tank.check_wiring(&*pde.forward, &problem.data.observed, problem.truth());
+        fit.iter().for_each(|line| console.fact("fit", line));
         warnings.extend(reversed);
     }
-    console.facts(&facts);
-    problem.check_memory()?;
-    let members = problem.field.ensemble(problem.members.min(TRIAL_MEMBERS), problem.seed)?;
-    warnings.extend(try_prior(&problem, &members)?);
     console.warn(&warnings);
+    problem.model.check_ready()?;
+    problem.check_memory()?;
+    let (members, never) =
+        (problem.first_members(problem.members.min(TRIAL_MEMBERS))?, AtomicBool::new(false));
+    if let Some(pipeline) = Pipeline::even_if_remote(&problem, &never) {
+        console.warn(&try_prior(&problem, &pipeline, &members)?);
+    }
 
-    let is_chosen = out.is_some();
-    match Folder::create(&args.output(out, "check")) {
+    let (is_chosen, out) = (out.is_some(), args.output(out, "check"));
+    match Folder::create(&out) {
         Ok(folder) => draw(&problem, &members, &folder, console)?,
-        Err(error) if is_chosen => return Err(error),
+        Err(error) if is_chosen || runs_model => return Err(error),
         Err(error) => console.warn(&[format!(
             "no pictures were drawn; choose a folder with --out. {}",
             error.message()
         )]),
     }
-    if let Physics::Eit(_) = problem.model.physics {
+    match Journalled::new(&problem, &out.join(FAILED_MEMBERS), &never) {
+        _ if problem.model.pde().is_some() => {}
+        Ok(model) if runs_model => try_model(&model, &members, &out, console)?,
+        Ok(_) => console.say("The model has not been run: add --run-model to try it."),
+        Err(error) if runs_model || error.is_bad_input() => return Err(error),
+        Err(error) => console.warn(&[error.message().to_owned()]),
+    }
+    if problem.model.tank().is_some() {
         console.say("Compare the electrodes' numbers with your own. On a symmetric body, a wrong direction\nmirrors the image and fits the data just as well.");
     }
     console.say("The problem is valid.");
@@ -55,27 +67,19 @@ pub(super) fn check(args: &ProblemArgs, out: Option<PathBuf>, console: &Console)
 }
 
 /// Warns if members fail, or if many data lie far outside what the members predict.
-fn try_prior(problem: &Problem, members: &Ensemble) -> Result<Vec<String>> {
-    let fitted = problem.data.fitted(&*problem.model.forward);
-    let model = Parameterised::new(&problem.field.unknowns, &fitted).map_err(Error::failed)?;
-    let predictions = Workers::new(&model).evaluate(members).map_err(Error::failed)?;
-    let (solved, tried): (Vec<&[f64]>, _) =
-        (predictions.iter().flatten().collect(), members.members());
-    let failure = predictions.iter().find_map(std::result::Result::err);
-    let mut warnings = Vec::from_iter(failure.map(|failure| {
-        format!("{} of {tried} members of the prior fail: {failure}", tried - solved.len())
-    }));
-
-    let observations = &problem.data.observations;
-    let is_out_of_reach = |&datum: &usize| {
-        let [low, high] = [f64::min, f64::max]
-            .map(|pick| solved.iter().map(|member| member[datum]).fold(f64::NAN, pick));
-        let (value, slack) =
-            (observations.values()[datum], 0.5 * (high - low) + 4.0 * observations.sd()[datum]);
-        value < low - slack || value > high + slack
-    };
-    let share = (0..observations.values().len()).filter(is_out_of_reach).count() as f64
-        / observations.values().len() as f64;
+fn try_prior(
+    problem: &Problem,
+    pipeline: &Pipeline<'_>,
+    members: &Ensemble,
+) -> Result<Vec<String>> {
+    let predictions = Workers::new(pipeline).evaluate(members).map_err(Error::failed)?;
+    let (failures, tried): (Vec<_>, _) =
+        (predictions.iter().filter_map(std::result::Result::err).collect(), members.members());
+    let mut warnings =
+        Vec::from_iter(failures.first().map(|first| {
+            format!("{} of {tried} members of the prior fail: {first}", failures.len())
+        }));
+    let share = problem.out_of_reach(&predictions).len() as f64 / problem.data_len() as f64;
     if share > 0.2 {
         let percent = format_number(100.0 * share, 2);
         warnings.push(format!("{percent}% of the data lie far outside what {tried} members of the prior predict: check the units, and the prior's mean (a natural logarithm) and sd"));
@@ -83,7 +87,71 @@ fn try_prior(problem: &Problem, members: &Ensemble) -> Result<Vec<String>> {
     Ok(warnings)
 }
 
+/// Runs the first two members, which is enough to show that the model reads its inputs.
+fn try_model(
+    model: &Journalled<'_>,
+    members: &Ensemble,
+    out: &std::path::Path,
+    console: &Console,
+) -> Result<()> {
+    let (scratch, start) = (
+        tempfile::tempdir_in(out).map_err(|error| Error::unwritable(out, &error))?,
+        Instant::now(),
+    );
+    let (journal, rows): (_, Vec<_>) = (
+        Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?,
+        members.iter().collect(),
+    );
+    model.run(&[0, 1], &|index| rows[index], 1, &journal, &|| {})?;
+    let outputs = |member: usize| {
+        journal.answer(member).unwrap_or(Ok(Vec::new())).map_err(|failure| {
+            let error = Error::failed(format!("member {member} failed: {failure}"));
+            model.log(0, member).into_iter().fold(error, Error::help)
+        })
+    };
+    let (first, second) = (outputs(0)?, outputs(1)?);
+    if first.iter().zip(&second).all(|(a, b)| a.to_bits() == b.to_bits()) {
+        return Err(Error::failed(
+            "two members gave the same outputs: the model ignores its parameters",
+        ));
+    }
+    console.fact(
+        "trial",
+        &format!(
+            "two members ran, in {} s each",
+            format_number(start.elapsed().as_secs_f64() / 2.0, 2)
+        ),
+    );
+    Ok(())
+}
+
 fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Console) -> Result<()> {
+    let pictures = if problem.model.domain.is_empty() {
+        vec![("prior.png", histograms(problem))]
+    } else {
+        maps(problem, members)
+    };
+    for (name, figure) in pictures {
+        folder.write(name, figure.png(1.5).map_err(Error::failed)?)?;
+        console.say(format_args!("picture {}", folder.path(name).display()));
+    }
+    Ok(())
+}
+
+fn histograms(problem: &Problem) -> Figure {
+    let first: Vec<_> =
+        (0..problem.members.min(1000)).map(|member| problem.first_scalars(member)).collect();
+    let panel = |(place, scalar): (usize, &crate::problem::Scalar)| {
+        let values: Vec<f64> =
+            first.iter().map(|latents| scalar.prior.value(latents[place])).collect();
+        histogram(&scalar.name, scalar.prior.is_logarithmic(), &values, None)
+    };
+    let panels: Vec<_> =
+        problem.field.unknowns.scalars().iter().enumerate().take(12).map(panel).collect();
+    Figure::new(panels.len().min(3), panels)
+}
+
+fn maps(problem: &Problem, members: &Ensemble) -> Vec<(&'static str, Figure)> {
     let (domain, marks) = (&problem.model.domain, &problem.model.marks);
     let mapper = Mapper::new(domain, marks);
     let truth = problem.truth.iter().map(|truth| ("Truth".to_owned(), truth.values.clone()));
@@ -97,7 +165,7 @@ fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Consol
         .map(|(title, values)| (title, domain.masked(values)))
         .collect();
     let scale = ColourScale::covering(
-        FIELD_LABEL,
+        problem.model.field_label(),
         Palette::Viridis,
         fields.iter().flat_map(|(_, values)| values.iter().copied()),
     );
@@ -105,12 +173,8 @@ fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Consol
         3,
         fields.iter().map(|(title, values)| mapper.field(title, values, &scale)).collect(),
     );
-    for (name, figure) in [
+    vec![
         ("setup.png", Figure::from(mapper.set_up("Set-up")).panel_width(560.0)),
         ("prior.png", prior),
-    ] {
-        folder.write(name, figure.png(1.5).map_err(Error::failed)?)?;
-        console.say(format_args!("picture {}", folder.path(name).display()));
-    }
-    Ok(())
+    ]
 }

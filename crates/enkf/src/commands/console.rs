@@ -26,14 +26,20 @@ impl Console {
         notes.iter().for_each(|note| self.complain(format_args!("warning: {note}")));
     }
 
-    pub fn facts(&self, facts: &[(String, String)]) {
-        facts.iter().for_each(|(heading, line)| self.say(format_args!("{heading:<8}{line}")));
+    pub fn fact(&self, heading: &str, line: &str) {
+        self.say(format_args!("{heading:<8}{line}"));
+    }
+
+    pub fn problem(&self, problem: &crate::Problem) {
+        problem.facts().iter().for_each(|(heading, line)| self.fact(heading, line));
+        problem.describe_runner().iter().for_each(|line| self.fact("runner", line));
     }
 
     /// Draws fields side by side on one colour scale, two pixels to a character, if this is a terminal.
     pub fn preview(&self, domain: &Domain, fields: &[(&str, &[f64])]) {
         const SIDE: f64 = 36.0;
-        if !stdout().is_terminal()
+        if fields.is_empty()
+            || !stdout().is_terminal()
             || std::env::var_os("NO_COLOR").is_some()
             || std::env::var_os("TERM").is_some_and(|term| term == "dumb")
         {

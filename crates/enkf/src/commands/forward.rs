@@ -7,7 +7,7 @@ use crate::document::read_array;
 use crate::error::{Error, Result};
 use crate::folder::{Folder, predictions_csv, vtk};
 use crate::problem::{Physics, read_model};
-use crate::report::{FIELD_LABEL, Mapper};
+use crate::report::Mapper;
 
 pub(super) fn forward(
     args: &ProblemArgs,
@@ -16,6 +16,10 @@ pub(super) fn forward(
     console: &Console,
 ) -> Result<()> {
     let (model, measurements, notes) = read_model(&args.path(), &args.overrides)?;
+    let pde = model.pde().ok_or_else(|| {
+        Error::input("`enkf forward` solves the built-in models only")
+            .help("try your own model with `enkf check --run-model`")
+    })?;
     console.warn(&notes);
     let bad_field = |problem: String| Error::in_file(field_path, None, problem);
     let field = model.domain.field_from(read_array(field_path)?).map_err(bad_field)?;
@@ -27,10 +31,10 @@ pub(super) fn forward(
         bad_field(error.to_string()).help("the field is the natural logarithm of the conductivity")
     };
 
-    let solutions = model.solutions(&field).map_err(|error| unsolvable(&error))?;
-    let (predicted, file) = match &model.physics {
-        Physics::Darcy(_) => (model.forward.predict(&field), "heads.npy"),
-        Physics::Eit(tank) => (tank.predict(&*model.forward, &field), "potentials.npy"),
+    let solutions = pde.solutions(&field).map_err(|error| unsolvable(&error))?;
+    let (predicted, file) = match &pde.physics {
+        Physics::Darcy(_) => (pde.forward.predict(&field), "heads.npy"),
+        Physics::Eit(tank) => (tank.predict(&*pde.forward, &field), "potentials.npy"),
     };
     let predicted = predicted.map_err(|failure| unsolvable(&failure))?;
 
@@ -46,7 +50,7 @@ pub(super) fn forward(
     )?;
     let conductivity = [("ln conductivity".to_owned(), model.domain.masked(field))];
     let (title, first) = &solutions[0];
-    let (shape, (vtk_name, vtk_text)) = match &model.physics {
+    let (shape, (vtk_name, vtk_text)) = match &pde.physics {
         Physics::Darcy(_) => {
             let shape = (solutions.len() > 1)
                 .then_some(solutions.len())
@@ -77,7 +81,7 @@ pub(super) fn forward(
     let figure = Figure::new(
         2,
         vec![
-            map("Field", FIELD_LABEL, &conductivity[0].1),
+            map("Field", model.field_label(), &conductivity[0].1),
             map(&format!("Solution: {title}"), model.quantity(), &model.in_cells(first)),
         ],
     );

@@ -4,24 +4,25 @@ mod check;
 mod console;
 mod forward;
 mod new;
+mod progress;
 mod report;
 mod run;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::error::{Error, Result};
 use console::Console;
 
-/// Recovers a conductivity field from noisy data by ensemble Kalman inversion.
+/// Recovers a field or a simulator's parameters from noisy data by ensemble Kalman inversion.
 #[derive(Parser)]
 #[command(
     name = "enkf",
     version,
     after_help = "Start with: enkf new darcy demo && enkf run demo/problem.toml\n\n\
-    Exit status: 0 the stopping rule was met, 1 the run failed, 2 bad input,\n3 results were written but the rule was not met."
+    Exit status: 0 the stopping rule was met, 1 the run failed, 2 bad input,\n3 results were written but the rule was not met, 130 interrupted."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -36,7 +37,7 @@ struct Cli {
 
 #[derive(Args)]
 struct ProblemArgs {
-    /// The problem file, or a folder that holds problem.toml
+    /// The problem file, a PEST control file, or a folder that holds problem.toml
     problem: PathBuf,
     /// Overrides a key of the problem file, as in --set method.members=300 (repeatable)
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -70,6 +71,9 @@ enum Command {
         /// Where the pictures go [default: `check` beside the problem file]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
+        /// Also runs your own model for two members, on this machine
+        #[arg(long)]
+        run_model: bool,
     },
     /// Inverts, and writes a run folder with a report
     Run {
@@ -82,6 +86,20 @@ enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Continues a run that was interrupted, failed or reached its limit
+    Resume {
+        /// The run folder
+        dir: PathBuf,
+        /// Overrides a key, as in --set runner.concurrent=8 (repeatable)
+        #[arg(long = "set", value_name = "KEY=VALUE")]
+        overrides: Vec<String>,
+        /// Goes on even though inputs have changed
+        #[arg(long)]
+        force: bool,
+    },
+    /// Evaluates the members of one Slurm task
+    #[command(hide = true)]
+    Task { dir: PathBuf, iteration: usize },
     /// Solves the model once, for a given log-conductivity
     Forward {
         #[command(flatten)]
@@ -103,17 +121,27 @@ enum Command {
     },
 }
 
-/// Runs the program on this process's arguments.
-pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+/// Runs the program, and returns its exit status. `launcher` is as for [`crate::Job::set_launcher`].
+pub fn main(arguments: Vec<OsString>, launcher: Option<Vec<String>>) -> u8 {
+    let cli = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            let _ = error.print();
+            return error.exit_code() as u8;
+        }
+    };
     let console = Console { is_quiet: cli.quiet };
-    execute(cli, &console).unwrap_or_else(|error| {
+    execute(cli, launcher, &console).unwrap_or_else(|error| {
         console.complain(error.to_string().trim());
-        ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        match error {
+            _ if error.is_interrupted() => 130,
+            _ if error.is_bad_input() => 2,
+            _ => 1,
+        }
     })
 }
 
-fn execute(cli: Cli, console: &Console) -> Result<ExitCode> {
+fn execute(cli: Cli, launcher: Option<Vec<String>>, console: &Console) -> Result<u8> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(cli.threads.map_or(0, usize::from))
         .build()
@@ -121,15 +149,21 @@ fn execute(cli: Cli, console: &Console) -> Result<ExitCode> {
     pool.install(|| {
         match cli.command {
             Command::New { example, dir } => new::new(example.as_deref(), dir, console),
-            Command::Check { problem, out } => check::check(&problem, out, console),
-            Command::Run { problem, out, force } => {
-                return run::run(&problem, &problem.output(out, "run"), force, console);
+            Command::Check { problem, out, run_model } => {
+                check::check(&problem, out, run_model, console)
             }
+            Command::Run { problem, out, force } => {
+                return run::run(&problem, &problem.output(out, "run"), force, launcher, console);
+            }
+            Command::Resume { dir, overrides, force } => {
+                return run::resume(&dir, &overrides, force, launcher, console);
+            }
+            Command::Task { dir, iteration } => crate::job::run_task(&dir, iteration),
             Command::Forward { problem, field, out } => {
                 forward::forward(&problem, &field, &out, console)
             }
             Command::Report { dir, figures } => report::report(&dir, figures, console),
         }
-        .map(|()| ExitCode::SUCCESS)
+        .map(|()| 0)
     })
 }

@@ -1,44 +1,79 @@
 use std::path::Path;
-use std::process::ExitCode;
-use std::time::Instant;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use enkf_core::Step;
 use enkf_plot::format_number;
-use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
 
+use super::progress::Bar;
 use super::{Console, ProblemArgs};
 use crate::error::{Error, Result};
-use crate::folder::{self, Ending, Folder};
+use crate::folder::{Ending, Folder, Stored};
 use crate::report::Verdict;
-use crate::{Problem, Run};
+use crate::{Job, Problem};
 
 pub(super) fn run(
     args: &ProblemArgs,
     out: &Path,
     force: bool,
+    launcher: Option<Vec<String>>,
     console: &Console,
-) -> Result<ExitCode> {
-    let start = Instant::now();
+) -> Result<u8> {
     let problem = Problem::read(&args.path(), &args.overrides)?;
-    if let Some(name) = Folder::at(out).existing_run_file().filter(|_| !force) {
-        let error =
-            Error::in_file(out, None, format!("this folder already holds results ({name})"));
-        return Err(error.help("add --force to replace them, or choose another folder with --out"));
+    drive(Job::start(problem, out, force)?, out, launcher, console)
+}
+
+pub(super) fn resume(
+    dir: &Path,
+    overrides: &[String],
+    force: bool,
+    launcher: Option<Vec<String>>,
+    console: &Console,
+) -> Result<u8> {
+    match Job::resume(dir, overrides, force)? {
+        Some(job) => drive(job, dir, launcher, console),
+        None => {
+            console.say("This run has already finished.");
+            Ok(conclude(&Stored::read(&Folder::at(dir))?, dir, console))
+        }
     }
-    let folder = Folder::create(out)?;
-    console.facts(&problem.facts());
-    console.warn(problem.notes());
+}
 
-    let reading_seconds = start.elapsed().as_secs_f64();
-    let run = invert_with_progress(&problem, console)?;
-    let stored = folder::save(&folder, &problem, &run, start, reading_seconds)?;
-    run.status()?;
+fn drive(mut job: Job, dir: &Path, launcher: Option<Vec<String>>, console: &Console) -> Result<u8> {
+    launcher.into_iter().for_each(|words| job.set_launcher(words));
+    let stop = stop_on_signals().map_err(Error::failed)?;
+    console.problem(job.problem());
+    console.warn(job.notes());
+    let bar = Bar::new(job.problem(), console)?;
+    let ending = job.run_and_load(&stop, &|event| bar.show(event));
+    drop(bar);
+    match ending {
+        Ok((_, stored)) => Ok(conclude(&stored, dir, console)),
+        Err(error) if error.is_interrupted() => {
+            Err(error
+                .help(format!("nothing is lost: go on with `enkf resume` on {}", dir.display())))
+        }
+        Err(error) => Err(error),
+    }
+}
 
-    let verdict = Verdict::of(&stored);
+/// The first signal asks the run to stop, and the second ends the process at once.
+fn stop_on_signals() -> std::io::Result<Arc<AtomicBool>> {
+    let stop = Arc::default();
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_shutdown(signal, 130, Arc::clone(&stop))?;
+        signal_hook::flag::register(signal, Arc::clone(&stop))?;
+    }
+    Ok(stop)
+}
+
+fn conclude(run: &Stored, dir: &Path, console: &Console) -> u8 {
+    let verdict = Verdict::of(run);
     console.say("");
-    let fields = [("estimate", &stored.mean), ("truth", &stored.truth)]
+    let fields = [("estimate", &run.mean), ("truth", &run.truth)]
         .map(|(name, values)| Some((name, values.as_deref()?)));
-    console.preview(&stored.domain, &fields.into_iter().flatten().collect::<Vec<_>>());
+    console.preview(&run.domain, &fields.into_iter().flatten().collect::<Vec<_>>());
+    let has_converged = run.summary.status == Ending::Converged;
     if verdict.is_good {
         console.say(&verdict.headline)
     } else {
@@ -46,44 +81,11 @@ pub(super) fn run(
     }
     verdict.details.iter().for_each(|line| console.say(line));
     verdict.advice.iter().for_each(|line| console.complain(format_args!("- {line}")));
-    console.say(format_args!(
-        "{} forward runs in {} s.",
-        run.forward_runs,
-        format_number(stored.summary.seconds.total, 2)
-    ));
-    console.say(format_args!("Report: {}", folder.path("report.html").display()));
-    Ok(ExitCode::from(if stored.summary.status == Ending::Converged { 0 } else { 3 }))
-}
-
-/// The bar shows the way, on a log scale, from the first misfit to the stopping line, or from the
-/// first tempering step to the whole.
-fn invert_with_progress(problem: &Problem, console: &Console) -> Result<Run> {
-    const LENGTH: f64 = 1000.0;
-    let bar =
-        if console.is_quiet { ProgressBar::hidden() } else { ProgressBar::new(LENGTH as u64) };
-    bar.set_style(
-        ProgressStyle::with_template("{spinner} {bar:30} {elapsed}  {msg}")
-            .map_err(Error::failed)?,
-    );
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(std::time::Duration::from_millis(120));
+    if run.domain.is_empty() {
+        crate::report::scalar_lines(run).iter().for_each(|line| console.say(line));
     }
-    let (mut first, mut tempered) = (None, 0.0);
-    let run = problem.invert(|iteration, _| {
-        let record = &iteration.record;
-        tempered += record.alpha.map_or(0.0, f64::recip);
-        let gap = match problem.settings.step {
-            Step::Tempered { .. } => -tempered.ln(),
-            _ => (record.misfit / (problem.settings.tau * problem.data.observations.noise_level()))
-                .ln(),
-        };
-        bar.set_position((LENGTH * (1.0 - gap / *first.get_or_insert(gap)).clamp(0.0, 1.0)) as u64);
-        bar.set_message(format!(
-            "iteration {}, misfit {}",
-            record.iteration,
-            format_number(record.misfit, 3)
-        ));
-    });
-    bar.finish_and_clear();
-    run
+    let seconds = format_number(run.summary.seconds.total, 2);
+    console.say(format_args!("{} forward runs in {seconds} s.", run.summary.forward_runs));
+    console.say(format_args!("Report: {}", dir.join("report.html").display()));
+    if has_converged { 0 } else { 3 }
 }

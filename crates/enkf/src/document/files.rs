@@ -8,22 +8,32 @@ use super::Item;
 use crate::error::{Error, Result};
 
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|error| match error.kind() {
-        std::io::ErrorKind::NotFound => Error::in_file(path, None, "there is no such file"),
-        _ => Error::in_file(path, None, format!("cannot read it: {error}")),
-    })
+    enkf_formats::read_file(path).map_err(|error| Error::from_format(path, &error))
 }
 
-/// Reads `file`, or `file.mat:Variable`.
-pub(crate) fn read_array(name: &Path) -> Result<Array> {
-    let parts = name.to_str().filter(|_| !name.exists()).and_then(|name| name.rsplit_once(':'));
-    let (path, variable) = match parts {
-        Some((file, variable)) if variable.chars().all(|c| c.is_alphanumeric() || c == '_') => {
-            (Path::new(file), Some(variable))
-        }
+/// Splits `file.mat:Variable` or `file.xlsx:Sheet`, unless a file has that whole name.
+pub(crate) fn file_and_part(name: &Path) -> (&Path, Option<&str>) {
+    match name.to_str().filter(|_| !name.exists()).and_then(|name| name.rsplit_once(':')) {
+        Some((file, part)) if !part.contains(['/', '\\']) => (Path::new(file), Some(part)),
         _ => (name, None),
-    };
-    Array::parse(&read_bytes(path)?, variable).map_err(|error| Error::from_format(path, &error))
+    }
+}
+
+pub(crate) fn read_array(name: &Path) -> Result<Array> {
+    let (path, part) = file_and_part(name);
+    Array::parse(&read_bytes(path)?, part).map_err(|error| Error::from_format(path, &error))
+}
+
+/// The bytes of a file that holds a table, or of the sheet that its name picks.
+pub(crate) fn read_table_bytes(name: &Path) -> Result<Vec<u8>> {
+    let (path, part) = file_and_part(name);
+    let bytes = read_bytes(path)?;
+    match part.map(|sheet| enkf_formats::sheet(&bytes, sheet)) {
+        Some(text) => {
+            text.map(String::into_bytes).map_err(|error| Error::from_format(path, &error))
+        }
+        None => Ok(bytes),
+    }
 }
 
 impl Item<'_> {
@@ -39,7 +49,7 @@ impl Item<'_> {
 
     pub fn table(&self, columns: &[Column<'_>]) -> Result<TableFile> {
         let path = self.path()?;
-        let bytes = read_bytes(&path).map_err(|error| self.blame(error))?;
+        let bytes = read_table_bytes(&path).map_err(|error| self.blame(error))?;
         let table =
             Table::parse(&bytes, columns).map_err(|error| Error::from_format(&path, &error))?;
         if !table.ignored_columns().is_empty() {

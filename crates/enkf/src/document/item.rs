@@ -53,7 +53,7 @@ impl<'a> Item<'a> {
         let found = match &self.node.value {
             Value::List(nodes) => format!("a list of {}", nodes.len()),
             Value::Table(_) => "a table".to_owned(),
-            _ => self.node.to_toml().to_string(),
+            _ => self.whole().to_string(),
         };
         self.error(format!("`{}` must be {what}, but is {found}", self.key))
     }
@@ -138,10 +138,18 @@ impl<'a> Item<'a> {
     /// The file that this text names, relative to where the text was written.
     pub fn path(&self) -> Result<PathBuf> {
         let path = self.node.place.source.folder.join(self.text()?);
-        if let Ok(absolute) = std::path::absolute(&path) {
-            self.node.resolved.get_or_init(|| absolute.display().to_string());
-        }
-        Ok(path)
+        Ok(self.node.path.get_or_init(|| path).clone())
+    }
+
+    /// The folder that paths are relative to, where this value was written.
+    pub fn folder(&self) -> &std::path::Path {
+        &self.node.place.source.folder
+    }
+
+    /// This value with all that it holds, which is passed on unread.
+    pub fn whole(&self) -> toml::Value {
+        self.node.mark_as_read();
+        self.node.to_toml(&|path| path.display().to_string())
     }
 
     pub fn list(&self) -> Result<Vec<Self>> {
@@ -196,6 +204,11 @@ impl<'a> Item<'a> {
 }
 
 impl<'a> Section<'a> {
+    /// A table with no keys, to stand for a section that was left out.
+    pub fn emptied(&self) -> Self {
+        Self { item: self.item.clone(), entries: &[] }
+    }
+
     pub fn has(&self, key: &str) -> bool {
         self.entries.iter().any(|entry| entry.key == key)
     }

@@ -3,6 +3,7 @@
 
 mod files;
 mod item;
+mod resolved;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::path::{Path, PathBuf};
@@ -11,8 +12,9 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-pub(crate) use files::{TableFile, read_array, read_bytes};
+pub(crate) use files::{TableFile, file_and_part, read_array, read_bytes, read_table_bytes};
 pub(crate) use item::{Item, Section, nearest};
+pub(crate) use resolved::{Resolved, Setting};
 
 use crate::error::{Error, Place, Result, Source};
 
@@ -28,8 +30,8 @@ enum Value {
 struct Node {
     value: Value,
     place: Place,
-    /// The absolute form of a path, once it has been read as one.
-    resolved: OnceCell<String>,
+    /// The file that this text names, once it has been read as a path.
+    path: OnceCell<PathBuf>,
 }
 
 struct Entry {
@@ -45,10 +47,20 @@ pub(crate) struct Document {
 }
 
 impl Document {
+    /// A PEST control file stands for the problem whose model it is.
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
         let text = enkf_formats::decode(&read_bytes(path)?)
             .map_err(|error| Error::from_format(path, &error))?;
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        let is_pest =
+            text.trim_start().get(..3).is_some_and(|start| start.eq_ignore_ascii_case("pcf"))
+                || path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("pst"));
+        let text = if is_pest {
+            let name = toml::Value::from(&*path.file_name().unwrap_or_default().to_string_lossy());
+            format!("format = 1\n[model]\nkind = \"pest\"\nfile = {name}\n")
+        } else {
+            text
+        };
         Self::parse(Source { name: path.display().to_string(), text, folder }, overrides)
     }
 
@@ -93,12 +105,9 @@ impl Document {
         keys
     }
 
-    /// The problem with its overrides applied and its paths made absolute.
-    pub fn resolved(&self) -> String {
-        match self.root.to_toml() {
-            toml::Value::Table(table) => table.to_string(),
-            other => other.to_string(),
-        }
+    /// The problem with its overrides applied, to be taken once it has been read.
+    pub fn resolved(&self) -> Resolved {
+        Resolved::of(&self.root)
     }
 }
 
@@ -133,7 +142,7 @@ impl Node {
                 Value::Table(table.into_iter().map(entry).collect::<Result<_>>()?)
             }
         };
-        Ok(Self { value, place: own, resolved: OnceCell::new() })
+        Ok(Self { value, place: own, path: OnceCell::new() })
     }
 
     /// Follows `depth` keys of `patch` down this tree, and replaces what it finds there.
@@ -151,15 +160,33 @@ impl Node {
         }
     }
 
-    fn to_toml(&self) -> toml::Value {
+    fn mark_as_read(&self) {
         match &self.value {
-            Value::Text(text) => self.resolved.get().unwrap_or(text).as_str().into(),
+            Value::List(nodes) => nodes.iter().for_each(Self::mark_as_read),
+            Value::Table(entries) => entries.iter().for_each(|entry| {
+                entry.was_read.set(true);
+                entry.node.mark_as_read();
+            }),
+            _ => {}
+        }
+    }
+
+    fn to_toml(&self, spell: &dyn Fn(&Path) -> String) -> toml::Value {
+        match &self.value {
+            Value::Text(text) => {
+                self.path.get().map_or_else(|| text.clone(), |path| spell(path)).into()
+            }
             Value::Integer(value) => (*value).into(),
             Value::Float(value) => (*value).into(),
             Value::Flag(value) => (*value).into(),
-            Value::List(nodes) => toml::Value::Array(nodes.iter().map(Self::to_toml).collect()),
+            Value::List(nodes) => {
+                toml::Value::Array(nodes.iter().map(|node| node.to_toml(spell)).collect())
+            }
             Value::Table(entries) => toml::Value::Table(
-                entries.iter().map(|entry| (entry.key.clone(), entry.node.to_toml())).collect(),
+                entries
+                    .iter()
+                    .map(|entry| (entry.key.clone(), entry.node.to_toml(spell)))
+                    .collect(),
             ),
         }
     }

@@ -1,10 +1,10 @@
 //! Reads back what the report is drawn from.
 
-use enkf_formats::{Column, Table};
+use enkf_formats::{Column, NamedColumns, Table};
 use serde::de::DeserializeOwned;
 
 use super::schema::{FORMAT, Summary};
-use super::{Ending, Folder, Scene};
+use super::{Folder, SCENE, Scene};
 use crate::document::{TableFile, read_array, read_bytes};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
@@ -26,7 +26,7 @@ pub(crate) struct Fit {
     pub sd: f64,
 }
 
-/// A run as its folder holds it. A failed run has no fields and no fits.
+/// A run as its folder holds it. One that failed or was interrupted has no fields and no fits.
 pub(crate) struct Stored {
     pub summary: Summary,
     pub scene: Scene,
@@ -37,27 +37,44 @@ pub(crate) struct Stored {
     pub sd: Option<Vec<f64>>,
     pub truth: Option<Vec<f64>>,
     pub segmentation: Option<Vec<f64>>,
-    /// The members' values of each unknown scalar.
-    pub scalars: Vec<Vec<f64>>,
-    /// Each reason for which members failed, and how often.
-    pub failures: Vec<(String, usize)>,
+    /// The members' values of each unknown scalar, in the first ensemble and in the last.
+    pub scalars: Vec<[Vec<f64>; 2]>,
+    pub failures: Vec<Failures>,
+    /// Each datum that the prior cannot reach: its value, and the least and greatest prediction.
+    pub out_of_reach: Vec<(String, [f64; 3])>,
+}
+
+/// The runs that failed for one reason, as iteration and member.
+pub(crate) struct Failures {
+    pub reason: String,
+    pub runs: Vec<[f64; 2]>,
+}
+
+pub(crate) fn read_summary(folder: &Folder) -> Result<Summary> {
+    let is_unfinished =
+        folder.path(super::RESOLVED).exists() && !folder.path("summary.json").exists();
+    let help = if is_unfinished {
+        "this run has not ended: wait for it, or go on with `enkf resume`"
+    } else {
+        "give the folder that `enkf run` wrote"
+    };
+    json(folder, "summary.json").map_err(|error| error.help(help))
 }
 
 impl Stored {
     pub fn read(folder: &Folder) -> Result<Self> {
-        let summary = json(folder, "summary.json")
-            .map_err(|error| error.help("give the folder that `enkf run` wrote"))?;
-        Self::with_summary(folder, summary)
+        Self::with_summary(folder, read_summary(folder)?)
     }
 
     pub(super) fn with_summary(folder: &Folder, summary: Summary) -> Result<Self> {
-        let scene: Scene = json(folder, "scene.json")?;
-        let domain = scene.geometry.domain().ok_or_else(|| {
-            Error::in_file(&folder.path("scene.json"), None, "its geometry is damaged")
-        })?;
-        let has_results = summary.status != Ending::Failed;
+        let scene: Scene = json(folder, SCENE)?;
+        let domain = scene
+            .geometry
+            .domain()
+            .ok_or_else(|| Error::in_file(&folder.path(SCENE), None, "its geometry is damaged"))?;
+        let has_results = summary.has_results();
         let array = |name: &str, len: usize, is_expected: bool| {
-            if !(has_results && is_expected) {
+            if !has_results || !is_expected || domain.is_empty() {
                 return Ok(None);
             }
             let (path, values) = (folder.path(name), read_array(&folder.path(name))?.into_values());
@@ -83,12 +100,17 @@ impl Stored {
                 !scene.phases.is_empty(),
             )?,
             scalars: if has_results && !scene.scalars.is_empty() {
-                scalars(folder, scene.scalars.len())?
+                scalars(folder, &scene)?
             } else {
                 Vec::new()
             },
             failures: if folder.path("failures.csv").exists() {
                 failures(folder)?
+            } else {
+                Vec::new()
+            },
+            out_of_reach: if folder.path("out_of_reach.csv").exists() {
+                out_of_reach(folder)?
             } else {
                 Vec::new()
             },
@@ -172,19 +194,58 @@ fn fits(folder: &Folder) -> Result<Vec<Fit>> {
     Ok(rows.into_iter().flatten().collect())
 }
 
-fn scalars(folder: &Folder, count: usize) -> Result<Vec<Vec<f64>>> {
-    let values = read_array(&folder.path("parameters.csv"))?.into_values();
-    Ok((0..count)
-        .map(|scalar| values.iter().skip(scalar).step_by(count).copied().collect())
+fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<[Vec<f64>; 2]>> {
+    let names: Vec<&str> = scene.scalars.iter().map(|scalar| scalar.name.trim()).collect();
+    let columns = |name: &str| {
+        let path = folder.path(name);
+        let table = NamedColumns::parse(&read_bytes(&path)?, &names)
+            .map_err(|error| Error::from_format(&path, &error))?;
+        if table.lines.is_empty() {
+            Err(Error::in_file(&path, None, "it has no members"))
+        } else {
+            Ok(table.columns)
+        }
+    };
+    Ok(columns("prior_parameters.csv")?
+        .into_iter()
+        .zip(columns("parameters.csv")?)
+        .map(Into::into)
         .collect())
 }
 
-fn failures(folder: &Folder) -> Result<Vec<(String, usize)>> {
-    let file =
-        table(folder, "failures.csv", &[Column::text(&["reason"]), Column::number(&["member"])])?;
-    let mut counts = std::collections::BTreeMap::new();
-    file.table.rows().for_each(|row| {
-        *counts.entry(row.text("reason").unwrap_or_default().to_owned()).or_insert(0) += 1
-    });
-    Ok(counts.into_iter().collect())
+/// The most frequent reason first.
+fn failures(folder: &Folder) -> Result<Vec<Failures>> {
+    let file = table(
+        folder,
+        "failures.csv",
+        &[Column::text(&["reason"]), Column::number(&["iteration"]), Column::number(&["member"])],
+    )?;
+    let mut reasons = std::collections::BTreeMap::<_, Vec<_>>::new();
+    for (reason, run) in file.read_rows(|row| {
+        Ok((
+            row.text("reason").unwrap_or_default(),
+            [row.number("iteration")?, row.number("member")?],
+        ))
+    })? {
+        reasons.entry(reason).or_default().push(run);
+    }
+    let mut failures: Vec<_> = reasons
+        .into_iter()
+        .map(|(reason, runs)| Failures { reason: reason.to_owned(), runs })
+        .collect();
+    failures.sort_by_key(|failures| std::cmp::Reverse(failures.runs.len()));
+    Ok(failures)
+}
+
+fn out_of_reach(folder: &Folder) -> Result<Vec<(String, [f64; 3])>> {
+    let columns = [
+        Column::text(&["datum"]),
+        Column::number(&["observed"]),
+        Column::number(&["lowest"]),
+        Column::number(&["highest"]),
+    ];
+    table(folder, "out_of_reach.csv", &columns)?.read_rows(|row| {
+        let values = [row.number("observed")?, row.number("lowest")?, row.number("highest")?];
+        Ok((row.text("datum").unwrap_or_default().to_owned(), values))
+    })
 }

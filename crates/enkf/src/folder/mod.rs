@@ -1,28 +1,47 @@
 //! The run folder: its formats, and writing and reading it.
 
+mod checkpoint;
+mod fingerprint;
 mod load;
+mod pest;
 mod save;
 mod schema;
+mod walk;
 
+use std::fs::{self, File, TryLockError};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-pub(crate) use load::{HistoryRow, Stored};
-pub(crate) use save::{predictions_csv, save, vtk};
-pub(crate) use schema::{Ending, Geometry, Scene};
+pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
+pub(crate) use fingerprint::Fingerprints;
+pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
+pub(crate) use pest::save_ensembles;
+pub(crate) use save::{predictions_csv, save, save_history, vtk};
+pub(crate) use schema::{Ending, Geometry, ScalarName, Scene, Seconds};
+pub(crate) use walk::files_under;
 
 use crate::error::{Error, Result};
 
-/// Everything that a run may write. `summary.json` goes first and comes last, so a folder that has
+pub(crate) const RESOLVED: &str = "resolved.toml";
+pub(crate) const SCENE: &str = "scene.json";
+/// Holds a journal for the iteration under way, and the members' own folders.
+pub(crate) const WORK: &str = "enkf-work";
+pub(crate) const FAILED_MEMBERS: &str = "failed-members";
+const LOCK: &str = ".enkf-lock";
+
+/// What a run needs to go on, in the order in which it is removed.
+const START_FILES: &[&str] = &[CHECKPOINT, WORK, FAILED_MEMBERS, SCENE, RESOLVED];
+
+/// What a run may write when it ends. `summary.json` goes first and comes last, so a folder that has
 /// one is complete.
-const RUN_FILES: &[&str] = &[
+const RESULT_FILES: &[&str] = &[
     "summary.json",
-    "scene.json",
-    "resolved.toml",
     "history.csv",
     "predictions.csv",
     "parameters.csv",
+    "prior_parameters.csv",
     "failures.csv",
+    "out_of_reach.csv",
     "mean.npy",
     "sd.npy",
     "ensemble.npy",
@@ -59,27 +78,52 @@ impl Folder {
         self.0.join(name)
     }
 
-    /// A file here that a run would replace.
-    pub fn existing_run_file(&self) -> Option<&'static str> {
-        RUN_FILES.iter().copied().find(|name| self.path(name).exists())
+    pub fn root(&self) -> &Path {
+        &self.0
     }
 
-    /// Removes an earlier run's files, and nothing else.
-    pub fn clear_run(&self) -> Result<()> {
-        let figures = crate::report::FIGURE_NAMES
-            .iter()
-            .flat_map(|name| ["png", "svg"].map(|kind| format!("figures/{name}.{kind}")));
-        for path in RUN_FILES
-            .iter()
-            .map(|name| self.path(name))
-            .chain(figures.map(|name| self.path(&name)))
-            .filter(|path| path.exists())
-        {
-            std::fs::remove_file(&path).map_err(|error| {
-                Error::failed(format!("{}: cannot replace it: {error}", path.display()))
-            })?;
+    /// Keeps other processes out for as long as the file is open. The system releases it even if
+    /// this one is killed. `None` on a file system without locks.
+    pub fn lock(&self) -> Result<Option<File>> {
+        let path = self.path(LOCK);
+        let file = File::create(&path).map_err(|error| Error::unwritable(&path, &error))?;
+        // A child of a driver that was just killed can hold the lock for a moment.
+        for _ in 0..10 {
+            match file.try_lock() {
+                Ok(()) => return Ok(Some(file)),
+                Err(TryLockError::Error(_)) => return Ok(None),
+                Err(TryLockError::WouldBlock) => {
+                    std::thread::sleep(std::time::Duration::from_millis(30))
+                }
+            }
         }
-        Ok(())
+        Err(Error::in_file(&self.0, None, "another enkf is writing to this folder")
+            .help("wait for it to end, or stop it"))
+    }
+
+    /// Everything here that a run would replace. `case` is the name of its PEST control file.
+    pub fn run_files(&self, case: Option<&str>) -> Vec<PathBuf> {
+        let start = START_FILES.iter().map(|name| self.path(name)).filter(|path| path.exists());
+        let ensembles = case.into_iter().flat_map(|case| pest::ensemble_files(self, case));
+        self.result_files().into_iter().chain(ensembles).chain(start).collect()
+    }
+
+    /// Those of [`Self::run_files`] that are written when a run ends.
+    pub fn result_files(&self) -> Vec<PathBuf> {
+        let figures = crate::report::figure_names()
+            .flat_map(|name| ["png", "svg"].map(|kind| format!("figures/{name}.{kind}")));
+        let names = RESULT_FILES.iter().map(|&name| name.to_owned()).chain(figures);
+        names.map(|name| self.path(&name)).filter(|path| path.exists()).collect()
+    }
+
+    pub fn remove(paths: &[PathBuf]) -> Result<()> {
+        paths.iter().try_for_each(|path| {
+            let removed =
+                if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+            removed.map_err(|error| {
+                Error::failed(format!("{}: cannot replace it: {error}", path.display()))
+            })
+        })
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -95,19 +139,26 @@ impl Folder {
         name: &str,
         fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
     ) -> Result<()> {
-        let path = self.path(name);
-        // Made by hand, not by tempfile, so that it gets the user's usual permissions.
-        let partial = self.path(&format!(".{name}.{}.partial", std::process::id()));
-        let written = std::fs::File::create(&partial).and_then(|file| {
+        self.replace(name, |file| fill(file))
+    }
+
+    fn replace(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Result<()>,
+    ) -> Result<()> {
+        // The name is fixed, so that what a killed run left is taken over.
+        let (path, partial) = (self.path(name), self.path(&format!(".{name}.partial")));
+        let written = File::create(&partial).and_then(|file| {
             let mut file = BufWriter::with_capacity(1 << 16, file);
             fill(&mut file)?;
             file.flush()?;
             drop(file);
-            std::fs::rename(&partial, &path)
+            fs::rename(&partial, &path)
         });
         written.map_err(|error| {
-            let _ = std::fs::remove_file(&partial);
-            Error::failed(format!("{}: cannot write it: {error}", path.display()))
+            let _ = fs::remove_file(&partial);
+            Error::unwritable(&path, &error)
         })
     }
 }

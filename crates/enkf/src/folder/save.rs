@@ -2,41 +2,40 @@
 
 use std::time::Instant;
 
-use enkf_core::{Status, Step};
+use enkf_core::Status;
 use enkf_formats::{Cell, VtkField, write_csv, write_esri_ascii, write_npy_header};
 
-use super::schema::{FORMAT, Seconds, Summary};
+use super::schema::{FORMAT, Summary};
 use super::{Ending, Folder, Stored};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
-use crate::{Problem, Run, report};
+use crate::{Iteration, Problem, Run, report};
 
-/// Writes every file, the report among them, and returns what was stored. The run began at `start`
-/// and took `reading_seconds` to read its problem.
+/// Writes every result, the report among them, and returns what was stored. This process began its
+/// share of the work at `start`.
 pub(crate) fn save(
     folder: &Folder,
     problem: &Problem,
     run: &Run,
     start: Instant,
-    reading_seconds: f64,
 ) -> Result<Stored> {
-    folder.clear_run()?;
-    folder.write("resolved.toml", &problem.resolved)?;
-    folder.write("scene.json", serde_json::to_vec(&problem.scene()).map_err(Error::failed)?)?;
-    save_tables(folder, problem, run)?;
+    save_history(folder, problem, run.history())?;
+    let has_field = run.ending.is_ok() && !problem.model.domain.is_empty();
     let (large, stored) = rayon::join(
-        || if run.ending.is_ok() { save_exports(folder, problem, run) } else { Ok(()) },
+        || if has_field { save_exports(folder, problem, run) } else { Ok(()) },
         || {
             if run.ending.is_ok() {
+                save_tables(folder, problem, run)?;
+            }
+            if has_field {
                 save_fields(folder, problem, run)?;
             }
-            let stored =
-                Stored::with_summary(folder, summary(problem, run, start, reading_seconds))?;
+            let stored = Stored::with_summary(folder, summary(problem, run))?;
             folder.write("report.html", report::html(&stored)?).map(|()| stored)
         },
     );
     let mut stored = large.and(stored)?;
-    stored.summary.seconds.total = start.elapsed().as_secs_f64();
+    stored.summary.seconds.total += start.elapsed().as_secs_f64();
     folder.write(
         "summary.json",
         serde_json::to_string_pretty(&stored.summary).map_err(Error::failed)? + "\n",
@@ -44,8 +43,8 @@ pub(crate) fn save(
     Ok(stored)
 }
 
-fn summary(problem: &Problem, run: &Run, start: Instant, reading_seconds: f64) -> Summary {
-    let (last, noise_level) = (run.history.last(), problem.data.observations.noise_level());
+fn summary(problem: &Problem, run: &Run) -> Summary {
+    let (last, noise_level) = (run.history().last(), problem.data.observations.noise_level());
     let misclassified =
         run.probabilities.as_ref().zip(problem.truth.as_ref()).map(|(probabilities, truth)| {
             let pairs = probabilities
@@ -59,40 +58,49 @@ fn summary(problem: &Problem, run: &Run, start: Instant, reading_seconds: f64) -
         });
     Summary {
         format: FORMAT,
-        status: match run.ending {
+        status: match &run.ending {
             Ok(Status::Converged) => Ending::Converged,
             Ok(Status::Stalled) => Ending::Stalled,
             Ok(_) => Ending::IterationLimit,
+            Err(error) if error.is_interrupted() => Ending::Interrupted,
             Err(_) => Ending::Failed,
         },
-        iterations: run.history.iter().filter(|iteration| iteration.record.alpha.is_some()).count(),
+        iterations: run
+            .history()
+            .iter()
+            .filter(|iteration| iteration.record.alpha.is_some())
+            .count(),
         forward_runs: run.forward_runs,
         failed_runs: run.failed_runs,
         misfit: last.map(|last| last.record.misfit),
         noise_level,
         seed: problem.seed,
-        simd: problem.model.statistics.backend.name().to_owned(),
-        seconds: Seconds {
-            total: start.elapsed().as_secs_f64(),
-            setup: reading_seconds + run.draw_seconds,
-            forward: run.forward_seconds,
-            update: run.update_seconds,
-        },
+        simd: problem.model.pde().map_or("none", |pde| pde.statistics.backend.name()).to_owned(),
+        seconds: run.progress.seconds,
         method: problem.method_name().to_owned(),
         members: problem.members,
         data: problem.data.observations.values().len(),
-        stopping_misfit: (!matches!(problem.settings.step, Step::Tempered { .. }))
-            .then_some(problem.settings.tau * noise_level),
+        stopping_misfit: problem.stopping_misfit(),
         error: last.and_then(|last| last.error),
         misclassified,
-        failure: run.ending.as_ref().err().map(|error| error.message().to_owned()),
+        failure: run
+            .ending
+            .as_ref()
+            .err()
+            .filter(|error| !error.is_interrupted())
+            .map(|error| error.message().to_owned()),
         version: env!("CARGO_PKG_VERSION").to_owned(),
     }
 }
 
-fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+/// `history.csv`, and `failures.csv` if members failed.
+pub(crate) fn save_history(
+    folder: &Folder,
+    problem: &Problem,
+    history: &[Iteration],
+) -> Result<()> {
     let columns = if problem.truth.is_some() { 5 } else { 4 };
-    let history = run.history.iter().map(|iteration| {
+    let rows = history.iter().map(|iteration| {
         let record = &iteration.record;
         [
             record.iteration.into(),
@@ -105,10 +113,10 @@ fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     });
     folder.write(
         "history.csv",
-        write_csv(&["iteration", "misfit", "alpha", "spread", "error"][..columns], history),
+        write_csv(&["iteration", "misfit", "alpha", "spread", "error"][..columns], rows),
     )?;
 
-    let failures = run.history.iter().flat_map(|iteration| {
+    let failures = history.iter().flat_map(|iteration| {
         let row = |(member, failure): &(usize, enkf_traits::Failure)| {
             vec![
                 iteration.record.iteration.into(),
@@ -121,26 +129,44 @@ fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     if failures.clone().next().is_some() {
         folder.write("failures.csv", write_csv(&["iteration", "member", "reason"], failures))?;
     }
+    Ok(())
+}
+
+fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let (data, unknowns) = (&problem.data, &problem.field.unknowns);
-    if run.ending.is_ok() {
+    folder.write(
+        "predictions.csv",
+        predictions_csv(&data.headings, &data.labels, [&data.observed, &run.predicted, &data.sd]),
+    )?;
+    if !run.progress.out_of_reach.is_empty() {
+        let rows =
+            run.progress.out_of_reach.iter().filter(|datum| datum.row < data.observed.len()).map(
+                |datum| {
+                    vec![
+                        Cell::Text(data.label(datum.row)),
+                        data.observed[datum.row].into(),
+                        datum.range[0].into(),
+                        datum.range[1].into(),
+                    ]
+                },
+            );
         folder.write(
-            "predictions.csv",
-            predictions_csv(
-                &data.headings,
-                &data.labels,
-                [&data.observed, &run.predicted, &data.sd],
-            ),
+            "out_of_reach.csv",
+            write_csv(&["datum", "observed", "lowest", "highest"], rows),
         )?;
     }
-    if run.ending.is_ok() && !unknowns.scalars().is_empty() {
-        let names: Vec<&str> =
-            unknowns.scalars().iter().map(|scalar| scalar.name.as_str()).collect();
-        let rows = run.members.iter().map(|member| {
-            member[unknowns.cells..].iter().map(|value| value.exp().into()).collect()
-        });
-        folder.write("parameters.csv", write_csv(&names, rows))?;
+    let names: Vec<&str> = unknowns.scalars().iter().map(|scalar| &*scalar.name).collect();
+    if names.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    let row =
+        |latents: &[f64]| unknowns.scalar_values(latents).into_iter().map(Cell::from).collect();
+    let first = (0..problem.members).map(|member| row(&problem.first_scalars(member)));
+    folder.write("prior_parameters.csv", write_csv(&names, first))?;
+    folder.write(
+        "parameters.csv",
+        write_csv(&names, run.members.iter().map(|member| row(&member[unknowns.block_len()..]))),
+    )
 }
 
 /// `columns` are the observed and predicted values and the sd.
@@ -163,7 +189,7 @@ fn save_fields(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
         folder.write_array(name, &domain.shape(), &domain.masked(values.clone()))?;
     }
     let [columns, rows] = domain.image_grid().cells();
-    if let Domain::Mesh(_) = domain {
+    if !matches!(domain, Domain::Grid { .. }) {
         folder.write_array("image.npy", &[rows, columns], &domain.painter()(&run.mean))?;
     }
     if let Some((labels, probabilities)) = run.segmentation.as_ref().zip(run.probabilities.as_ref())
@@ -239,6 +265,10 @@ pub(crate) fn vtk(
             "field.vti",
             enkf_formats::write_vti(grid.origin(), grid.spacing(), grid.cells(), &on_cells),
         ),
+        Domain::Points(points) => {
+            let vertices: Vec<[usize; 1]> = (0..points.len()).map(|point| [point]).collect();
+            ("field.vtu", enkf_formats::write_vtu(points, &vertices, &[], &on_cells))
+        }
         Domain::Mesh(body) => (
             "field.vtu",
             enkf_formats::write_vtu(body.nodes(), body.triangles(), &on_cells, &on_nodes),

@@ -4,7 +4,7 @@ use enkf_traits::Grid;
 use pde_cem::{Body, Mesh};
 use serde::{Deserialize, Serialize};
 
-use crate::domain::Domain;
+use crate::domain::{Domain, scatter};
 use crate::problem::Marks;
 
 pub(crate) const FORMAT: u32 = 1;
@@ -50,13 +50,17 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    pub fn has_results(&self) -> bool {
+        !matches!(self.status, Ending::Failed | Ending::Interrupted)
+    }
+
     /// Levenberg-Marquardt's members only measure derivatives.
     pub fn has_spread(&self) -> bool {
         self.method != "levenberg-marquardt"
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Seconds {
     pub total: f64,
     pub setup: f64,
@@ -76,15 +80,27 @@ pub(crate) struct Scene {
     pub notes: Vec<String>,
     /// The name and label of each phase.
     pub phases: Vec<(String, u8)>,
-    /// The name, prior median and prior log sd of each unknown scalar.
-    pub scalars: Vec<(String, f64, f64)>,
+    pub scalars: Vec<ScalarName>,
+    /// What the field is, such as "ln conductivity".
+    pub field: String,
+    /// The range of the correlation length, if it is learnt. It is then the first scalar.
+    pub lengths: Option<[f64; 2]>,
+    pub is_localised: bool,
     pub marks: Marks,
     pub geometry: Geometry,
 }
 
 #[derive(Serialize, Deserialize)]
+pub(crate) struct ScalarName {
+    pub name: String,
+    /// Whether it is shown on a logarithmic scale.
+    pub is_logarithmic: bool,
+}
+
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Geometry {
+    Points(Vec<[f64; 2]>),
     Grid { origin: [f64; 2], size: [f64; 2], cells: [usize; 2], inactive: Vec<usize> },
     Mesh { nodes: Vec<[f64; 2]>, triangles: Vec<[usize; 3]>, electrodes: Vec<Vec<[usize; 2]>> },
 }
@@ -101,6 +117,7 @@ impl Geometry {
                     inactive,
                 }
             }
+            Domain::Points(points) => Self::Points(points.clone()),
             Domain::Mesh(body) => Self::Mesh {
                 nodes: body.nodes().to_vec(),
                 triangles: body.triangles().to_vec(),
@@ -113,11 +130,15 @@ impl Geometry {
         match self {
             Self::Grid { origin, size, cells, inactive } => {
                 let grid = Grid::new(*origin, *size, *cells)?;
+                crate::memory::check(16.0 * grid.cell_count() as f64, "").ok()?;
                 let mut active = vec![true; grid.cell_count()];
                 inactive
                     .iter()
                     .try_for_each(|&cell| active.get_mut(cell).map(|active| *active = false))?;
                 Some(Domain::Grid { grid, active })
+            }
+            Self::Points(points) => {
+                scatter::surrounding_grid(points).map(|_| Domain::Points(points.clone()))
             }
             Self::Mesh { nodes, triangles, electrodes } => {
                 Mesh::new(nodes.clone(), triangles.clone())

@@ -1,12 +1,14 @@
 //! `[model]` and `[data]` for `kind = "darcy"`.
 
 use batch_cholesky::Options;
-use enkf_formats::{Cell, Column, Row};
+use enkf_formats::{Cell, Column};
 use enkf_traits::{ForwardModel, Grid};
 use pde_darcy::{Aquifer, Boundary, Darcy, Reading, Side};
 
-use super::model::Physics;
-use super::{Marks, Measurements, Model};
+use super::data::SD;
+use super::grid::{X, Y, position};
+use super::recharge::Rectangle;
+use super::{Kind, Marks, Measurements, Model, Pde, Physics};
 use crate::document::{Item, Section, TableFile};
 use crate::domain::{Domain, on_grid};
 use crate::error::{Error, Result};
@@ -24,10 +26,7 @@ pub(super) const KEYS: &[&str] = &[
     "boundary",
 ];
 const DATA_KEYS: &[&str] = &["file", "lattice", "noise", "noise_level"];
-const MOST_CELLS: usize = 100_000_000;
 
-const X: Column<'_> = Column::number(&["x", "easting"]);
-const Y: Column<'_> = Column::number(&["y", "northing"]);
 const HEAD: Column<'_> = Column::number(&["head", "stage"]);
 const TEST: Column<'_> = Column::text(&["test"]).optional();
 const NAME: Column<'_> = Column::text(&["name", "id", "well"]).optional();
@@ -60,17 +59,15 @@ pub(super) fn read(
     let mut groundwater = Groundwater::read_cells(&section)?;
     let (mut marks, mut tables) = (Marks::default(), Tables::default());
     groundwater.place_items(&section, &mut marks, &mut tables)?;
-    let measurements = match data {
+    let mut measurements = match data {
         Some(data) => {
             groundwater.read_data(&data.section(DATA_KEYS)?, values_are_optional, &mut tables)?
         }
         None => Measurements::new(vec!["x", "y"], Vec::new()),
     };
     marks.readings = groundwater.readings.iter().map(|reading| reading.position).collect();
-    for points in [&mut marks.readings, &mut marks.wells] {
-        points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
-        points.dedup();
-    }
+    measurements.positions = marks.readings.iter().copied().map(Some).collect();
+    [&mut marks.readings, &mut marks.wells].into_iter().for_each(super::model::keep_distinct);
 
     let darcy = Darcy::new(&groundwater.aquifer, &groundwater.readings, options)
         .map_err(|error| tables.locate(&error).unwrap_or_else(|| item.error(error)))?;
@@ -81,24 +78,15 @@ pub(super) fn read(
         item.note(format!("the well at ({x}, {y}) is in a fixed-head cell, so it has no effect"));
     }
     let (domain, statistics) = (domain_of(&groundwater.aquifer), darcy.statistics());
+    let pde = Pde { physics: Physics::Darcy(groundwater), forward: Box::new(darcy), statistics };
     Ok((
-        Model {
-            physics: Physics::Darcy(groundwater),
-            domain,
-            marks,
-            forward: Box::new(darcy),
-            statistics,
-        },
+        Model { kind: Kind::Pde(Box::new(pde)), domain, marks, parameters: Vec::new() },
         measurements,
     ))
 }
 
 fn domain_of(aquifer: &Aquifer) -> Domain {
     Domain::Grid { grid: *aquifer.grid(), active: aquifer.active().to_vec() }
-}
-
-fn position(row: Row<'_>) -> std::result::Result<[f64; 2], enkf_formats::Error> {
-    Ok([row.number("x")?, row.number("y")?])
 }
 
 /// A spreadsheet may turn test 1 into 1.0.
@@ -111,22 +99,7 @@ fn is_same_test(a: &str, b: &str) -> bool {
 
 impl Groundwater {
     fn read_cells(section: &Section<'_>) -> Result<Self> {
-        let cells = section.require("cells")?;
-        let (origin, size) = (
-            section.or("origin", [0.0; 2], Item::point)?,
-            section.require("size")?.pair(Item::positive)?,
-        );
-        let grid = Grid::new(origin, size, cells.pair(|item| item.count(1, MOST_CELLS))?)
-            .filter(|grid| grid.cell_count() <= MOST_CELLS);
-        let grid = grid.ok_or_else(|| {
-            cells
-                .error(format!("the grid must have a finite extent and at most {MOST_CELLS} cells"))
-        })?;
-        crate::memory::check(
-            crate::memory::DARCY_BYTES_PER_CELL * grid.cell_count() as f64,
-            "this grid",
-        )
-        .map_err(|error| cells.blame(error))?;
+        let grid = super::grid::read(section, crate::memory::DARCY_BYTES_PER_CELL)?;
         let array = |item: &Item<'_>| {
             on_grid(&grid, item.array()?).map_err(|problem| item.file_error(problem))
         };
@@ -255,12 +228,11 @@ impl Groundwater {
         }
         let item = section.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
-        let sd = Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
         let file = &*tables.data.insert(item.table(&[
             X,
             Y,
             if values_are_optional { value.optional() } else { value },
-            sd,
+            SD,
             TEST,
             NAME,
         ])?);
@@ -327,35 +299,5 @@ impl Tables {
             _ => return None,
         };
         Some(table.as_ref()?.row_error(index, error))
-    }
-}
-
-/// Recharge over a rectangle. Rates add where rectangles overlap.
-struct Rectangle {
-    extent: [[f64; 2]; 2],
-    rate: f64,
-}
-
-impl Rectangle {
-    fn read(item: &Item<'_>) -> Result<Self> {
-        let section = item.section(&["x", "y", "rate"])?;
-        let along = |axis| section.or(axis, [f64::NEG_INFINITY, f64::INFINITY], Item::interval);
-        Ok(Self { extent: [along("x")?, along("y")?], rate: section.require("rate")?.number()? })
-    }
-
-    fn average(rectangles: &[Self], grid: &Grid) -> Vec<f64> {
-        let spacing = grid.spacing();
-        let in_cell = |centre: [f64; 2], rectangle: &Self| {
-            let covered = |axis: usize| {
-                let [low, high] = rectangle.extent[axis]
-                    .map(|edge| ((edge - centre[axis]) / spacing[axis]).clamp(-0.5, 0.5));
-                high - low
-            };
-            rectangle.rate * covered(0) * covered(1)
-        };
-        grid.centres()
-            .into_iter()
-            .map(|centre| rectangles.iter().map(|rectangle| in_cell(centre, rectangle)).sum())
-            .collect()
     }
 }

@@ -1,14 +1,16 @@
 //! `[data]`: from measured values and a noise model to what the method fits.
 
 use enkf_core::Observations;
-use enkf_formats::Cell;
-use enkf_traits::{Draws, Evaluator, ForwardModel, Outcome};
+use enkf_formats::{Cell, Column};
+use enkf_traits::Draws;
 
 use super::Model;
 use super::eit::Reduced;
-use super::model::Physics;
 use crate::document::{Item, Section, TableFile};
 use crate::error::Result;
+
+pub(super) const SD: Column<'_> =
+    Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
 
 /// The rows of the data as a model's reader found them. NaN marks what was not measured.
 pub(crate) struct Measurements {
@@ -17,6 +19,8 @@ pub(crate) struct Measurements {
     pub labels: Vec<Vec<Cell>>,
     pub values: Vec<f64>,
     pub sd: Vec<Option<f64>>,
+    /// Where each row was measured; empty if the data have no positions.
+    pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
     pub lines: Vec<usize>,
     /// For difference data: the reference measurement, and the model's prediction of it.
@@ -33,6 +37,7 @@ impl Measurements {
             labels,
             values: vec![f64::NAN; rows],
             sd: vec![None; rows],
+            positions: Vec::new(),
             lines: Vec::new(),
             reference: None,
             noise_to_add: None,
@@ -54,12 +59,13 @@ pub(crate) struct Data {
     /// The value, or its change from the reference; NaN if not measured.
     pub observed: Vec<f64>,
     pub sd: Vec<f64>,
+    pub positions: Vec<Option<[f64; 2]>>,
     pub is_difference: bool,
     pub is_synthetic: bool,
     /// What is taken from the model's output to predict `observed`.
     baseline: Vec<f64>,
     /// The rows whose predictions the method sees.
-    fitted: Vec<usize>,
+    pub fitted: Vec<usize>,
     reduced: Option<Reduced>,
     pub observations: Observations,
 }
@@ -70,12 +76,11 @@ impl Data {
         model: &Model,
         measurements: Measurements,
     ) -> Result<Self> {
-        let section = root.require("data")?.unchecked_section()?;
-        let keys = if let Physics::Eit(_) = model.physics {
-            super::eit::NOISE_KEYS
-        } else {
-            &["absolute", "relative"]
-        };
+        // A PEST control file holds its own data, and needs no such section.
+        let section =
+            root.get("data").map_or(Ok(root.emptied()), |item| item.unchecked_section())?;
+        let keys =
+            if model.tank().is_some() { super::eit::NOISE_KEYS } else { &["absolute", "relative"] };
         let noise = section.optional("noise", |item| item.section(keys))?;
         let Measurements { values, reference, .. } = &measurements;
         let rows = values.len();
@@ -90,7 +95,7 @@ impl Data {
         let measured: Vec<usize> = (0..rows).filter(|&row| observed[row].is_finite()).collect();
         if measured.is_empty() {
             return Err(section.item.error("the data hold no measured value"));
-        } else if measured.len() < rows {
+        } else if measured.len() < rows && model.pest().is_none() {
             section.item.note(format!(
                 "{} of the {rows} data were not measured, and are left out",
                 rows - measured.len()
@@ -101,7 +106,7 @@ impl Data {
             |key| noise.as_ref().map_or(Ok(0.0), |noise| noise.or(key, 0.0, Item::non_negative));
         let (absolute, relative) = (term("absolute")?, term("relative")?);
         let mut sd: Vec<f64> = sizes.iter().map(|size| absolute.hypot(relative * size)).collect();
-        if let Physics::Eit(tank) = &model.physics {
+        if let Some(tank) = model.tank() {
             tank.add_independent_noise(&term, &observed, &mut sd)?;
         }
         sd.iter_mut().zip(&measurements.sd).for_each(|(sd, given)| *sd = given.unwrap_or(*sd));
@@ -118,11 +123,11 @@ impl Data {
 
         let targets: Vec<f64> =
             observed.iter().zip(&baseline).map(|(value, baseline)| value + baseline).collect();
-        let correlated = match &model.physics {
-            Physics::Eit(tank) => tank
+        let correlated = match model.tank() {
+            Some(tank) => tank
                 .reduce(&term, &observed, &targets, &mut sd)
                 .map_err(|error| section.item.blame(error))?,
-            Physics::Darcy(_) => None,
+            None => None,
         };
         let (fitted, reduced, observations) = match correlated {
             Some((reduced, observations)) => {
@@ -144,6 +149,7 @@ impl Data {
             is_synthetic: measurements.noise_to_add.is_some(),
             headings: measurements.headings,
             labels: measurements.labels,
+            positions: measurements.positions,
             observed,
             sd,
             baseline,
@@ -152,9 +158,23 @@ impl Data {
         })
     }
 
-    /// `model` with only the outputs that the method sees.
-    pub fn fitted<'a>(&'a self, model: &'a dyn ForwardModel) -> impl ForwardModel + 'a {
-        Selected { model, rows: &self.fitted }
+    /// What identifies a row, in words.
+    pub fn label(&self, row: usize) -> String {
+        let part = |(heading, cell): (&&str, &Cell)| match cell {
+            Cell::Text(text) if text.is_empty() => None,
+            Cell::Text(text) if *heading == "name" => Some(text.clone()),
+            Cell::Text(text) => Some(format!("{heading} {text}")),
+            Cell::Number(value) if value.is_finite() => {
+                Some(format!("{heading} {}", enkf_plot::format_number(*value, 7)))
+            }
+            _ => None,
+        };
+        self.headings.iter().zip(&self.labels[row]).filter_map(part).collect::<Vec<_>>().join(", ")
+    }
+
+    /// A value of the model's output in `row`, as it compares with `observed`.
+    pub fn as_observed(&self, row: usize, output: f64) -> f64 {
+        output - self.baseline[row]
     }
 
     /// The prediction for each measured row, from those that the method saw; NaN for the rest.
@@ -164,7 +184,7 @@ impl Data {
             Some(reduced) => reduced.expand(fitted, &mut outputs),
             None => self.fitted.iter().zip(fitted).for_each(|(&row, &value)| outputs[row] = value),
         }
-        outputs.iter().zip(&self.baseline).map(|(output, baseline)| output - baseline).collect()
+        (0..outputs.len()).map(|row| self.as_observed(row, outputs[row])).collect()
     }
 
     pub fn measured(&self) -> usize {
@@ -192,46 +212,4 @@ fn bad_sd(section: &Section<'_>, measurements: &Measurements, row: usize, sd: f6
         .unwrap_or_else(|| section.item.clone())
         .blame(error)
         .help("give every datum some noise, as with noise = { absolute = 0.1 } in [data]")
-}
-
-struct Selected<'a> {
-    model: &'a dyn ForwardModel,
-    rows: &'a [usize],
-}
-
-impl ForwardModel for Selected<'_> {
-    fn input_len(&self) -> usize {
-        self.model.input_len()
-    }
-
-    fn output_len(&self) -> usize {
-        self.rows.len()
-    }
-
-    fn batch_size(&self) -> usize {
-        self.model.batch_size()
-    }
-
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(Selecting { selected: self, evaluator: self.model.evaluator(), all: Vec::new() })
-    }
-}
-
-struct Selecting<'a> {
-    selected: &'a Selected<'a>,
-    evaluator: Box<dyn Evaluator + 'a>,
-    all: Vec<f64>,
-}
-
-impl Evaluator for Selecting<'_> {
-    fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
-        let Selected { model, rows } = self.selected;
-        self.all.resize(outcomes.len() * model.output_len(), 0.0);
-        self.evaluator.evaluate(inputs, &mut self.all, outcomes);
-        for (outputs, all) in
-            outputs.chunks_mut(rows.len()).zip(self.all.chunks(model.output_len()))
-        {
-            outputs.iter_mut().zip(*rows).for_each(|(output, &row)| *output = all[row]);
-        }
-    }
 }

@@ -1,16 +1,16 @@
 //! `[field]`: where the first ensemble comes from.
 
-use enkf_core::Ensemble;
 use enkf_plot::format_number;
 use enkf_traits::{Draws, Grid, Prior};
-use rayon::prelude::*;
 
 use super::Unknowns;
-use super::prior::Gaussian;
+use super::prior::{Gaussian, Learnt, Trend};
 use crate::document::{Item, Section};
 use crate::domain::{Domain, Raster};
 use crate::error::{Error, Result};
 
+/// The keys with which a model that has no cells of its own places the field.
+pub(super) const PLACE_KEYS: &[&str] = &["size", "cells", "origin", "points"];
 const KEYS: &[&str] = &[
     "prior",
     "mean",
@@ -36,35 +36,43 @@ pub(crate) struct Field {
 }
 
 enum Source {
+    /// With no `prior`, the length is learnt and members hold white noise.
     Drawn {
         gaussian: Gaussian,
-        prior: Box<dyn Prior>,
-        mean: Vec<f64>,
-        spread: Vec<f64>,
+        prior: Option<Box<dyn Prior>>,
+        trend: Trend,
     },
     /// The user's own fields, one after another.
     Given(Vec<f64>),
+    Absent,
+}
+
+/// The section, with the keys that it may have beside this kind of model.
+pub(super) fn section<'a>(item: &Item<'a>, is_built_in: bool) -> Result<Section<'a>> {
+    item.section(&[KEYS, if is_built_in { &[] } else { PLACE_KEYS }].concat())
 }
 
 impl Field {
     pub(super) fn read(root: &Section<'_>, model: &super::Model) -> Result<Self> {
-        let (section, domain) = (root.require("field")?.section(KEYS)?, &model.domain);
+        let domain = &model.domain;
+        if domain.is_empty() {
+            return Ok(Self {
+                source: Source::Absent,
+                unknowns: Unknowns::of_model(model),
+                description: String::new(),
+            });
+        }
+        let section = section(&root.require("field")?, model.pde().is_some())?;
         let kind = section
             .require("prior")
             .map_err(|error| error.help(format!("it is one of: {}", PRIORS.join(", "))))?
             .choice(PRIORS)?;
-        let unknowns = Unknowns::read(root, &section, model)?;
         if kind == "ensemble" {
             let source = Source::Given(given_fields(&section.require("file")?, domain)?);
+            let unknowns = Unknowns::read(root, &section, model, None)?;
             return Ok(Self { source, unknowns, description: "your own realisations".to_owned() });
         }
 
-        let gaussian = Gaussian::read(kind, &section, &domain.image_grid())?;
-        let (prior, covariance_error) = gaussian.on(domain)?;
-        if let Some(error) = covariance_error {
-            let error = format_number(100.0 * error, 2);
-            section.item.note(format!("`field.length` is too long to sample exactly: the covariance is off by up to {error}%. Set `field.modes = 200` instead"));
-        }
         let mean = match section.get("mean") {
             Some(item) if item.is_text() => {
                 domain.field_from(item.array()?).map_err(|problem| item.file_error(problem))?
@@ -74,15 +82,30 @@ impl Field {
         };
         let spread =
             section.or("wall", vec![1.0; domain.len()], |item| wall_taper(item, domain))?;
-        let description = match gaussian.variance_kept() {
-            Some(share) => format!(
-                "{kind}, {} modes with {:.1}% of the variance",
-                prior.coefficient_len(),
-                100.0 * share
-            ),
-            None => kind.to_owned(),
+        let trend = Trend { mean, spread };
+        let learnt = Learnt::read(kind, &section, domain, &trend)?;
+        let median = learnt.as_ref().map(|learnt| learnt.length.value(0.0));
+        let gaussian = Gaussian::read(kind, &section, &domain.image_grid(), median)?;
+        let (prior, error, remedy, description) = if let Some(learnt) = &learnt {
+            let error = Some(learnt.covariance_error()).filter(|&error| error > 0.02);
+            (None, error, "Lower its `max`", format!("{kind}, with a length that is learnt"))
+        } else {
+            let (prior, error) = gaussian.on(domain)?;
+            let description = match gaussian.variance_kept() {
+                Some(share) => format!(
+                    "{kind}, {} modes with {:.1}% of the variance",
+                    prior.coefficient_len(),
+                    100.0 * share
+                ),
+                None => kind.to_owned(),
+            };
+            (Some(prior), error, "Set `field.modes = 200` instead", description)
         };
-        Ok(Self { source: Source::Drawn { gaussian, prior, mean, spread }, unknowns, description })
+        if let Some(percent) = error.map(|error| format_number(100.0 * error, 2)) {
+            section.item.note(format!("`field.length` is too long to sample exactly: the covariance is off by up to {percent}%. {remedy}"));
+        }
+        let unknowns = Unknowns::read(root, &section, model, learnt)?;
+        Ok(Self { source: Source::Drawn { gaussian, prior, trend }, unknowns, description })
     }
 
     pub fn given_members(&self) -> Option<usize> {
@@ -93,52 +116,35 @@ impl Field {
         }
     }
 
-    /// The first ensemble. The field and each scalar have streams of their own, so adding a member
-    /// or an unknown leaves the other draws as they were.
-    pub fn ensemble(&self, members: usize, seed: u64) -> Result<Ensemble> {
-        let (cells, scalars) = (self.unknowns.cells, self.unknowns.scalars());
-        let mut values = vec![0.0; members * (cells + scalars.len())];
-        values.par_chunks_mut(cells + scalars.len()).enumerate().for_each_init(
-            Vec::new,
-            |coefficients, (index, member)| {
-                let (field, rest) = member.split_at_mut(cells);
-                match &self.source {
-                    Source::Given(fields) => {
-                        field.copy_from_slice(&fields[index * cells..][..cells])
-                    }
-                    Source::Drawn { prior, mean, spread, .. } => {
-                        coefficients.resize(prior.coefficient_len(), 0.0);
-                        Draws::new(seed, "prior").member(index).fill_normal(coefficients);
-                        prior.realise(coefficients, field);
-                        field
-                            .iter_mut()
-                            .zip(mean)
-                            .zip(spread)
-                            .for_each(|((value, mean), spread)| *value = mean + spread * *value);
-                    }
-                }
-                for (value, scalar) in rest.iter_mut().zip(scalars) {
-                    *value = scalar.prior.log_median
-                        + scalar.prior.log_sd
-                            * Draws::new(seed, &scalar.name).member(index).normals(1)[0];
-                }
-            },
-        );
-        Ensemble::new(members, values)
-            .map_err(|error| Error::input(format!("the first ensemble cannot be made: {error}")))
+    /// Draws the part of member `index` that comes before its scalars.
+    pub fn draw(&self, seed: u64, index: usize, block: &mut [f64], coefficients: &mut Vec<f64>) {
+        let draws = Draws::new(seed, "prior").member(index);
+        match &self.source {
+            Source::Absent => {}
+            Source::Given(fields) => {
+                block.copy_from_slice(&fields[index * block.len()..][..block.len()])
+            }
+            Source::Drawn { prior: None, .. } => draws.fill_normal(block),
+            Source::Drawn { prior: Some(prior), trend, .. } => {
+                coefficients.resize(prior.coefficient_len(), 0.0);
+                draws.fill_normal(coefficients);
+                prior.realise(coefficients, block);
+                trend.apply(block);
+            }
+        }
     }
 
     /// A log-conductivity drawn from the prior on `grid`, which covers `domain`. Unknown scalars
     /// take their medians.
     pub(super) fn draw_on(&self, grid: Grid, domain: &Domain, draws: Draws) -> Result<Raster> {
-        let Source::Drawn { gaussian, mean, spread, .. } = &self.source else {
+        let Source::Drawn { gaussian, trend, .. } = &self.source else {
             return Err(Error::input(
                 "a truth cannot be drawn from your own realisations: give it as a file",
             ));
         };
         let whole = Domain::Grid { grid, active: vec![true; grid.cell_count()] };
         let paint = domain.painter();
-        let [mean, spread] = [mean, spread].map(|values| {
+        let [mean, spread] = [&trend.mean, &trend.spread].map(|values| {
             // A finer mesh reaches a little beyond this one, so the outside needs values too.
             let values = paint(values)
                 .into_iter()
@@ -146,13 +152,8 @@ impl Field {
                 .collect();
             whole.sample(&Raster { grid: domain.image_grid(), values })
         });
-        let draw = gaussian.on(&whole)?.0.sample(draws);
-        let latent = draw
-            .iter()
-            .zip(mean)
-            .zip(spread)
-            .map(|((draw, mean), spread)| mean + spread * draw)
-            .collect();
+        let mut latent = gaussian.on(&whole)?.0.sample(draws);
+        Trend { mean, spread }.apply(&mut latent);
         Ok(Raster { grid, values: self.unknowns.at_medians(latent) })
     }
 }

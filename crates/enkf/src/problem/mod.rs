@@ -3,10 +3,17 @@
 mod darcy;
 mod data;
 pub(crate) mod eit;
+mod external;
 mod field;
+mod grid;
 mod method;
 mod model;
+mod parameters;
+mod pde;
+mod pest;
 mod prior;
+mod recharge;
+mod runner;
 mod truth;
 mod unknowns;
 
@@ -15,11 +22,15 @@ use std::path::Path;
 use enkf_core::Settings;
 
 pub(crate) use data::{Data, Measurements};
-pub(crate) use model::{Marks, Model, Physics};
+pub(crate) use external::{Patience, ProgramModel, ServerModel};
+pub(crate) use model::{Kind, Marks, Model};
+pub(crate) use parameters::Scalar;
+pub(crate) use pde::{Pde, Physics};
+pub(crate) use runner::Runner;
 pub(crate) use truth::Truth;
 pub(crate) use unknowns::Unknowns;
 
-use crate::document::{Document, Item, Section};
+use crate::document::{Document, Item, Resolved, Section};
 use crate::error::{Error, Result, Source};
 use field::Field;
 
@@ -31,6 +42,8 @@ const SECTIONS: &[&str] = &[
     "data",
     "field",
     "level_set",
+    "parameter",
+    "runner",
     "method",
     "truth",
     "synthetic",
@@ -47,17 +60,24 @@ pub struct Problem {
     pub(crate) truth: Option<Truth>,
     pub(crate) settings: Settings,
     pub(crate) members: usize,
-    pub(crate) resolved: String,
+    pub(crate) runner: Runner,
+    /// The latent value of each parameter in each member, if the user gives them.
+    pub(crate) start: Option<Vec<Vec<f64>>>,
+    pub(crate) resolved: Resolved,
+    /// The file that it was read from.
+    pub(crate) origin: Option<std::path::PathBuf>,
+    pub(crate) reading_time: std::time::Duration,
     notes: Vec<String>,
 }
 
 impl Problem {
-    /// Reads a problem file. Each of `overrides` is a `key=value`, as for `--set`.
+    /// Reads a problem file or a PEST control file. Each of `overrides` is a `key=value`, as for `--set`.
     ///
     /// # Errors
     /// If the file, or one that it names, cannot be read or holds a mistake.
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        Self::from_document(&Document::read(path, overrides)?)
+        let problem = Self::from_document(&Document::read(path, overrides)?)?;
+        Ok(Self { origin: Some(path.to_owned()), ..problem })
     }
 
     /// As [`Self::read`], for the text of a problem whose paths are relative to `folder`.
@@ -77,12 +97,17 @@ impl Problem {
     }
 
     fn from_document(document: &Document) -> Result<Self> {
-        let root = root(document)?;
+        let (start, root) = (std::time::Instant::now(), root(document)?);
         let seed = root.or("seed", 1, Item::seed)?;
         let (model, measurements) = Model::read(&root, root.has("synthetic"))?;
         let field = Field::read(&root, &model)?;
-        let (settings, members) = method::read(&root, seed, field.given_members())?;
-        let synthetic = root.optional("synthetic", |item| model.synthesis(item, seed))?;
+        let first = method::start(&root, &model)?;
+        let given =
+            field.given_members().into_iter().chain(first.iter().flatten().map(Vec::len)).min();
+        let (mut settings, members) = method::read(&root, seed, given, &model)?;
+        let runner = Runner::read(&root, &model)?;
+        let synthetic =
+            root.optional("synthetic", |item| model.pde_for(item)?.synthesis(item, seed))?;
         let finest = synthetic.as_ref().map_or(&model.domain, |synthetic| &synthetic.domain);
         let truth =
             root.optional("truth", |item| Truth::read(item, seed, &field, &model.domain, finest))?;
@@ -96,8 +121,11 @@ impl Problem {
             (None, _) => measurements,
         };
         let data = Data::read(&root, &model, measurements)?;
+        settings.localisation =
+            method::localisation(&root, &settings, &model, &field.unknowns, &data)?;
         let title = root.or("title", document.name(), Item::text)?.to_owned();
 
+        let resolved = document.resolved().with_title(&title);
         let mut notes = document.take_notes();
         notes.extend(
             document
@@ -114,7 +142,11 @@ impl Problem {
             truth,
             settings,
             members,
-            resolved: document.resolved(),
+            runner,
+            start: first,
+            resolved,
+            origin: None,
+            reading_time: start.elapsed(),
             notes,
         })
     }

@@ -1,19 +1,21 @@
-//! `[model]`, `[solver]` and `[synthetic]`: what the built-in models have in common.
+//! `[model]`: what every kind of model has.
 
-use batch_cholesky::{Backend, Options, Statistics};
-use enkf_traits::{Draws, ForwardModel};
 use serde::{Deserialize, Serialize};
 
-use super::darcy::Groundwater;
 use super::eit::Tank;
-use super::{Measurements, Truth, darcy, eit};
+use super::{
+    Measurements, Pde, Physics, ProgramModel, Scalar, ServerModel, darcy, eit, external, pde, pest,
+};
 use crate::document::{Item, Section};
 use crate::domain::Domain;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
-pub(crate) enum Physics {
-    Darcy(Groundwater),
-    Eit(Tank),
+const KINDS: &[&str] = &["darcy", "eit", "command", "pest", "umbridge"];
+
+pub(crate) enum Kind {
+    Pde(Box<Pde>),
+    Program(Box<ProgramModel>),
+    Server(ServerModel),
 }
 
 /// What is drawn on a map beside the field.
@@ -27,135 +29,84 @@ pub(crate) struct Marks {
 }
 
 pub(crate) struct Model {
-    pub physics: Physics,
+    pub kind: Kind,
     pub domain: Domain,
     pub marks: Marks,
-    /// Predicts every row of the data, measured or not.
-    pub forward: Box<dyn ForwardModel>,
-    pub statistics: Statistics,
-}
-
-/// A finer model that makes data from a truth.
-pub(crate) struct Synthesis {
-    pub domain: Domain,
-    forward: Box<dyn ForwardModel>,
-    noise: (Draws, f64),
+    /// The numbers that it takes after the field.
+    pub parameters: Vec<Scalar>,
 }
 
 impl Model {
-    /// With `values_are_optional`, the data need only say where the model is read.
+    /// With `values_are_optional`, the data need only say where a built-in model is read.
     pub fn read(root: &Section<'_>, values_are_optional: bool) -> Result<(Self, Measurements)> {
-        let options = root.or("solver", Options::default(), solver)?;
-        let model = root.require("model")?;
-        let unchecked = model.unchecked_section()?;
+        let item = root.require("model")?;
+        let unchecked = item.unchecked_section()?;
         if !unchecked.has("kind") {
-            model.section(&[darcy::KEYS, &eit::KEYS[1..]].concat())?;
+            item.section(&[darcy::KEYS, &eit::KEYS[1..], &external::COMMAND_KEYS[1..]].concat())?;
         }
         let kind = unchecked
             .require("kind")
-            .map_err(|error| error.help("it is \"darcy\" or \"eit\""))?
-            .choice(&["darcy", "eit"])?;
-        let data = if values_are_optional { root.get("data") } else { Some(root.require("data")?) };
-        let read = if kind == "darcy" { darcy::read } else { eit::read };
-        let (built, measurements) = read(&model, data.as_ref(), values_are_optional, &options)?;
-        if options.memory_limit.is_some_and(|limit| built.statistics.bytes > limit) {
-            let needed = crate::memory::in_words(built.statistics.bytes as f64);
-            model.note(format!("the solver needs {needed} on each thread, which is more than `solver.memory_gb` allows: use fewer threads"));
-        }
-        Ok((built, measurements))
-    }
-
-    pub fn synthesis(&self, item: &Item<'_>, seed: u64) -> Result<Synthesis> {
-        let section = item.section(&["refine", "elements", "seed", "noise_scale"])?;
-        let (domain, forward) = match &self.physics {
-            Physics::Darcy(groundwater) => groundwater.finer(&section)?,
-            Physics::Eit(tank) => tank.finer(&section)?,
-        };
-        Ok(Synthesis {
-            domain,
-            forward,
-            noise: (
-                Draws::new(section.or("seed", seed, Item::seed)?, "noise"),
-                section.or("noise_scale", 1.0, Item::non_negative)?,
-            ),
-        })
-    }
-
-    /// The named solution of each pumping test, after that of none, on the cells; or of each
-    /// current pattern, on the nodes.
-    pub fn solutions(&self, field: &[f64]) -> std::result::Result<Vec<(String, Vec<f64>)>, String> {
-        match &self.physics {
-            Physics::Darcy(groundwater) => {
-                let named = groundwater
-                    .tests
-                    .iter()
-                    .enumerate()
-                    .map(|(test, name)| (Some(test), format!("head in test {name}")));
-                let (tests, names): (Vec<_>, Vec<_>) =
-                    [(None, "head".to_owned())].into_iter().chain(named).unzip();
-                let heads = pde_darcy::Darcy::heads(&groundwater.aquifer, field, &tests)
-                    .map_err(|error| error.to_string())?;
-                Ok(names.into_iter().zip(heads).collect())
-            }
-            Physics::Eit(tank) => {
-                let potentials = pde_cem::Cem::potentials(
-                    &tank.body,
-                    &tank.protocol,
-                    &tank.median_impedances(),
-                    field,
-                );
-                let names = (1..).map(|pattern: usize| format!("potential in pattern {pattern}"));
-                Ok(names.zip(potentials.map_err(|error| error.to_string())?).collect())
-            }
+            .map_err(|error| error.help(format!("it is one of: {}", KINDS.join(", "))))?;
+        match kind.choice(KINDS)? {
+            "command" => external::read_command(root, &item),
+            "umbridge" => external::read_server(root, &item),
+            "pest" => pest::read(root, &item),
+            kind => pde::read(root, &item, kind, values_are_optional),
         }
     }
 
-    /// One of [`Self::solutions`] with a value for each cell or triangle.
-    pub fn in_cells(&self, solution: &[f64]) -> Vec<f64> {
-        match &self.domain {
-            Domain::Grid { .. } => solution.to_vec(),
-            Domain::Mesh(body) => body
-                .triangles()
-                .iter()
-                .map(|nodes| nodes.iter().map(|&node| solution[node] / 3.0).sum())
-                .collect(),
-        }
+    pub fn pde(&self) -> Option<&Pde> {
+        if let Kind::Pde(pde) = &self.kind { Some(pde) } else { None }
+    }
+
+    /// The built-in model that `item` needs.
+    pub(super) fn pde_for(&self, item: &Item<'_>) -> Result<&Pde> {
+        self.pde().ok_or_else(|| item.error("this needs one of the built-in models"))
+    }
+
+    pub fn tank(&self) -> Option<&Tank> {
+        if let Physics::Eit(tank) = &self.pde()?.physics { Some(tank) } else { None }
+    }
+
+    pub fn program(&self) -> Option<&ProgramModel> {
+        if let Kind::Program(program) = &self.kind { Some(program) } else { None }
+    }
+
+    pub fn pest(&self) -> Option<&pest::Case> {
+        self.program()?.pest.as_ref()
+    }
+
+    /// Why the model cannot run, though it could be read.
+    pub fn check_ready(&self) -> Result<()> {
+        self.program().and_then(|program| program.obstacle.clone()).map_or(Ok(()), Err)
     }
 
     /// What one datum is.
     pub fn quantity(&self) -> &'static str {
-        if matches!(self.physics, Physics::Darcy(_)) { "head" } else { "voltage" }
-    }
-}
-
-impl Synthesis {
-    /// Replaces the values of `measurements` with the truth's, whose noise is still to be added.
-    pub fn measure(self, truth: &Truth, measurements: Measurements) -> Result<Measurements> {
-        let failed = |cause: String| {
-            Error::input(format!("no synthetic data can be made from the truth: {cause}"))
-        };
-        let field = self.domain.checked(self.domain.sample(&truth.raster)).map_err(failed)?;
-        let values = self.forward.predict(&field).map_err(|failure| failed(failure.to_string()))?;
-        Ok(Measurements { values, noise_to_add: Some(self.noise), ..measurements })
-    }
-}
-
-fn solver(item: &Item<'_>) -> Result<Options> {
-    let section = item.section(&["simd", "memory_gb"])?;
-    let mut options = Options::default();
-    if let Some(item) = section.get("simd") {
-        let names: Vec<_> =
-            Backend::ALL.iter().map(|backend| backend.name()).chain(["auto"]).collect();
-        let name = item.choice(&names)?;
-        options.backend = Backend::ALL.iter().copied().find(|backend| backend.name() == name);
-        if options.backend.is_some_and(|backend| !backend.is_available()) {
-            let usable: Vec<_> = Backend::available().map(Backend::name).collect();
-            return Err(item
-                .error(format!("this processor cannot run {name}"))
-                .help(format!("it can run: {}", usable.join(", "))));
+        match self.pde().map(|pde| &pde.physics) {
+            Some(Physics::Darcy(_)) => "head",
+            Some(Physics::Eit(_)) => "voltage",
+            None => "value",
         }
     }
-    let per_thread = |gigabytes: f64| (gigabytes * 1e9) as usize / rayon::current_num_threads();
-    options.memory_limit = section.optional("memory_gb", Item::positive)?.map(per_thread);
-    Ok(options)
+
+    /// What the field is.
+    pub fn field_label(&self) -> &'static str {
+        if self.pde().is_some() { "ln conductivity" } else { "field" }
+    }
+
+    /// One of [`Pde::solutions`] with a value for each cell or triangle.
+    pub fn in_cells(&self, solution: &[f64]) -> Vec<f64> {
+        let Domain::Mesh(body) = &self.domain else { return solution.to_vec() };
+        body.triangles()
+            .iter()
+            .map(|nodes| nodes.iter().map(|&node| solution[node] / 3.0).sum())
+            .collect()
+    }
+}
+
+/// Drops the points that repeat.
+pub(super) fn keep_distinct(points: &mut Vec<[f64; 2]>) {
+    points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+    points.dedup();
 }

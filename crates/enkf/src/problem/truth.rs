@@ -24,12 +24,13 @@ impl Truth {
         domain: &Domain,
         finest: &Domain,
     ) -> Result<Self> {
+        if domain.is_empty() {
+            return Err(item.error("a [truth] is a field, and this problem has no [field]"));
+        }
         let section = item.section(&["file", "labels", "shapes", "draw", "background", "seed"])?;
         let grid = match finest {
             Domain::Grid { grid, .. } => *grid,
-            Domain::Mesh(_) => {
-                domain.image_grid().refined(2).unwrap_or_else(|| domain.image_grid())
-            }
+            _ => domain.image_grid().refined(2).unwrap_or_else(|| domain.image_grid()),
         };
         let (kind, source) = section.one_of(&["file", "labels", "shapes", "draw"])?;
         let raster = match kind {

@@ -1,46 +1,18 @@
-//! `[level_set]`, and the layout of a member: its latent field, then the logarithms of the phase
-//! conductivities, the background and the contact impedances that are unknown.
+//! `[level_set]`, and the map from a member to the model's input.
+//!
+//! A member is its field, or the white noise from which that is made, and then one latent value for
+//! each unknown among: the length, the phases' conductivities, the background, the model's parameters.
+
+use std::borrow::Cow;
 
 use enkf_traits::Parameterisation;
 use levelset::{LevelSet, Value};
 
-use super::Model;
-use super::model::Physics;
+use super::parameters::Positive;
+use super::prior::Learnt;
+use super::{Model, Scalar};
 use crate::document::{Item, Section};
 use crate::error::Result;
-
-/// A positive quantity: known if `log_sd` is 0, and otherwise with a lognormal prior.
-#[derive(Clone, Copy)]
-pub(crate) struct Positive {
-    pub log_median: f64,
-    pub log_sd: f64,
-}
-
-impl Positive {
-    pub fn read(item: &Item<'_>) -> Result<Self> {
-        if !item.is_table() {
-            let known = item.number_where(
-                "a positive number, or { median, log_sd } to estimate it",
-                |value| value > 0.0,
-            )?;
-            return Ok(Self { log_median: known.ln(), log_sd: 0.0 });
-        }
-        let section = item.section(&["median", "log_sd"])?;
-        Ok(Self {
-            log_median: section.require("median")?.positive()?.ln(),
-            log_sd: section.require("log_sd")?.positive()?,
-        })
-    }
-
-    pub fn is_unknown(&self) -> bool {
-        self.log_sd > 0.0
-    }
-}
-
-pub(crate) struct Scalar {
-    pub name: String,
-    pub prior: Positive,
-}
 
 pub(crate) struct Phase {
     pub name: String,
@@ -48,31 +20,44 @@ pub(crate) struct Phase {
     pub conductivity: Positive,
 }
 
-/// The map from a member to the model's input.
 pub(crate) struct Unknowns {
     pub cells: usize,
+    /// Makes the field from white noise, if the length is unknown.
+    pub(super) learnt: Option<Learnt>,
     pub level_set: Option<LevelSet>,
     pub phases: Vec<Phase>,
     /// Multiplies the conductivity everywhere.
     pub background: Positive,
     scalars: Vec<Scalar>,
-    /// How many of the last scalars go to the model as they are.
-    passed_on: usize,
+    /// How many of the last scalars are the model's parameters.
+    pub parameters: usize,
+    /// The built-in models take the logarithms of theirs.
+    passes_logarithms: bool,
 }
 
 impl Unknowns {
-    pub(super) fn read(root: &Section<'_>, field: &Section<'_>, model: &Model) -> Result<Self> {
-        let background =
-            field.or("background", Positive { log_median: 0.0, log_sd: 0.0 }, Positive::read)?;
-        let cells = model.domain.len();
-        let mut unknowns = Self {
-            cells,
+    /// The model's parameters and nothing else.
+    pub(super) fn of_model(model: &Model) -> Self {
+        Self {
+            cells: model.domain.len(),
+            learnt: None,
             level_set: None,
             phases: Vec::new(),
-            background,
-            scalars: Vec::new(),
-            passed_on: 0,
-        };
+            background: Positive { log_median: 0.0, log_sd: 0.0 },
+            scalars: model.parameters.clone(),
+            parameters: model.parameters.len(),
+            passes_logarithms: model.pde().is_some(),
+        }
+    }
+
+    pub(super) fn read(
+        root: &Section<'_>,
+        field: &Section<'_>,
+        model: &Model,
+        learnt: Option<Learnt>,
+    ) -> Result<Self> {
+        let mut unknowns = Self { learnt, ..Self::of_model(model) };
+        unknowns.background = field.or("background", unknowns.background, Positive::read)?;
         if let Some(section) =
             root.optional("level_set", |item| item.section(&["thresholds", "smoothing", "phases"]))?
         {
@@ -93,7 +78,7 @@ impl Unknowns {
             };
             let values = unknowns.phases.iter().map(value).collect();
             let level_set = LevelSet::new(
-                cells,
+                unknowns.cells,
                 thresholds,
                 values,
                 section.or("smoothing", 0.0, Item::non_negative)?,
@@ -104,25 +89,58 @@ impl Unknowns {
                 })?);
         }
 
-        let phases = unknowns
-            .phases
+        let length = unknowns
+            .learnt
             .iter()
-            .map(|phase| (format!("conductivity of {}", phase.name), phase.conductivity));
-        let mut named: Vec<_> = phases.chain([("background".to_owned(), background)]).collect();
-        if let Physics::Eit(tank) = &model.physics {
-            named.extend(
-                (1..)
-                    .zip(&tank.impedances)
-                    .map(|(number, &prior)| (format!("contact impedance {number}"), prior)),
-            );
-            unknowns.passed_on = model.forward.input_len() - cells;
-        }
-        unknowns.scalars = named
-            .into_iter()
-            .filter(|(_, prior)| prior.is_unknown())
-            .map(|(name, prior)| Scalar { name, prior })
+            .map(|learnt| Scalar::own("correlation length".to_owned(), learnt.length));
+        let phases = unknowns.phases.iter().filter_map(|phase| {
+            phase.conductivity.scalar(format!("conductivity of {}", phase.name))
+        });
+        let own: Vec<_> = length
+            .chain(phases)
+            .chain(unknowns.background.scalar("background".to_owned()))
             .collect();
-        Ok(unknowns)
+        unknowns.scalars.splice(..0, own);
+        let mut names = std::collections::HashSet::new();
+        match unknowns.scalars.iter().find(|scalar| !names.insert(&scalar.name)) {
+            Some(twice) => Err(field
+                .item
+                .error(format!("two unknowns are named `{}`: rename one", twice.name))),
+            None => Ok(unknowns),
+        }
+    }
+
+    /// The number of values in a member before its scalars.
+    pub fn block_len(&self) -> usize {
+        self.learnt.as_ref().map_or(self.cells, Learnt::noise_len)
+    }
+
+    pub fn learns_length(&self) -> bool {
+        self.learnt.is_some()
+    }
+
+    /// A member's field before any level set or background.
+    pub fn latent_field<'m>(&self, member: &'m [f64]) -> Cow<'m, [f64]> {
+        match &self.learnt {
+            Some(learnt) => learnt.field(&member[..=learnt.noise_len()]).into(),
+            None => member[..self.cells].into(),
+        }
+    }
+
+    /// The value of each scalar, from the end of a member.
+    pub fn scalar_values(&self, latents: &[f64]) -> Vec<f64> {
+        self.scalars
+            .iter()
+            .zip(latents)
+            .map(|(scalar, &latent)| scalar.prior.value(latent))
+            .collect()
+    }
+
+    /// The model's input for a member.
+    pub fn input(&self, member: &[f64]) -> Vec<f64> {
+        let mut input = vec![0.0; self.output_len()];
+        self.apply(member, &mut input);
+        input
     }
 
     pub fn scalars(&self) -> &[Scalar] {
@@ -131,9 +149,7 @@ impl Unknowns {
 
     /// Whether a member is the model's input as it stands.
     pub fn is_identity(&self) -> bool {
-        self.level_set.is_none()
-            && !self.background.is_unknown()
-            && self.background.log_median == 0.0
+        self.level_set.is_none() && self.scalars.is_empty() && self.background.log_median == 0.0
     }
 
     /// The log-conductivity of a latent field of any length, with sharp steps and median scalars.
@@ -175,26 +191,39 @@ fn read_phase((index, item): (usize, &Item<'_>)) -> Result<Phase> {
 
 impl Parameterisation for Unknowns {
     fn input_len(&self) -> usize {
-        self.cells + self.scalars.len()
+        self.block_len() + self.scalars.len()
     }
 
     fn output_len(&self) -> usize {
-        self.cells + self.passed_on
+        self.cells + self.parameters
     }
 
     fn apply(&self, member: &[f64], output: &mut [f64]) {
-        let (own, passed) = member.split_at(member.len() - self.passed_on);
-        let (field, rest) = output.split_at_mut(self.cells);
-        match &self.level_set {
-            Some(level_set) => level_set.apply(&own[..level_set.input_len()], field),
-            None => field.copy_from_slice(&own[..self.cells]),
-        }
-        let background = if self.background.is_unknown() {
-            own[own.len() - 1]
-        } else {
-            self.background.log_median
+        let (field, parameters) = output.split_at_mut(self.cells);
+        let mut latents = member[self.block_len() + usize::from(self.learns_length())..].iter();
+        let mut log_of = |quantity: &Positive| {
+            quantity.log(if quantity.is_unknown() {
+                latents.next().copied().unwrap_or_default()
+            } else {
+                0.0
+            })
         };
+        let mut latent = self.latent_field(member);
+        match &self.level_set {
+            Some(level_set) => {
+                for phase in self.phases.iter().filter(|phase| phase.conductivity.is_unknown()) {
+                    latent.to_mut().push(log_of(&phase.conductivity));
+                }
+                level_set.apply(&latent, field);
+            }
+            None => field.copy_from_slice(&latent),
+        }
+        let background = log_of(&self.background);
         field.iter_mut().for_each(|value| *value += background);
-        rest.copy_from_slice(passed);
+        let scalars = self.scalars[self.scalars.len() - self.parameters..].iter().zip(latents);
+        for (parameter, (scalar, &latent)) in parameters.iter_mut().zip(scalars) {
+            let value = scalar.prior.value(latent);
+            *parameter = if self.passes_logarithms { value.ln() } else { value };
+        }
     }
 }

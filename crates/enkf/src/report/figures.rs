@@ -2,10 +2,11 @@
 
 use enkf_plot::{Colour, ColourScale, Figure, Marker, Palette, Panel, Style};
 
-use super::maps::{FIELD_LABEL, Mapper};
+use super::maps::Mapper;
+use super::scalars;
 use crate::folder::Stored;
 
-pub(crate) const FIGURE_NAMES: &[&str] = &[
+const FIGURE_NAMES: &[&str] = &[
     "estimate",
     "truth",
     "segmentation",
@@ -17,23 +18,32 @@ pub(crate) const FIGURE_NAMES: &[&str] = &[
     "residuals",
 ];
 
+/// Every name that a figure can have.
+pub(crate) fn figure_names() -> impl Iterator<Item = String> {
+    FIGURE_NAMES
+        .iter()
+        .map(|&name| name.to_owned())
+        .chain((1..=scalars::MOST_FIGURES).map(scalars::figure_name))
+}
+
 /// More points than this are thinned, keeping the worst fitted.
 const MOST_POINTS: usize = 3000;
 
 pub(crate) struct Captioned {
-    pub name: &'static str,
+    pub name: String,
     pub figure: Figure,
     pub caption: String,
 }
 
-fn captioned(name: &'static str, panel: Panel, caption: &str) -> Captioned {
-    Captioned { name, figure: panel.into(), caption: caption.to_owned() }
+pub(super) fn captioned(name: &str, panel: Panel, caption: &str) -> Captioned {
+    Captioned { name: name.to_owned(), figure: panel.into(), caption: caption.to_owned() }
 }
 
 /// The report's sections, each a heading and its figures.
 pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
     let sections = [
         ("The field", fields(run)),
+        ("Prior against final distribution", scalars::figures(run)),
         ("Convergence", convergence(run)),
         ("Fit to the data", fit(run)),
     ];
@@ -44,7 +54,7 @@ fn fields(run: &Stored) -> Vec<Captioned> {
     let (Some(mean), Some(sd)) = (&run.mean, &run.sd) else { return Vec::new() };
     let mapper = Mapper::new(&run.domain, &run.scene.marks);
     let scale = ColourScale::covering(
-        FIELD_LABEL,
+        &run.scene.field,
         Palette::Viridis,
         mean.iter().chain(run.truth.iter().flatten()).copied(),
     );
@@ -73,10 +83,10 @@ fn fields(run: &Stored) -> Vec<Captioned> {
     let caption = if run.summary.stopping_misfit.is_some() {
         "How much the members still differ: larger where the data say less. It is not a posterior uncertainty, and usually understates the error."
     } else {
-        "How much the members differ. For a finished tempered run it approximates the posterior's standard deviation; small ensembles understate it."
+        "How much the members differ. For a finished tempered or ES-MDA run it approximates the posterior's standard deviation; small ensembles understate it."
     };
     let scale = ColourScale::covering(
-        format!("sd of {FIELD_LABEL}"),
+        format!("sd of {}", run.scene.field),
         Palette::Magma,
         sd.iter().copied().chain([0.0]),
     );

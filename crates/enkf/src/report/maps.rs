@@ -6,8 +6,6 @@ use pde_cem::Body;
 use crate::domain::{Domain, Painter};
 use crate::problem::Marks;
 
-pub(crate) const FIELD_LABEL: &str = "ln conductivity";
-
 pub(crate) struct Mapper<'a> {
     domain: &'a Domain,
     marks: &'a Marks,
@@ -63,7 +61,20 @@ impl<'a> Mapper<'a> {
         let panel = self
             .image(title, &(self.paint)(&vec![-0.2; self.domain.len()]), &scale)
             .without_colour_bar();
-        let Domain::Mesh(body) = self.domain else { return self.marked(panel) };
+        let body = match self.domain {
+            Domain::Mesh(body) => body,
+            Domain::Points(points) if points.len() <= 30_000 => {
+                return self.marked(
+                    panel.points(
+                        points,
+                        Style::new(Colour::GREY)
+                            .marker(Marker::Circle, 1.2)
+                            .label("point of the field"),
+                    ),
+                );
+            }
+            _ => return self.marked(panel),
+        };
         let outline =
             |&[a, b, c]: &[usize; 3]| [a, b, c, a].map(|node| body.nodes()[node]).to_vec();
         let shown = if body.triangles().len() <= 30_000 { body.triangles() } else { &[] };

@@ -2,6 +2,7 @@
 
 use enkf_plot::format_number;
 
+use super::{diagnostics, scalars};
 use crate::describe::counted;
 use crate::folder::{Ending, Stored};
 
@@ -40,10 +41,15 @@ impl Verdict {
             (Ending::Stalled, _) => format!(
                 "Stalled after {updates}: the estimate does not fit the data to within their noise."
             ),
+            (Ending::IterationLimit, _) if summary.iterations == 0 => {
+                "The prior was evaluated, and nothing was updated.".to_owned()
+            }
             (Ending::IterationLimit, _) => {
                 format!("Stopped at the limit of {updates}, before the stopping rule was met.")
             }
-            (Ending::Interrupted, _) => format!("Interrupted after {updates}."),
+            (Ending::Interrupted, _) => {
+                format!("Interrupted after {updates}. Go on with `enkf resume`.")
+            }
             (Ending::Failed, _) => format!(
                 "The run failed: {}.",
                 summary.failure.as_deref().unwrap_or("no reason was kept")
@@ -73,6 +79,10 @@ impl Verdict {
                 .misclassified
                 .map(|share| format!("{:.1}% of the area is in the wrong phase.", 100.0 * share)),
         );
+        details
+            .extend(length(run).map(|band| {
+                format!("The correlation length came to {}.", scalars::in_words(band))
+            }));
         if summary.failed_runs > 0 && summary.status != Ending::Failed {
             details.push(format!(
                 "{} of {} forward runs failed; those members were replaced.",
@@ -88,34 +98,50 @@ impl Verdict {
     }
 }
 
+/// The 5% point, median and 95% point of the length, if it was learnt.
+fn length(run: &Stored) -> Option<[f64; 3]> {
+    run.scene.lengths.and(scalars::learnt(run, 1).first().map(|length| length.last))
+}
+
 fn advice(run: &Stored, is_far: bool) -> Vec<String> {
     let summary = &run.summary;
-    let mut advice = Vec::new();
-    if summary.status == Ending::IterationLimit {
-        advice.push("Raise `method.max_iterations` if the misfit was still falling.".to_owned());
-    }
-    if summary.status == Ending::Converged && summary.iterations == 0 {
-        advice.push("Check that `data.noise` is not too large for the signal.".to_owned());
-    }
-    if matches!(summary.status, Ending::Stalled | Ending::IterationLimit)
-        || (summary.status == Ending::Converged && is_far)
+    let concerns = diagnostics::of(run).into_iter().filter(|diagnostic| !diagnostic.is_good);
+    let mut advice: Vec<String> = concerns.map(|diagnostic| diagnostic.text).collect();
+    if let Some(([_, median, _], [min, max])) = length(run).zip(run.scene.lengths)
+        && !(0.05..0.95).contains(&(median / min).log(max / min))
     {
-        let shrinkage = run
-            .history
-            .last()
-            .zip(run.history.first())
-            .map_or(1.0, |(last, first)| last.spread / first.spread);
-        if !summary.has_spread() {
-            advice.push(format!("Try more than {} members (`method.members`): the estimate is confined to their span.", summary.members));
-        } else if shrinkage < 0.25 || summary.members < summary.data {
-            let spread = format_number(100.0 * shrinkage, 2);
-            advice.push(format!("Try more than {} members (`method.members`): their spread is down to {spread}% of the prior's.", summary.members));
-        }
+        advice
+            .push("The length lies at an end of its range: widen `field.length` there.".to_owned());
+    }
+    match summary.status {
+        Ending::IterationLimit => advice.push("If the misfit was still falling, go on with `enkf resume` and a higher `--set method.max_iterations`.".to_owned()),
+        Ending::Converged if summary.iterations == 0 => advice.push("Check that `data.noise` is not too large for the signal.".to_owned()),
+        _ => {}
+    }
+    let falls_short =
+        summary.status == Ending::Stalled || (summary.status == Ending::Converged && is_far);
+    if !falls_short {
+        return advice;
+    }
+    let is_wide = diagnostics::has_more_unknowns_than_members(run);
+    if is_wide
+        && !advice.iter().any(|line| line.contains("collapsed"))
+        && (!summary.has_spread() || summary.members < summary.data)
+    {
+        advice.push(format!(
+            "Try more than {} members (`method.members`): they can fit only so many data.",
+            summary.members
+        ));
+    }
+    if summary.method == "es-mda" {
+        advice.push(
+            "Take more steps (`method.steps`), or let `method.kind = \"tempered\"` choose them."
+                .to_owned(),
+        );
+    }
+    if summary.noise_level > 0.0 {
         let factor = format_number(summary.misfit.unwrap_or(f64::NAN) / summary.noise_level, 2);
-        if summary.noise_level > 0.0 {
-            advice.push(format!("The residuals are {factor} times the stated noise. If the model is only that good, raise `data.noise` to match."));
-        }
-        advice.push("Check that the prior can reach the data (`enkf check`), and look at the worst-fitted data for mistakes.".to_owned());
+        advice.push(format!("The residuals are {factor} times the stated noise. If the model is only that good, raise the noise to match."));
     }
     advice
 }

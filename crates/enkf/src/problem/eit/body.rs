@@ -5,7 +5,7 @@ use pde_cem::{Body, Direction, Mesh, Outline, Place};
 
 use crate::document::{Item, Section, read_bytes};
 use crate::error::{Error, Result};
-use crate::problem::unknowns::Positive;
+use crate::problem::parameters::Positive;
 
 const ELECTRODE_KEYS: &[&str] =
     &["count", "width", "first", "direction", "angles", "positions", "names", "contact_impedance"];

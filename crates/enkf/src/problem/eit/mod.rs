@@ -14,10 +14,9 @@ use pde_cem::{Body, Cem, Protocol};
 pub(super) use noise::NOISE_KEYS;
 pub(super) use reduced::Reduced;
 
-use super::model::Physics;
-use super::unknowns::Positive;
-use super::{Marks, Measurements, Model};
-use crate::document::{Item, Section};
+use super::parameters::Positive;
+use super::{Kind, Marks, Measurements, Model, Pde, Physics};
+use crate::document::{Item, Section, read_table_bytes};
 use crate::domain::Domain;
 use crate::error::Result;
 use body::Recipe;
@@ -98,14 +97,13 @@ pub(super) fn read(
         }
     }
     let (domain, statistics) = (Domain::Mesh(tank.body.clone()), cem.statistics());
+    let named = (1..)
+        .zip(&tank.impedances)
+        .map(|(number, prior): (usize, _)| prior.scalar(format!("contact impedance {number}")));
+    let parameters = named.flatten().collect();
+    let pde = Pde { physics: Physics::Eit(tank), forward: Box::new(cem), statistics };
     Ok((
-        Model {
-            physics: Physics::Eit(tank),
-            domain,
-            marks: Marks::default(),
-            forward: Box::new(cem),
-            statistics,
-        },
+        Model { kind: Kind::Pde(Box::new(pde)), domain, marks: Marks::default(), parameters },
         measurements,
     ))
 }
@@ -142,7 +140,7 @@ impl Tank {
             place[0],
             place[1],
         ];
-        if std::fs::read(item.path()?)
+        if read_table_bytes(&item.path()?)
             .is_ok_and(|bytes| enkf_formats::Table::has_header(&bytes, &columns))
         {
             let file = item.table(&columns)?;

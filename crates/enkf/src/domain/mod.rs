@@ -1,4 +1,6 @@
-//! The cells on which a field lives: a grid with its active cells, or a triangle mesh.
+//! The cells on which a field lives: a grid with its active cells, a triangle mesh, or points.
+
+pub(crate) mod scatter;
 
 use enkf_formats::Array;
 use enkf_traits::Grid;
@@ -11,8 +13,13 @@ pub(crate) type Painter<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>;
 
 #[derive(Clone)]
 pub(crate) enum Domain {
-    Grid { grid: Grid, active: Vec<bool> },
+    Grid {
+        grid: Grid,
+        active: Vec<bool>,
+    },
     Mesh(Body),
+    /// A problem with no field has none.
+    Points(Vec<[f64; 2]>),
 }
 
 /// Values on a grid of their own, row by row from the north.
@@ -27,11 +34,16 @@ impl Domain {
         self.shape().iter().product()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     /// The shape of a field as an array.
     pub fn shape(&self) -> Vec<usize> {
         match self {
             Self::Grid { grid, .. } => vec![grid.cells()[1], grid.cells()[0]],
             Self::Mesh(body) => vec![body.triangles().len()],
+            Self::Points(points) => vec![points.len()],
         }
     }
 
@@ -39,6 +51,7 @@ impl Domain {
         match self {
             Self::Grid { grid, .. } => grid.centres(),
             Self::Mesh(body) => body.centroids(),
+            Self::Points(points) => points.clone(),
         }
     }
 
@@ -47,6 +60,7 @@ impl Domain {
         let areas = match self {
             Self::Grid { active, .. } => active.iter().map(|&active| f64::from(active)).collect(),
             Self::Mesh(body) => body.areas(),
+            Self::Points(points) => vec![1.0; points.len()],
         };
         let total: f64 = areas.iter().sum();
         areas.iter().map(|area| area / total).collect()
@@ -59,36 +73,31 @@ impl Domain {
             Self::Mesh(body) => {
                 body.bounding_grid([IMAGE_SIDE; 2]).expect("a checked mesh has a finite extent")
             }
+            Self::Points(points) => {
+                scatter::surrounding_grid(points).expect("the points were checked")
+            }
         }
     }
 
     /// A function that draws a field on [`Self::image_grid`], with NaN outside the model.
     pub fn painter(&self) -> Painter<'_> {
-        match self {
-            Self::Grid { .. } => Box::new(|field| self.masked(field.to_vec())),
-            Self::Mesh(body) => {
-                let owners = body.rasterize(&self.image_grid());
-                Box::new(move |field| {
-                    owners.iter().map(|owner| owner.map_or(f64::NAN, |cell| field[cell])).collect()
-                })
-            }
-        }
+        let owners = match self {
+            Self::Grid { .. } => return Box::new(|field| self.masked(field.to_vec())),
+            Self::Mesh(body) => body.rasterize(&self.image_grid()),
+            Self::Points(points) => scatter::nearest(points, &self.image_grid()),
+        };
+        Box::new(move |field| {
+            owners.iter().map(|owner| owner.map_or(f64::NAN, |cell| field[cell])).collect()
+        })
     }
 
     pub fn outline(&self) -> Outline {
-        match self {
-            Self::Grid { grid, .. } => {
-                let ([x, y], [width, height]) = (grid.origin(), grid.size());
-                Outline::polygon(&[
-                    [x, y],
-                    [x + width, y],
-                    [x + width, y + height],
-                    [x, y + height],
-                ])
-                .expect("a rectangle is simple")
-            }
-            Self::Mesh(body) => body.outline(),
+        if let Self::Mesh(body) = self {
+            return body.outline();
         }
+        let ([x, y], [width, height]) = (self.image_grid().origin(), self.image_grid().size());
+        Outline::polygon(&[[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
+            .expect("a rectangle is simple")
     }
 
     /// One or more fields with NaN in the inactive cells.
@@ -137,9 +146,16 @@ impl Domain {
     pub fn field_from(&self, array: Array) -> Result<Vec<f64>, String> {
         let values = match (self, &array.squeezed_shape()[..]) {
             (Self::Grid { grid, .. }, _) => on_grid(grid, array)?,
-            (Self::Mesh(_), &[len]) if len == self.len() => array.into_values(),
+            (_, [] | [_]) if array.values().len() == self.len() => array.into_values(),
             (Self::Mesh(_), &[rows, columns]) if rows == columns => {
                 self.sample(&self.raster_from(array, rows, columns)?)
+            }
+            (Self::Points(_), _) => {
+                return Err(format!(
+                    "expected one value for each of the {} points, but found {}",
+                    self.len(),
+                    array.describe_shape()
+                ));
             }
             _ => {
                 return Err(format!(
@@ -171,6 +187,9 @@ impl Domain {
                     return Err(format!(
                         "the active cell in row {row}, column {column} holds {value}, not a number"
                     ));
+                }
+                Self::Points(_) => {
+                    return Err(format!("point {} gets {value}, not a number", cell + 1));
                 }
                 Self::Mesh(body) => {
                     return Err(format!(

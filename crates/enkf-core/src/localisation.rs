@@ -1,0 +1,75 @@
+//! Tapers on the Kalman gain, which keep chance correlations in a small ensemble from moving
+//! unknowns that the data know nothing of.
+
+use crate::error::{Error, check_size, require};
+
+/// How each entry of the gain, from one datum to one unknown, is damped.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Localisation(pub(crate) Taper);
+
+pub(crate) type Place = Option<[f64; 3]>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Taper {
+    /// Places are in units of half the radius.
+    Distance {
+        unknowns: Vec<Place>,
+        data: Vec<Place>,
+    },
+    Correlation,
+}
+
+impl Localisation {
+    /// Damps by Gaspari and Cohn's function of the distance, which falls from 1 to 0 at `radius`.
+    /// Each unknown and datum has a position in up to three dimensions, or `None` to go undamped.
+    ///
+    /// # Errors
+    /// If `radius` is not positive, or a position is not finite or has more than three coordinates.
+    pub fn by_distance<const D: usize>(
+        radius: f64,
+        unknowns: &[Option<[f64; D]>],
+        data: &[Option<[f64; D]>],
+    ) -> Result<Self, Error> {
+        require(radius > 0.0 && radius.is_finite(), "the localisation radius", "positive", radius)?;
+        require(D <= 3, "the number of coordinates", "at most 3", D as f64)?;
+        for &coordinate in unknowns.iter().chain(data).flatten().flatten() {
+            require(coordinate.is_finite(), "a position", "finite", coordinate)?;
+        }
+        let scale = |point: [f64; D]| {
+            std::array::from_fn(|axis| point.get(axis).map_or(0.0, |x| 2.0 * x / radius))
+        };
+        let places = |points: &[Option<[f64; D]>]| points.iter().map(|at| at.map(scale)).collect();
+        Ok(Self(Taper::Distance { unknowns: places(unknowns), data: places(data) }))
+    }
+
+    /// Damps by r^2 / (r^2 + 3 (1 - r^2)^2 / N), where r is the correlation of the unknown with
+    /// the datum's prediction among the N members. It needs no positions.
+    pub fn adaptive() -> Self {
+        Self(Taper::Correlation)
+    }
+
+    pub(crate) fn check(&self, member_len: usize, data_len: usize) -> Result<(), Error> {
+        let Taper::Distance { unknowns, data } = &self.0 else { return Ok(()) };
+        check_size("positions, one for each unknown", member_len, unknowns.len())?;
+        check_size("positions, one for each datum", data_len, data.len())
+    }
+}
+
+/// Equation 4.10 of Gaspari and Cohn (1999).
+pub(crate) fn by_distance(a: Place, b: Place) -> f64 {
+    let Some((a, b)) = a.zip(b) else { return 1.0 };
+    let r = (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt();
+    if r <= 1.0 {
+        1.0 + r * r * (-5.0 / 3.0 + r * (0.625 + r * (0.5 - 0.25 * r)))
+    } else if r < 2.0 {
+        (2.0 - r).powi(4) * (r * r + 2.0 * r - 0.5) / (12.0 * r)
+    } else {
+        0.0
+    }
+}
+
+/// (1 - r^2)^2 / N is the sampling variance of r, so this is signal over signal and noise. The
+/// noise counts three times, since r itself is the only estimate of the signal.
+pub(crate) fn by_correlation(r: f64, members: f64) -> f64 {
+    r * r / (r * r + 3.0 * (1.0 - r * r).powi(2) / members)
+}

@@ -1,0 +1,46 @@
+use std::path::{Path, PathBuf};
+
+/// Why no member can be run. One member's own trouble is a [`Failure`](enkf_traits::Failure).
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file or folder of our own cannot be read or written.
+    #[error("{}: {source}", path.display())]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// The cause.
+        source: std::io::Error,
+    },
+    /// A file of the user's holds a mistake.
+    #[error("{}{}: {message}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The line, from 1.
+        line: Option<usize>,
+        /// The mistake.
+        message: String,
+    },
+    /// A program, a server or the scheduler cannot be used.
+    #[error("{0}")]
+    Unavailable(String),
+    /// The caller asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl Error {
+    pub(crate) fn io(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::Io { path: path.to_owned(), source }
+    }
+
+    pub(crate) fn in_file(path: &Path, error: enkf_formats::Error) -> Self {
+        Self::File { path: path.to_owned(), line: error.line, message: error.message }
+    }
+}
+
+/// The start of `text`, on one line and with nothing that a terminal would obey.
+pub(crate) fn printable(text: &str) -> String {
+    text.trim().chars().take(200).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}

@@ -1,0 +1,348 @@
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use super::sections::{self, Row, Section};
+use super::{Options, listed, locate};
+use crate::Error;
+
+/// The columns of external tables, in the order of the classic lines and then those that only tables have.
+const PARAMETER_COLUMNS: &[&[&str]] = &[
+    &["parnme", "name"],
+    &["partrans", "transform"],
+    &["parchglim"],
+    &["parval1", "value"],
+    &["parlbnd", "lower_bound"],
+    &["parubnd", "upper_bound"],
+    &["pargp", "group"],
+    &["scale"],
+    &["offset"],
+    &["dercom"],
+    &["partied"],
+    &["standard_deviation"],
+];
+const OBSERVATION_COLUMNS: &[&[&str]] = &[
+    &["obsnme", "name"],
+    &["obsval", "value"],
+    &["weight"],
+    &["obgnme", "group"],
+    &["standard_deviation"],
+    &["less_than"],
+    &["greater_than"],
+];
+const FILE_COLUMNS: &[&[&str]] = &[&["pest_file"], &["model_file"]];
+
+/// How a parameter is estimated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Transform {
+    /// As it is.
+    None,
+    /// By its logarithm.
+    Log,
+    /// Not at all.
+    Fixed,
+    /// In a fixed ratio to the parameter at this place.
+    Tied(usize),
+}
+
+/// A row of the parameter data.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameter {
+    /// In lower case.
+    pub name: String,
+    /// How it is estimated.
+    pub transform: Transform,
+    /// Its initial value.
+    pub value: f64,
+    /// Its least and greatest value.
+    pub bounds: [f64; 2],
+    /// The model is given the value times the first, plus the second.
+    pub scale_and_offset: [f64; 2],
+    /// Its `standard_deviation`, which for a log parameter is that of the base-10 logarithm.
+    pub sd: Option<f64>,
+}
+
+/// A row of the observation data.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Observation {
+    /// In lower case.
+    pub name: String,
+    /// What was measured.
+    pub value: f64,
+    /// 0 if it is not to be fitted.
+    pub weight: f64,
+    /// Its `standard_deviation`.
+    pub sd: Option<f64>,
+}
+
+/// A control file, classic or of version 2, read without opening the model's own files.
+#[derive(Clone, Debug)]
+pub struct Control {
+    /// All parameters, in order.
+    pub parameters: Vec<Parameter>,
+    /// All observations, in order.
+    pub observations: Vec<Observation>,
+    /// Shell lines that run the model.
+    pub commands: Vec<String>,
+    /// Each template and its model file, relative to the control file.
+    pub templates: Vec<[PathBuf; 2]>,
+    /// Each instruction file and its model file, likewise.
+    pub instructions: Vec<[PathBuf; 2]>,
+    /// The control variables that have a meaning here.
+    pub options: Options,
+    /// What is ignored, or doubtful.
+    pub notes: Vec<String>,
+}
+
+impl Control {
+    /// Reads `bytes`, the control file at `path`, and its external tables.
+    ///
+    /// # Errors
+    /// If it holds a mistake, or asks for something without which the answer would mean nothing.
+    pub fn parse(bytes: &[u8], path: &Path) -> Result<Self, Error> {
+        let text = enkf_formats::decode(bytes).map_err(|error| Error::in_file(path, error))?;
+        let mut file = File { sections: sections::split(path, &text)?, path, notes: Vec::new() };
+        let (classic, keywords) =
+            (file.inline("control data"), file.inline("control data keyword"));
+        let mut options =
+            Options::read(keywords.iter().chain(&file.inline("++")), &mut file.notes)?;
+        if let Some(row) = classic.get(6) {
+            options.iterations = options.iterations.or(Some(row.number(0, "NOPTMAX")? as i64));
+        }
+        let parameters = parameters(&file.rows("parameter data", PARAMETER_COLUMNS, 2)?)?;
+        let observations = observations(&file.rows("observation data", OBSERVATION_COLUMNS, 3)?)?;
+        if let Some(row) = classic.get(1) {
+            let counts = [("NPAR", parameters.len()), ("NOBS", observations.len())];
+            for (place, (name, found)) in counts.into_iter().enumerate() {
+                let stated = row.number(place, name)?;
+                if stated != found as f64 {
+                    file.notes.push(format!(
+                        "{name} is {stated}, but {found} are listed; those are used"
+                    ));
+                }
+            }
+        }
+        let commands: Vec<String> =
+            file.inline("model command line").iter().map(|row| unquoted(&row.text)).collect();
+        if commands.len() > 1 {
+            file.notes.push("there are several model command lines: each member runs them all in turn, and DERCOM is ignored".to_owned());
+        }
+        let (templates, instructions) = file.model_files(classic.get(2))?;
+        for (count, what) in [
+            (
+                parameters
+                    .iter()
+                    .filter(|parameter| {
+                        matches!(parameter.transform, Transform::None | Transform::Log)
+                    })
+                    .count(),
+                "adjustable parameter",
+            ),
+            (
+                observations.iter().filter(|observation| observation.weight > 0.0).count(),
+                "observation with a weight above 0",
+            ),
+            (commands.len(), "model command line"),
+            (templates.len(), "template"),
+            (instructions.len(), "instruction file"),
+        ] {
+            if count == 0 {
+                return Err(Error::File {
+                    path: path.to_owned(),
+                    line: None,
+                    message: format!("it lists no {what}"),
+                });
+            }
+        }
+        Ok(Self {
+            parameters,
+            observations,
+            commands,
+            templates,
+            instructions,
+            options,
+            notes: file.leftovers(),
+        })
+    }
+}
+
+/// The sections that have not been read yet.
+struct File<'a> {
+    sections: Vec<Section>,
+    path: &'a Path,
+    notes: Vec<String>,
+}
+
+type Pairs = Vec<[PathBuf; 2]>;
+
+impl File<'_> {
+    fn take(&mut self, name: &str, is_external: bool) -> Vec<Row> {
+        let taken = self
+            .sections
+            .extract_if(.., |section| section.name == name && section.is_external == is_external);
+        taken.flat_map(|section| section.rows).collect()
+    }
+
+    fn inline(&mut self, name: &str) -> Vec<Row> {
+        self.take(name, false)
+    }
+
+    fn rows(
+        &mut self,
+        name: &str,
+        columns: &[&[&str]],
+        required: usize,
+    ) -> Result<Vec<Row>, Error> {
+        let mut rows = self.inline(name);
+        // What follows the classic entries is a remark, not one of the columns that only tables have.
+        let classic = if columns == PARAMETER_COLUMNS { 10 } else { 4 };
+        rows.iter_mut().for_each(|row| row.entries.truncate(classic));
+        for listing in self.take(name, true) {
+            let path = locate(
+                self.path.parent().unwrap_or(Path::new("")),
+                &listing.file(0, "the file's name")?,
+            );
+            rows.extend(sections::external(&listing, &path, columns, required)?);
+        }
+        Ok(rows)
+    }
+
+    /// In one section for both, `counts` says how many are templates.
+    fn model_files(&mut self, counts: Option<&Row>) -> Result<(Pairs, Pairs), Error> {
+        let mut inputs = self.rows("model input", FILE_COLUMNS, 2)?;
+        let mut outputs = self.rows("model output", FILE_COLUMNS, 2)?;
+        let both = self.inline("model input/output");
+        let stated = counts.map(|row| row.number(0, "NTPLFLE")).transpose()?;
+        for (place, row) in both.into_iter().enumerate() {
+            let is_named_so = row.word(0, "the file's name")?.ends_with(".tpl");
+            let is_template = stated.map_or(is_named_so, |count| (place as f64) < count);
+            if is_template { &mut inputs } else { &mut outputs }.push(row);
+        }
+        let pairs = |rows: Vec<Row>| -> Result<Pairs, Error> {
+            rows.iter()
+                .map(|row| Ok([row.file(0, "the PEST file")?, row.file(1, "the model's file")?]))
+                .collect()
+        };
+        Ok((pairs(inputs)?, pairs(outputs)?))
+    }
+
+    fn leftovers(mut self) -> Vec<String> {
+        for row in self.inline("observation groups").iter().filter(|row| row.entries.len() > 1) {
+            let (group, file) = (listed(&row.entries[..1]), listed(&row.entries[1..]));
+            self.notes.push(format!("the covariance or target of the group `{group}` ({file}) is not supported, and this changes the answer: the noise comes from the weights"));
+        }
+        self.sections
+            .retain(|section| !section.rows.is_empty() && !section.name.ends_with(" groups"));
+        if self.sections.extract_if(.., |section| section.name == "prior information").count() > 0 {
+            self.notes.push("the `prior information` equations are not used, and this changes the answer: the prior comes from the initial values and bounds".to_owned());
+        }
+        let names: Vec<_> = self.sections.iter().map(|section| &section.name).collect();
+        self.notes.extend(
+            (!names.is_empty()).then(|| format!("these sections are ignored: {}", listed(&names))),
+        );
+        self.notes
+    }
+}
+
+/// Windows wants quotes round a whole line that has quotes in it.
+fn unquoted(line: &str) -> String {
+    let inner = ['"', '\''].into_iter().find_map(|quote| {
+        let inner = line.strip_prefix(quote)?.strip_suffix(quote)?;
+        (!inner.contains(quote) || inner.starts_with(quote)).then_some(inner)
+    });
+    inner.unwrap_or(line).to_owned()
+}
+
+fn positive_sd(row: &Row, place: usize) -> Result<Option<f64>, Error> {
+    match row.optional_number(place, "standard_deviation")? {
+        Some(sd) if sd <= 0.0 => {
+            Err(row.error(format!("standard_deviation must be positive, but is {sd}")))
+        }
+        sd => Ok(sd),
+    }
+}
+
+fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
+    let (ties, rows): (Vec<&Row>, Vec<&Row>) = rows.iter().partition(|row| row.entries.len() == 2);
+    let mut parents = HashMap::new();
+    for row in ties {
+        parents.insert(row.word(0, "PARNME")?, row.word(1, "PARTIED")?);
+    }
+    let mut places = HashMap::new();
+    for (place, row) in rows.iter().enumerate() {
+        if places.insert(row.word(0, "PARNME")?, place).is_some() {
+            return Err(row.error("this parameter is listed twice"));
+        }
+    }
+    let parameter = |row: &&Row| {
+        let (name, value) = (row.word(0, "PARNME")?, row.number(3, "PARVAL1")?);
+        let transform = match &*row.word(1, "PARTRANS")? {
+            "none" => Transform::None,
+            "log" => Transform::Log,
+            "fixed" => Transform::Fixed,
+            "tied" => {
+                let parent = parents.get(&name).cloned().or_else(|| row.word(10, "").ok());
+                let is_free = |&&place: &&usize| {
+                    rows[place].word(1, "").is_ok_and(|kind| kind == "none" || kind == "log")
+                        && rows[place].number(3, "").is_ok_and(|value| value != 0.0)
+                };
+                let place = parent.and_then(|parent| places.get(&parent).filter(is_free));
+                Transform::Tied(*place.ok_or_else(|| row.error(format!("`{name}` must be tied to an adjustable parameter whose initial value is not 0")))?)
+            }
+            other => {
+                return Err(row.error(format!(
+                    "PARTRANS must be none, log, fixed or tied, but is `{}`",
+                    listed(&[other])
+                )));
+            }
+        };
+        let bounds @ [low, high] = [row.number(4, "PARLBND")?, row.number(5, "PARUBND")?];
+        let is_free = matches!(transform, Transform::None | Transform::Log);
+        if is_free && !(low < high && (low..=high).contains(&value)) {
+            return Err(row.error(format!("the bounds of `{name}`, {low} and {high}, must rise and hold its initial value {value}")));
+        } else if transform == Transform::Log && low <= 0.0 {
+            return Err(row.error(format!(
+                "`{name}` is log-transformed, so its lower bound must be positive"
+            )));
+        }
+        let scale_and_offset = [
+            row.optional_number(7, "SCALE")?.unwrap_or(1.0),
+            row.optional_number(8, "OFFSET")?.unwrap_or(0.0),
+        ];
+        Ok(Parameter {
+            name,
+            transform,
+            value,
+            bounds,
+            scale_and_offset,
+            sd: if is_free { positive_sd(row, 11)? } else { None },
+        })
+    };
+    rows.iter().map(parameter).collect()
+}
+
+fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
+    let mut names = HashSet::new();
+    let observation = |row: &Row| {
+        let (name, weight) = (row.word(0, "OBSNME")?, row.number(2, "WEIGHT")?);
+        let group = row.word(3, "").unwrap_or_default();
+        let is_inequality = ["l_", "less_", "g_", "greater_", "<@", ">@"]
+            .iter()
+            .any(|start| group.starts_with(start))
+            || row
+                .optional_number(5, "less_than")?
+                .or(row.optional_number(6, "greater_than")?)
+                .is_some();
+        if !names.insert(name.clone()) {
+            return Err(row.error("this observation is listed twice"));
+        } else if weight < 0.0 {
+            return Err(
+                row.error(format!("the weight of `{name}` must be 0 or more, but is {weight}"))
+            );
+        } else if weight > 0.0 && is_inequality {
+            return Err(row.error(format!("`{name}` in the group `{group}` is an inequality, which is not supported: give it a weight of 0, or make it an ordinary observation")));
+        }
+        let sd = if weight > 0.0 { positive_sd(row, 4)? } else { None };
+        Ok(Observation { name, value: row.number(1, "OBSVAL")?, weight, sd })
+    };
+    rows.iter().map(observation).collect()
+}

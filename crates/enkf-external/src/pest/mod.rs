@@ -1,0 +1,78 @@
+//! The files of PEST and PEST++: templates, instructions and control files.
+
+mod control;
+mod instructions;
+mod options;
+mod sections;
+mod template;
+
+use std::path::{Path, PathBuf};
+
+pub use control::{Control, Observation, Parameter, Transform};
+pub use instructions::Instructions;
+pub use options::Options;
+pub use template::{Field, Template};
+
+use enkf_formats::Error;
+
+/// `name` under `folder`. Where there is no such entry, one that differs in case alone will do, as
+/// it does on Windows.
+pub fn locate(folder: &Path, name: &Path) -> PathBuf {
+    name.iter().fold(folder.to_owned(), |parent, part| {
+        let similar = || {
+            let entries = std::fs::read_dir(Path::new(".").join(&parent)).ok()?.flatten();
+            entries
+                .map(|entry| entry.file_name())
+                .filter(|other| other.eq_ignore_ascii_case(part))
+                .min()
+        };
+        match parent.join(part) {
+            exact if exact.exists() => exact,
+            exact => similar().map_or(exact, |other| parent.join(other)),
+        }
+    })
+}
+
+/// The first few of `names`, and how many more there are.
+pub fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST: usize = 12;
+    let shown: Vec<_> =
+        names.iter().take(MOST).map(|name| crate::error::printable(name.as_ref())).collect();
+    let more = names.len() - shown.len();
+    shown.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+}
+
+/// The bytes of a file that is read by columns. UTF-16 becomes UTF-8, and nothing else is decoded.
+fn plain_bytes(bytes: &[u8]) -> Result<Vec<u8>, Error> {
+    if bytes.starts_with(b"\xff\xfe")
+        || bytes.starts_with(b"\xfe\xff")
+        || bytes.iter().take(2).any(|&byte| byte == 0)
+    {
+        return enkf_formats::decode(bytes).map(String::into_bytes);
+    }
+    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    let mut bytes = bytes.strip_suffix(b"\x1a").unwrap_or(bytes).to_vec();
+    if !bytes.contains(&b'\n') {
+        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+    }
+    Ok(bytes)
+}
+
+/// The delimiter on the first line, which starts with one of `words`.
+fn delimiter(bytes: &[u8], words: [&str; 2]) -> Result<u8, Error> {
+    let first = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
+    let rest = first
+        .split_at_checked(3)
+        .filter(|(word, _)| words.iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes())));
+    match rest.map(|(_, rest)| rest.trim_ascii()) {
+        Some(&[delimiter]) if delimiter.is_ascii_punctuation() => Ok(delimiter),
+        _ => Err(Error::at(
+            1,
+            format!("expected `{} ~`, with any one punctuation mark in place of ~", words[0]),
+        )),
+    }
+}
+
+fn lowercase(bytes: &[u8]) -> String {
+    enkf_formats::decode(bytes).unwrap_or_default().trim().to_lowercase()
+}

@@ -1,0 +1,121 @@
+use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use enkf_traits::Failure;
+
+use crate::error::printable;
+use crate::{Answer, Error, Exchange, Member, Simulator, Supervision, process};
+
+const LOG: &str = "enkf.log";
+
+/// A program that runs in a fresh folder for each member.
+pub struct Program<'a> {
+    /// The program and its arguments, passed on with no shell. It must not be empty.
+    pub command: &'a [String],
+    /// Files or empty folders to copy in: where each is, and its path in the member's folder.
+    pub files: &'a [(PathBuf, PathBuf)],
+    /// How inputs and outputs pass.
+    pub exchange: &'a Exchange,
+    /// Where members' folders are made. A folder is removed when its member succeeds.
+    pub scratch: &'a Path,
+    /// Where the folders of failed members are moved.
+    pub failures: &'a Path,
+}
+
+impl Program<'_> {
+    /// The log of a member that failed, among `failures`.
+    pub fn log(failures: &Path, iteration: usize, member: usize) -> PathBuf {
+        kept_folder(failures, iteration, member).join(LOG)
+    }
+
+    /// The last `count` lines of a log that hold anything, fit to print.
+    pub fn last_lines(log: &Path, count: usize) -> Vec<String> {
+        let mut bytes = Vec::new();
+        let _ = File::open(log).and_then(|mut file| {
+            file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(8192)))?;
+            file.take(8192).read_to_end(&mut bytes)
+        });
+        let text = String::from_utf8_lossy(&bytes);
+        let mut lines: Vec<_> =
+            text.lines().map(printable).filter(|line| !line.is_empty()).collect();
+        lines.split_off(lines.len().saturating_sub(count))
+    }
+
+    fn attempt(
+        &self,
+        folder: &Path,
+        member: &Member<'_>,
+        supervision: Supervision<'_>,
+    ) -> Result<Answer, Error> {
+        for (source, name) in self.files.iter().filter(|(_, name)| !self.exchange.replaces(name)) {
+            let target = folder.join(name);
+            let copied = if source.is_dir() {
+                fs::create_dir_all(&target)
+            } else {
+                fs::create_dir_all(target.parent().unwrap_or(folder))
+                    .and_then(|()| fs::copy(source, &target).map(drop))
+            };
+            copied.map_err(Error::io(if source.exists() { &target } else { source }))?;
+        }
+        let log = folder.join(LOG);
+        let output = File::create(&log).map_err(Error::io(&log))?;
+        if let Err(failure) = self.exchange.write(folder, member.inputs)? {
+            return Ok(Err(failure));
+        }
+        // A program that was copied in comes before one of the same name on the PATH.
+        let own = folder.join(&self.command[0]);
+        let mut command =
+            Command::new(if own.is_file() { &own } else { Path::new(&self.command[0]) });
+        command
+            .args(&self.command[1..])
+            .current_dir(folder)
+            .env("ENKF_MEMBER", member.index.to_string())
+            .env("ENKF_ITERATION", member.iteration.to_string())
+            .stdin(Stdio::null())
+            .stdout(output.try_clone().map_err(Error::io(&log))?)
+            .stderr(output);
+        Ok(match process::run(&mut command, supervision)? {
+            None => Err(supervision.overdue()),
+            Some(status) if status.success() => supervision.checked(self.exchange.read(folder)),
+            Some(status) => {
+                // The folder's name is random, and would make each reason differ from the next.
+                let last = Self::last_lines(&log, 1).pop().map(|line| format!(": {line}"));
+                let last = last.unwrap_or_default().replace(&folder.display().to_string(), ".");
+                Err(Failure::new(match status.code() {
+                    Some(code) => format!("it exited with status {code}{last}"),
+                    None => format!("it was ended by {status}{last}"),
+                }))
+            }
+        })
+    }
+}
+
+impl Simulator for Program<'_> {
+    fn run(&self, member: &Member<'_>, supervision: Supervision<'_>) -> Result<Answer, Error> {
+        let kept = kept_folder(self.failures, member.iteration, member.index);
+        let mut retries = 0..supervision.retries;
+        loop {
+            // A random name keeps clear of what a killed run may still be writing.
+            let prefix = format!("member-{}-", member.index);
+            let folder = tempfile::Builder::new().prefix(&prefix).tempdir_in(self.scratch);
+            let folder = folder.map_err(Error::io(self.scratch))?;
+            let answer = self.attempt(folder.path(), member, supervision)?;
+            if answer.is_err() && retries.next().is_some() {
+                continue;
+            }
+            let _ = fs::remove_dir_all(&kept);
+            if answer.is_err() {
+                fs::create_dir_all(self.failures)
+                    .and_then(|()| fs::rename(folder.keep(), &kept))
+                    .map_err(Error::io(&kept))?;
+            }
+            return Ok(answer);
+        }
+    }
+}
+
+fn kept_folder(failures: &Path, iteration: usize, member: usize) -> PathBuf {
+    failures.join(format!("iteration-{iteration}-member-{member}"))
+}

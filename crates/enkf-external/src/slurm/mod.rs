@@ -1,0 +1,200 @@
+//! One Slurm job array for each iteration. The tasks write their results into the journal, so the
+//! scheduler is asked only about tasks that may have died.
+
+mod queue;
+mod script;
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant, SystemTime};
+
+use enkf_traits::Failure;
+use serde::{Deserialize, Serialize};
+
+use crate::journal::write_whole;
+use crate::{Error, Journal};
+use queue::Task;
+
+/// How long `squeue` may keep failing before the run stops, to be resumed later.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+/// The settings for a cluster.
+#[derive(Clone, Debug)]
+pub struct Slurm {
+    /// Passed to `sbatch` as they are.
+    pub options: Vec<String>,
+    /// Shell lines that each task runs first, such as `module load`.
+    pub setup: Vec<String>,
+    /// The members in one task. It is raised as far as `max_array` needs.
+    pub batch: usize,
+    /// The most tasks in one array.
+    pub max_array: usize,
+    /// The most tasks that run at once.
+    pub concurrent: Option<usize>,
+    /// The time between calls of `squeue`.
+    pub poll: Duration,
+    /// The longest that one member can take, from which the tasks' time limit is set.
+    pub time_per_member: Option<Duration>,
+}
+
+/// A job array. It is stored before it is submitted, so that it can always be found again.
+#[derive(Serialize, Deserialize)]
+pub struct Array {
+    format: u32,
+    /// Its job name, which no other job has.
+    name: String,
+    /// The members of each task.
+    tasks: Vec<Vec<usize>>,
+}
+
+impl Array {
+    /// The array that was last submitted for the journal in `folder`.
+    pub fn stored(folder: &Path) -> Option<Self> {
+        let array: Self = serde_json::from_slice(&std::fs::read(Self::path(folder)).ok()?).ok()?;
+        (array.format == 1).then_some(array)
+    }
+
+    /// The members of the task that this process is.
+    pub fn own_members(&self) -> Option<&[usize]> {
+        let task: usize = std::env::var("SLURM_ARRAY_TASK_ID").ok()?.parse().ok()?;
+        self.tasks.get(task).map(Vec::as_slice)
+    }
+
+    /// Cancels whatever is left of it.
+    ///
+    /// # Errors
+    /// If `scancel` fails.
+    pub fn cancel(&self) -> Result<(), Error> {
+        queue::cancel(&self.name)
+    }
+
+    fn path(folder: &Path) -> PathBuf {
+        folder.join("array.json")
+    }
+}
+
+impl Slurm {
+    /// Gives each of `members` an answer in `journal`. Each task runs `command`, which must record
+    /// the answers of [`Array::own_members`]. An array that is still in the queue is waited for, and
+    /// not submitted again. `progress` is told how many members are left, and why they wait.
+    ///
+    /// # Errors
+    /// If the scheduler refuses the job or stops answering, or `stop` is set. That cancels the job.
+    pub fn run(
+        &self,
+        members: &[usize],
+        command: &[String],
+        journal: &Journal,
+        stop: &AtomicBool,
+        progress: &dyn Fn(usize, &str),
+    ) -> Result<(), Error> {
+        let follow = |array: Array, is_new| match self
+            .follow(&array, is_new, journal, stop, progress)
+        {
+            Err(Error::Interrupted) => {
+                array.cancel()?;
+                let path = Array::path(journal.folder());
+                std::fs::remove_file(&path).map_err(Error::io(&path)).and(Err(Error::Interrupted))
+            }
+            other => other,
+        };
+        Array::stored(journal.folder()).map_or(Ok(()), |array| follow(array, false))?;
+        match &journal.unanswered(members.iter().copied())[..] {
+            [] => Ok(()),
+            left => follow(self.submit(left, command, journal)?, true),
+        }
+    }
+
+    fn submit(
+        &self,
+        members: &[usize],
+        command: &[String],
+        journal: &Journal,
+    ) -> Result<Array, Error> {
+        let batch = self.batch.max(members.len().div_ceil(self.max_array));
+        let unique =
+            format!("{:?} {:?} {}", journal.folder(), SystemTime::now(), std::process::id());
+        let unique = xxhash_rust::xxh3::xxh3_64(unique.as_bytes()) >> 16;
+        let name = format!("enkf-{}-{unique:012x}", journal.iteration());
+        let array =
+            Array { format: 1, name, tasks: members.chunks(batch).map(Vec::from).collect() };
+        let json = serde_json::to_vec(&array).expect("names and numbers are valid JSON");
+        write_whole(&Array::path(journal.folder()), &json)?;
+        let text = script::text(self, batch, command, journal.folder())?;
+        write_whole(&journal.folder().join(script::NAME), text.as_bytes())?;
+        queue::submit(&script::arguments(self, &array, journal.folder()))?;
+        Ok(array)
+    }
+
+    /// Waits until no task of `array` is both alive and owing an answer. Members whose tasks died
+    /// have failed; but those of an array that was not seen to run are left to be submitted again.
+    fn follow(
+        &self,
+        array: &Array,
+        is_new: bool,
+        journal: &Journal,
+        stop: &AtomicBool,
+        progress: &dyn Fn(usize, &str),
+    ) -> Result<(), Error> {
+        let mut owed = array.tasks.clone();
+        let (start, mut note) = (Instant::now(), String::new());
+        let (mut asked, mut answered) = (is_new.then_some(start), start);
+        // A shared file system may show a result late, so a task must be found dead twice.
+        let mut dead: Vec<Option<String>> = vec![None; owed.len()];
+        let (mut was_alive, mut needs_cancelling) = (vec![is_new; owed.len()], false);
+        loop {
+            owed.iter_mut()
+                .for_each(|members| *members = journal.unanswered(members.iter().copied()));
+            let left = owed.iter().map(Vec::len).sum();
+            progress(left, &note);
+            if left == 0 {
+                return if needs_cancelling { array.cancel() } else { Ok(()) };
+            } else if stop.load(Ordering::Relaxed) {
+                return Err(Error::Interrupted);
+            } else if asked.is_some_and(|asked| asked.elapsed() < self.poll) {
+                let pause =
+                    (start.elapsed() / 20).clamp(Duration::from_millis(50), Duration::from_secs(1));
+                std::thread::sleep(pause.min(self.poll));
+                continue;
+            }
+            asked = Some(Instant::now());
+            let mut tasks = match queue::tasks(&array.name) {
+                Ok(tasks) => tasks,
+                Err(error) if answered.elapsed() > PATIENCE => return Err(error),
+                Err(error) => {
+                    note = error.to_string();
+                    continue;
+                }
+            };
+            (answered, note) = (Instant::now(), String::new());
+            for (index, members) in
+                owed.iter_mut().enumerate().filter(|(_, members)| !members.is_empty())
+            {
+                let ending = match tasks.remove(&index) {
+                    Some(Task::Alive(waiting_for)) => {
+                        (was_alive[index], dead[index]) = (true, None);
+                        note = waiting_for
+                            .map_or(note, |reason| format!("waiting in the queue: {reason}"));
+                        continue;
+                    }
+                    Some(Task::Ended(state)) => {
+                        needs_cancelling = true;
+                        was_alive[index] |= state == "TIMEOUT" || state == "OUT_OF_MEMORY";
+                        format!("its Slurm task ended as {state} with no result")
+                    }
+                    None => "its Slurm task left the queue with no result".to_owned(),
+                };
+                if !was_alive[index] {
+                    members.clear();
+                } else if let Some(reason) = dead[index].replace(ending) {
+                    let last =
+                        crate::Program::last_lines(&script::log(journal.folder(), index), 1).pop();
+                    let reason = reason + &last.map(|line| format!(": {line}")).unwrap_or_default();
+                    for member in journal.unanswered(members.iter().copied()) {
+                        journal.record(member, &Err(Failure::new(&reason)))?;
+                    }
+                }
+            }
+        }
+    }
+}

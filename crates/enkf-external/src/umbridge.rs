@@ -1,0 +1,249 @@
+//! A client for version 1.0 of the UM-Bridge protocol.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use enkf_traits::Failure;
+use serde_json::{Value, json};
+
+use crate::error::printable;
+use crate::{Answer, Error, Member, Simulator, Supervision};
+
+const HANDSHAKE: Duration = Duration::from_secs(30);
+const LARGEST_REPLY: u64 = 1 << 30;
+
+/// A model behind a UM-Bridge server or load balancer.
+pub struct Umbridge {
+    agent: ureq::Agent,
+    url: String,
+    name: String,
+    config: Value,
+    input_sizes: Vec<usize>,
+    output_len: usize,
+}
+
+enum Trouble {
+    /// Nothing was sent, so the member is not to blame.
+    Unreachable(String),
+    Overdue,
+    Refused(String),
+    Interrupted,
+}
+
+impl Umbridge {
+    /// Asks the server at `url` for the sizes of the model `name`, or of its only model.
+    ///
+    /// # Errors
+    /// If the server does not answer, speaks another version, or cannot evaluate that model.
+    pub fn connect(
+        url: &str,
+        name: Option<&str>,
+        config: Value,
+        supervision: Supervision<'_>,
+    ) -> Result<Self, Error> {
+        // Members go to this address alone: through no proxy, and after no redirection.
+        let settings = ureq::Agent::config_builder().proxy(None).max_redirects(0);
+        let settings = settings.http_status_as_error(false).max_idle_connections(0);
+        let agent = settings.timeout_connect(Some(HANDSHAKE)).build().new_agent();
+        let url = url.trim_end_matches('/').to_owned();
+        let mut model = Self {
+            agent,
+            url,
+            name: String::new(),
+            config,
+            input_sizes: Vec::new(),
+            output_len: 0,
+        };
+        // A load balancer starts a job for each of these questions, and that may wait in a queue.
+        let ask = |model: &Self, path, body: Option<Value>| {
+            let timeout = body
+                .is_none()
+                .then_some(HANDSHAKE)
+                .or(supervision.timeout.map(|limit| limit.max(HANDSHAKE)));
+            model.request(path, body, Supervision { timeout, ..supervision }).map_err(|trouble| {
+                match trouble {
+                    Trouble::Interrupted => Error::Interrupted,
+                    Trouble::Overdue => model.unusable(format_args!("does not answer {path}")),
+                    Trouble::Unreachable(why) => {
+                        model.unusable(format_args!("cannot be reached: {why}"))
+                    }
+                    Trouble::Refused(why) => {
+                        model.unusable(format_args!("failed on {path}: {why}"))
+                    }
+                }
+            })
+        };
+
+        let info = ask(&model, "/Info", None)?;
+        if info["protocolVersion"].as_f64() != Some(1.0) {
+            let version = printable(&info["protocolVersion"].to_string());
+            return Err(model.unusable(format_args!("speaks version {version}, not 1.0")));
+        }
+        let names: Vec<&str> =
+            info["models"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
+        model.name = match (name, &names[..]) {
+            (Some(name), _) if names.contains(&name) => name.to_owned(),
+            (None, [only]) => (*only).to_owned(),
+            _ => {
+                let names = printable(&names.join(", "));
+                return Err(
+                    model.unusable(format_args!("has these models: {names}. Name one of them"))
+                );
+            }
+        };
+        let support = ask(&model, "/ModelInfo", Some(json!({ "name": model.name })))?;
+        if support["support"]["Evaluate"] != true {
+            return Err(model.unusable("does not support Evaluate"));
+        }
+        let sizes = |path, key: &str| {
+            let mut reply =
+                ask(&model, path, Some(json!({ "name": model.name, "config": model.config })))?;
+            let sizes = reply
+                .get_mut(key)
+                .and_then(|sizes| serde_json::from_value::<Vec<u32>>(sizes.take()).ok());
+            let sizes = sizes.ok_or_else(|| model.unusable(format_args!("gave no `{key}`")))?;
+            Ok::<Vec<usize>, Error>(sizes.into_iter().map(|size| size as usize).collect())
+        };
+        let (inputs, outputs) =
+            (sizes("/InputSizes", "inputSizes")?, sizes("/OutputSizes", "outputSizes")?);
+        (model.input_sizes, model.output_len) = (inputs, outputs.iter().sum());
+        Ok(model)
+    }
+
+    /// The number of inputs in all the model's blocks. A member must have as many.
+    pub fn input_len(&self) -> usize {
+        self.input_sizes.iter().sum()
+    }
+
+    /// The number of outputs in all its blocks.
+    pub fn output_len(&self) -> usize {
+        self.output_len
+    }
+
+    fn unusable(&self, why: impl std::fmt::Display) -> Error {
+        Error::Unavailable(format!("the UM-Bridge server at {} {why}", self.url))
+    }
+
+    /// The request blocks, so it goes on a thread that an interruption can leave behind.
+    fn request(
+        &self,
+        path: &str,
+        body: Option<Value>,
+        supervision: Supervision<'_>,
+    ) -> Result<Value, Trouble> {
+        let (agent, url, timeout) =
+            (self.agent.clone(), format!("{}{path}", self.url), supervision.timeout);
+        let (sender, receiver) = mpsc::channel();
+        std::thread::Builder::new()
+            .spawn(move || sender.send(exchange(&agent, &url, body, timeout)).is_ok())
+            .map_err(|error| Trouble::Unreachable(error.to_string()))?;
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(50)) {
+                Ok(reply) => return reply,
+                Err(RecvTimeoutError::Timeout) if supervision.go_on().is_ok() => {}
+                Err(_) => return Err(Trouble::Interrupted),
+            }
+        }
+    }
+
+    fn outputs(&self, reply: &Value) -> Answer {
+        let blocks = reply["output"].as_array().into_iter().flatten().filter_map(Value::as_array);
+        let outputs: Vec<f64> =
+            blocks.flatten().map(|value| value.as_f64().unwrap_or(f64::NAN)).collect();
+        if outputs.len() == self.output_len {
+            return Ok(outputs);
+        }
+        Err(Failure::new(format!(
+            "the server gave {} outputs, not {}",
+            outputs.len(),
+            self.output_len
+        )))
+    }
+}
+
+impl Simulator for Umbridge {
+    fn run(&self, member: &Member<'_>, supervision: Supervision<'_>) -> Result<Answer, Error> {
+        if member.inputs.iter().any(|input| !input.is_finite()) {
+            return Ok(Err(Failure::new("one of its parameters is not finite")));
+        }
+        let mut rest = member.inputs;
+        let blocks: Vec<_> =
+            self.input_sizes.iter().filter_map(|&size| rest.split_off(..size)).collect();
+        let body = json!({ "name": self.name, "input": blocks, "config": self.config });
+        let (mut retries, mut pauses) = (0..supervision.retries, [1, 2, 4].into_iter());
+        loop {
+            let answer = match self.request("/Evaluate", Some(body.clone()), supervision) {
+                Ok(reply) => supervision.checked(self.outputs(&reply)),
+                Err(Trouble::Interrupted) => return Err(Error::Interrupted),
+                Err(Trouble::Overdue) => Err(supervision.overdue()),
+                Err(Trouble::Refused(why)) => Err(Failure::new(why)),
+                // The server may be starting again.
+                Err(Trouble::Unreachable(why)) => {
+                    let gone = || self.unusable(format_args!("cannot be reached: {why}"));
+                    for _ in 0..10 * pauses.next().ok_or_else(gone)? {
+                        supervision.go_on()?;
+                        std::thread::sleep(Duration::from_millis(100));
+                    }
+                    continue;
+                }
+            };
+            if answer.is_ok() || retries.next().is_none() {
+                return Ok(answer);
+            }
+        }
+    }
+}
+
+fn exchange(
+    agent: &ureq::Agent,
+    url: &str,
+    body: Option<Value>,
+    timeout: Option<Duration>,
+) -> Result<Value, Trouble> {
+    use std::io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    let response = match body {
+        Some(body) => {
+            let request = agent.post(url).config().timeout_global(timeout).build();
+            request.content_type("application/json").send(body.to_string())
+        }
+        None => agent.get(url).config().timeout_global(timeout).build().call(),
+    };
+    let reply = response.and_then(|mut response| {
+        let bytes = response.body_mut().with_config().limit(LARGEST_REPLY).read_to_vec()?;
+        Ok((response.status(), String::from_utf8_lossy(&bytes).into_owned()))
+    });
+    let (status, text) = reply.map_err(|error| match &error {
+        ureq::Error::Timeout(ureq::Timeout::Connect | ureq::Timeout::Resolve) => {
+            Trouble::Unreachable(error.to_string())
+        }
+        ureq::Error::Timeout(_) => Trouble::Overdue,
+        ureq::Error::Io(cause)
+            if matches!(
+                cause.kind(),
+                BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof
+            ) =>
+        {
+            Trouble::Refused("the server broke off the connection".to_owned())
+        }
+        ureq::Error::Protocol(_) | ureq::Error::BodyExceedsLimit(_) => {
+            Trouble::Refused(format!("the reply is not valid: {error}"))
+        }
+        _ => Trouble::Unreachable(error.to_string()),
+    })?;
+    // Python writes NaN and Infinity, which JSON lacks.
+    let nulled =
+        || text.replace("-Infinity", "null").replace("Infinity", "null").replace("NaN", "null");
+    match serde_json::from_str::<Value>(&text).or_else(|_| serde_json::from_str(&nulled())) {
+        Ok(reply) if reply.get("error").is_some() => {
+            let [kind, message] = ["type", "message"]
+                .map(|key| printable(reply["error"][key].as_str().unwrap_or_default()));
+            Err(Trouble::Refused(format!("the server answered {kind}: {message}")))
+        }
+        Ok(reply) if status.is_success() => Ok(reply),
+        _ => Err(Trouble::Refused(format!(
+            "the server answered with status {}: {}",
+            status.as_u16(),
+            printable(&text)
+        ))),
+    }
+}

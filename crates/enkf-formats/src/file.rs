@@ -1,0 +1,42 @@
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+
+use crate::Error;
+
+/// The largest file that is read.
+const MOST_BYTES: u64 = 16_000_000_000;
+/// The most that is read from a pipe or a device, whose size is not known beforehand.
+const MOST_STREAMED: u64 = 250_000_000;
+
+/// The bytes of a file.
+///
+/// # Errors
+/// If it cannot be read, is larger than 16 GB, or does not fit in memory.
+pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
+    let unreadable = |error: std::io::Error| match error.kind() {
+        ErrorKind::NotFound => Error::new("there is no such file"),
+        ErrorKind::IsADirectory => Error::new("this is a folder, not a file"),
+        _ => Error::new(format!("cannot read it: {error}")),
+    };
+    let file = std::fs::File::open(path).map_err(unreadable)?;
+    let metadata = file.metadata().map_err(unreadable)?;
+    let most = if metadata.is_file() { MOST_BYTES } else { MOST_STREAMED };
+    let too_large =
+        || Error::new(format!("it is larger than the limit of {} GB", most as f64 / 1e9));
+    if metadata.len() > most {
+        return Err(too_large());
+    }
+    let mut bytes = reserved(metadata.len() as usize)?;
+    file.take(most + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > most { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Room for `len` values, or an error in place of an abort.
+pub(crate) fn reserved<T>(len: usize) -> Result<Vec<T>, Error> {
+    let mut values = Vec::new();
+    values.try_reserve_exact(len).map_err(|_| {
+        let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
+        Error::new(format!("reading it needs {gigabytes:.1} GB of memory, which is not to be had"))
+    })?;
+    Ok(values)
+}

@@ -1,0 +1,124 @@
+//! Excel workbooks. A sheet becomes text, so that it passes through the same readers as a CSV file.
+
+use std::fmt::Write;
+use std::io::Cursor;
+
+use calamine::{Data, Reader, SheetVisible, Xlsx};
+
+use crate::error::{Error, excerpt};
+
+/// The most cells, empty ones included, between a sheet's first and last value.
+const MOST_CELLS: u64 = 100_000_000;
+
+pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04")
+}
+
+/// The sheet of this name in an `.xlsx` workbook, as CSV text with a line for each row.
+///
+/// # Errors
+/// If the bytes are not such a workbook, or it has no such sheet.
+pub fn sheet(bytes: &[u8], name: &str) -> Result<String, Error> {
+    let mut workbook = open(bytes)?;
+    let names = workbook.sheet_names();
+    match names.iter().find(|sheet| sheet.to_lowercase() == name.to_lowercase()) {
+        Some(name) => as_csv(&mut workbook, name),
+        None => Err(Error::new(format!(
+            "there is no sheet {}; there are {}",
+            excerpt(name),
+            quoted(&names)
+        ))),
+    }
+}
+
+/// The one visible sheet that holds anything, or else the one that `is_meant`.
+pub(crate) fn only_sheet(bytes: &[u8], is_meant: impl Fn(&str) -> bool) -> Result<String, Error> {
+    let mut workbook = open(bytes)?;
+    let is_shown = |sheet: &&calamine::Sheet| {
+        sheet.visible == SheetVisible::Visible && sheet.typ == calamine::SheetType::WorkSheet
+    };
+    let names: Vec<_> = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(is_shown)
+        .map(|sheet| sheet.name.clone())
+        .collect();
+    let mut sheets = Vec::new();
+    for name in names {
+        let text = as_csv(&mut workbook, &name)?;
+        sheets.extend((!text.is_empty()).then_some((name, text)));
+    }
+    if sheets.len() > 1 && sheets.iter().any(|(_, text)| is_meant(text)) {
+        sheets.retain(|(_, text)| is_meant(text));
+    }
+    if sheets.len() > 1 {
+        let names: Vec<_> = sheets.into_iter().map(|(name, _)| name).collect();
+        return Err(Error::new(format!(
+            "which of the sheets {} is meant? Name it, as in file.xlsx:{}",
+            quoted(&names),
+            names[0]
+        )));
+    }
+    Ok(sheets.pop().map(|(_, text)| text).unwrap_or_default())
+}
+
+fn quoted(names: &[String]) -> String {
+    names.iter().map(|name| excerpt(name)).collect::<Vec<_>>().join(", ")
+}
+
+fn open(bytes: &[u8]) -> Result<Xlsx<Cursor<&[u8]>>, Error> {
+    Xlsx::new(Cursor::new(bytes)).map_err(|error| {
+        Error::new(format!(
+            "this archive is not a readable .xlsx workbook ({error}); unpack an .npz file first"
+        ))
+    })
+}
+
+/// Cells are read one by one, since a stray one far away would make the whole range huge.
+fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Error> {
+    let damaged = |error| Error::new(format!("the sheet {} is damaged: {error}", excerpt(name)));
+    let (mut reader, mut cells) =
+        (workbook.worksheet_cells_reader(name).map_err(damaged)?, Vec::new());
+    while let Some(cell) = reader.next_cell().map_err(damaged)? {
+        let text = match Data::from(cell.get_value().clone()) {
+            Data::Empty => continue,
+            Data::Float(value) => format!("{value}"),
+            // A date must not pass for the number that stands behind it.
+            Data::DateTime(time) if (0.0..3e6).contains(&time.as_f64()) => {
+                let (year, month, day, hour, minute, ..) = time.to_ymd_hms_milli();
+                format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}")
+            }
+            other => {
+                format!("\"{}\"", other.to_string().replace(['\n', '\r'], " ").replace('"', "\"\""))
+            }
+        };
+        cells.push((cell.get_position(), text));
+    }
+    cells.sort_by_key(|(position, _)| *position);
+    cells.dedup_by_key(|(position, _)| *position);
+    let columns = cells.iter().map(|((_, column), _)| *column);
+    let Some((first, last)) = columns.clone().min().zip(columns.max()) else {
+        return Ok(String::new());
+    };
+    let rows = cells.chunk_by(|a, b| a.0.0 == b.0.0);
+    let last_row = cells.last().map_or(0, |((row, _), _)| u64::from(*row));
+    if rows.clone().count() as u64 * (u64::from(last - first) + 1) + last_row > MOST_CELLS {
+        return Err(Error::new(format!(
+            "the sheet {} spans more than the limit of {MOST_CELLS} cells",
+            excerpt(name)
+        )));
+    }
+    let (mut csv, mut line) = (String::new(), 0);
+    for row in rows {
+        csv += &"\n".repeat((row[0].0.0 - line) as usize);
+        line = row[0].0.0;
+        let mut place = first;
+        for ((_, column), text) in row {
+            let _ = write!(csv, "{}{text}", ",".repeat((column - place) as usize));
+            place = *column;
+        }
+        // The closing comma marks the delimiter even when there is one column.
+        csv += &",".repeat((last - place) as usize + 1);
+    }
+    Ok(csv)
+}

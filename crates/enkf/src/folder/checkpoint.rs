@@ -1,0 +1,206 @@
+//! The checkpoint, format 1: the line `enkf checkpoint 1`, a line of JSON, a line with the XXH3
+//! checksum of that, and then the members as little-endian doubles.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+
+use enkf_core::{Ensemble, Record};
+use enkf_traits::Failure;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use super::{Fingerprints, Folder, Seconds};
+use crate::Iteration;
+use crate::error::{Error, Result};
+use crate::inversion::Progress;
+use crate::statistics::Unreached;
+
+pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
+const MAGIC: &str = "enkf checkpoint ";
+/// Values are converted this many at a time.
+const CHUNK: usize = 8192;
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    /// 0 if the members are still the first ones, and are to be drawn again.
+    members: usize,
+    member_len: usize,
+    members_checksum: u64,
+    history: Vec<Evaluation>,
+    out_of_reach: Vec<Unreached>,
+    seconds: Seconds,
+    inputs: Fingerprints,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Evaluation {
+    misfit: f64,
+    alpha: Option<f64>,
+    spread: Option<f64>,
+    error: Option<f64>,
+    failures: Vec<(usize, String)>,
+}
+
+/// An open checkpoint, whose members are read on demand.
+pub(crate) struct Checkpoint {
+    header: Header,
+    path: PathBuf,
+    file: BufReader<File>,
+    /// Where the members start.
+    offset: u64,
+}
+
+impl Checkpoint {
+    /// Returns the checksum of the members.
+    pub fn save(
+        folder: &Folder,
+        members: Option<&Ensemble>,
+        progress: &Progress,
+        inputs: &Fingerprints,
+    ) -> Result<u64> {
+        let values = members.map_or(&[][..], Ensemble::as_slice);
+        let evaluation = |Iteration { record, spread, error }: &Iteration| Evaluation {
+            misfit: record.misfit,
+            alpha: record.alpha,
+            spread: Some(*spread),
+            error: *error,
+            failures: record
+                .failures
+                .iter()
+                .map(|(member, why)| (*member, why.to_string()))
+                .collect(),
+        };
+        let header = Header {
+            members: members.map_or(0, Ensemble::members),
+            member_len: members.map_or(0, Ensemble::member_len),
+            members_checksum: checksum(values),
+            history: progress.history.iter().map(evaluation).collect(),
+            out_of_reach: progress.out_of_reach.clone(),
+            seconds: progress.seconds,
+            inputs: inputs.clone(),
+        };
+        let json = serde_json::to_string(&header).map_err(Error::failed)?;
+        folder.replace(CHECKPOINT, |file| {
+            writeln!(file, "{MAGIC}1\n{json}\n{:016x}", xxh3_64(json.as_bytes()))?;
+            as_bytes(values).try_for_each(|bytes| file.write_all(&bytes))?;
+            file.flush()?;
+            // It must be on the disk before it replaces the last one, unless it holds no work.
+            if members.is_some() { file.get_ref().sync_data() } else { Ok(()) }
+        })?;
+        Ok(header.members_checksum)
+    }
+
+    pub fn open(folder: &Folder) -> Result<Self> {
+        let path = folder.path(CHECKPOINT);
+        let unreadable = |error| Error::in_file(&path, None, format!("cannot read it: {error}"));
+        let mut file = BufReader::new(File::open(&path).map_err(unreadable)?);
+        let mut line = |most: u64| {
+            let mut bytes = Vec::new();
+            let _ = file.by_ref().take(most).read_until(b'\n', &mut bytes);
+            String::from_utf8_lossy(bytes.trim_ascii_end()).into_owned()
+        };
+        match line(40).strip_prefix(MAGIC).and_then(|format| format.parse::<u32>().ok()) {
+            Some(1) => {}
+            Some(format) => {
+                return Err(Error::in_file(
+                    &path,
+                    None,
+                    format!("this checkpoint is of format {format}, which needs a newer enkf"),
+                ));
+            }
+            None => return Err(damaged(&path)),
+        }
+        let (json, stated) = (line(1 << 30), line(40));
+        let header = serde_json::from_str::<Header>(&json)
+            .ok()
+            .filter(|_| stated == format!("{:016x}", xxh3_64(json.as_bytes())));
+        let (offset, len) = (
+            file.stream_position().map_err(unreadable)?,
+            file.get_ref().metadata().map_err(unreadable)?.len(),
+        );
+        let is_whole = |header: &Header| {
+            header.members.checked_mul(header.member_len).and_then(|values| values.checked_mul(8))
+                == Some((len - offset) as usize)
+        };
+        Ok(Self {
+            header: header.filter(is_whole).ok_or_else(|| damaged(&path))?,
+            path,
+            file,
+            offset,
+        })
+    }
+
+    pub fn inputs(&self) -> &Fingerprints {
+        &self.header.inputs
+    }
+
+    /// The number of members and the length of each, if it holds any.
+    pub fn shape(&self) -> Option<[usize; 2]> {
+        (self.header.members > 0).then_some([self.header.members, self.header.member_len])
+    }
+
+    pub fn members_checksum(&self) -> u64 {
+        self.header.members_checksum
+    }
+
+    pub fn progress(&self) -> Progress {
+        let iteration = |(index, stored): (usize, &Evaluation)| {
+            let failures = stored.failures.iter().map(|(member, why)| (*member, Failure::new(why)));
+            let record = Record::new(index, stored.misfit, stored.alpha, failures.collect());
+            Iteration { record, spread: stored.spread.unwrap_or(f64::NAN), error: stored.error }
+        };
+        let Header { history, out_of_reach, seconds, .. } = &self.header;
+        Progress {
+            history: history.iter().enumerate().map(iteration).collect(),
+            out_of_reach: out_of_reach.clone(),
+            seconds: *seconds,
+        }
+    }
+
+    /// All the members, checked against their checksum.
+    pub fn members(&mut self) -> Result<Ensemble> {
+        let values = self.values(0, self.header.members * self.header.member_len)?;
+        let is_intact = checksum(&values) == self.header.members_checksum;
+        Ensemble::new(self.header.members, values)
+            .ok()
+            .filter(|_| is_intact)
+            .ok_or_else(|| damaged(&self.path))
+    }
+
+    pub fn member(&mut self, index: usize) -> Result<Vec<f64>> {
+        self.values(index * self.header.member_len, self.header.member_len)
+    }
+
+    fn values(&mut self, first: usize, count: usize) -> Result<Vec<f64>> {
+        let (mut values, mut buffer) = (vec![0.0; count], vec![0; 8 * CHUNK]);
+        self.file
+            .seek(SeekFrom::Start(self.offset + 8 * first as u64))
+            .map_err(|_| damaged(&self.path))?;
+        for chunk in values.chunks_mut(CHUNK) {
+            self.file
+                .read_exact(&mut buffer[..8 * chunk.len()])
+                .map_err(|_| damaged(&self.path))?;
+            chunk
+                .iter_mut()
+                .zip(buffer.as_chunks().0)
+                .for_each(|(value, &bytes)| *value = f64::from_le_bytes(bytes));
+        }
+        Ok(values)
+    }
+}
+
+fn damaged(path: &std::path::Path) -> Error {
+    Error::in_file(path, None, "this checkpoint is damaged")
+        .help("put back a copy of it, or remove it to start from the beginning")
+}
+
+fn as_bytes(values: &[f64]) -> impl Iterator<Item = Vec<u8>> {
+    values.chunks(CHUNK).map(|chunk| chunk.iter().flat_map(|value| value.to_le_bytes()).collect())
+}
+
+fn checksum(values: &[f64]) -> u64 {
+    let mut hasher = Xxh3::new();
+    as_bytes(values).for_each(|bytes| hasher.update(&bytes));
+    hasher.digest()
+}

@@ -1,0 +1,108 @@
+//! Checksums of a run's inputs, by which a change is noticed when it is resumed.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use super::Folder;
+use crate::Problem;
+use crate::document::{Setting, file_and_part};
+
+/// Keys that leave the result as it is. The files of a program are taken one by one instead.
+const FREE_KEYS: &[&str] = &[
+    "title",
+    "format",
+    "runner.",
+    "solver.memory_gb",
+    "model.timeout",
+    "model.retries",
+    "model.url",
+    "model.files",
+    "method.max_iterations",
+];
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Fingerprints {
+    /// Of each key's value, or of the content of the file that it names.
+    keys: BTreeMap<String, String>,
+    /// Of each file that members get, by its name in their folders.
+    files: BTreeMap<String, String>,
+    /// The problem file that the run was started from, and its checksum.
+    origin: Option<(PathBuf, String)>,
+}
+
+impl Fingerprints {
+    pub fn of(problem: &Problem, folder: &Folder) -> Self {
+        let entries = problem
+            .resolved
+            .entries()
+            .into_iter()
+            .filter(|(key, _)| !FREE_KEYS.iter().any(|free| key.starts_with(free)));
+        let keys = entries.map(|(key, setting)| match setting {
+            Setting::Value(text) => (key, format!("{:016x}", xxh3_64(text.as_bytes()))),
+            Setting::Path(name) => {
+                let (path, part) = file_and_part(&name);
+                (key, checksum(path) + part.unwrap_or_default())
+            }
+        });
+        // A PEST case's folder may also hold the log of this very run.
+        let own_output =
+            ["/dev/stdout", "/dev/stderr"].map(|path| Path::new(path).canonicalize().ok());
+        let is_log = |path: &Path| {
+            path.extension().is_some_and(|ending| ending == "log")
+                || path.canonicalize().is_ok_and(|path| own_output.contains(&Some(path)))
+        };
+        let files = problem.model.program().into_iter().flat_map(|program| {
+            let inputs = program
+                .files
+                .iter()
+                .filter(|(path, name)| !program.exchange.replaces(name) && !is_log(path));
+            inputs.map(|(path, name)| (name.display().to_string(), checksum(path)))
+        });
+        let origin = problem
+            .origin
+            .as_ref()
+            .map(|path| (problem.resolved.spelling(path, folder.root()), checksum(path)));
+        Self { keys: keys.collect(), files: files.collect(), origin }
+    }
+
+    /// What differs in `now`, in words. A file that was added is no change.
+    pub fn changes(&self, now: &Self) -> Vec<String> {
+        let keys: std::collections::BTreeSet<_> = self.keys.keys().chain(now.keys.keys()).collect();
+        let keys = keys.into_iter().filter(|&key| self.keys.get(key) != now.keys.get(key));
+        let files =
+            self.files.iter().filter(|&(name, checksum)| now.files.get(name) != Some(checksum));
+        keys.map(|key| format!("`{key}`"))
+            .chain(files.map(|(name, _)| format!("the file {name}")))
+            .collect()
+    }
+
+    /// The problem file that the run was started from, if it has been edited since.
+    pub fn edited_origin(&self, folder: &Folder) -> Option<PathBuf> {
+        let (path, before) = self.origin.as_ref()?;
+        Some(folder.root().join(path)).filter(|path| path.exists() && checksum(path) != *before)
+    }
+
+    /// `now`, with the origin that these have.
+    pub fn updated(self, now: Self) -> Self {
+        Self { origin: self.origin, ..now }
+    }
+}
+
+/// Empty for a folder, or anything else that cannot be read.
+fn checksum(path: &Path) -> String {
+    let read = || {
+        let (mut file, mut hasher, mut buffer) =
+            (std::fs::File::open(path)?, Xxh3::new(), vec![0; 1 << 16]);
+        loop {
+            match file.read(&mut buffer)? {
+                0 => return Ok::<_, std::io::Error>(format!("{:016x}", hasher.digest())),
+                len => hasher.update(&buffer[..len]),
+            }
+        }
+    };
+    if path.is_file() { read().unwrap_or_default() } else { String::new() }
+}

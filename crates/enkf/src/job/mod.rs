@@ -1,0 +1,216 @@
+//! A run that lives in a folder, and can be stopped and resumed.
+
+mod costly;
+mod running;
+mod task;
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Instant;
+
+use enkf_external::Array;
+use enkf_external::pest::listed;
+use enkf_traits::Parameterisation;
+
+pub(crate) use task::run_task;
+
+use crate::error::{Error, Result};
+use crate::folder::{
+    CHECKPOINT, Checkpoint, Ending, Fingerprints, Folder, RESOLVED, SCENE, WORK, read_summary,
+};
+use crate::inversion::Progress;
+use crate::{Iteration, Problem};
+
+/// An inversion with its run folder, which no other process can write while this exists.
+pub struct Job {
+    problem: Problem,
+    folder: Folder,
+    inputs: Fingerprints,
+    checkpoint: Option<Checkpoint>,
+    notes: Vec<String>,
+    /// The words that start this program in a Slurm task.
+    launcher: Option<Vec<String>>,
+    start: Instant,
+    _lock: Option<File>,
+}
+
+/// What a running [`Job`] tells of itself.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The ensemble has been evaluated.
+    Evaluated(&'a Iteration),
+    /// Members are running outside this process.
+    #[non_exhaustive]
+    Waiting {
+        /// The number of updates made so far.
+        iteration: usize,
+        /// The members that have no result yet.
+        left: usize,
+        /// What the scheduler says, if anything.
+        note: &'a str,
+    },
+}
+
+impl Job {
+    /// Prepares the folder `out` for a new run of `problem`. `force` replaces a run that is there.
+    ///
+    /// # Errors
+    /// If the model cannot run or would not fit in memory, or the folder cannot be written, is in
+    /// use, or holds a run.
+    pub fn start(problem: Problem, out: &Path, force: bool) -> Result<Self> {
+        problem.model.check_ready()?;
+        problem.check_memory()?;
+        let (folder, case) = (Folder::create(out)?, problem.model.pest());
+        if case.is_some_and(|case| case.folder.canonicalize().ok() == out.canonicalize().ok()) {
+            return Err(Error::in_file(
+                out,
+                None,
+                "this is the model's own folder, which is copied for each member",
+            )
+            .help("choose another with --out"));
+        }
+        let lock = folder.lock()?;
+        let earlier = folder.run_files(case.map(|case| &*case.name));
+        if let Some(name) = earlier.first().filter(|_| !force).and_then(|path| path.file_name()) {
+            let go_on = if folder.path(RESOLVED).exists() && !has_finished(&folder) {
+                "go on with `enkf resume`, "
+            } else {
+                ""
+            };
+            let error = Error::in_file(
+                out,
+                None,
+                format!("this folder already holds a run ({})", name.display()),
+            );
+            return Err(error.help(format!(
+                "{go_on}add --force to replace it, or choose another folder with --out"
+            )));
+        }
+        let journals = std::fs::read_dir(folder.path(WORK)).into_iter().flatten().flatten();
+        let uncancelled =
+            journals.filter_map(|journal| Array::stored(&journal.path())?.cancel().err());
+        let notes = uncancelled
+            .map(|error| format!("the earlier run's Slurm job may still be in the queue: {error}"))
+            .collect();
+        Folder::remove(&earlier)?;
+        let inputs = Fingerprints::of(&problem, &folder);
+        let job = Self::new(problem, folder, lock, inputs, notes);
+        job.describe_problem()?;
+        Checkpoint::save(&job.folder, None, &Progress::default(), &job.inputs)?;
+        Ok(job)
+    }
+
+    /// Takes up the run in `dir`, with `overrides` as for `--set`. `force` goes on even though
+    /// inputs that bear on the result have changed. `None` if the run has met its rule or stalled.
+    ///
+    /// # Errors
+    /// If the folder holds no run or is in use, the checkpoint is damaged, or the inputs cannot be
+    /// read or have changed.
+    pub fn resume(dir: &Path, overrides: &[String], force: bool) -> Result<Option<Self>> {
+        let folder = Folder::at(dir);
+        if !folder.path(RESOLVED).exists() {
+            return Err(Error::in_file(dir, None, "there is no run to resume here")
+                .help("give the folder that `enkf run` wrote"));
+        } else if has_finished(&folder) {
+            return Ok(None);
+        }
+        let lock = folder.lock()?;
+        let checkpoint =
+            folder.path(CHECKPOINT).exists().then(|| Checkpoint::open(&folder)).transpose()?;
+        let mut problem = Problem::read(&folder.path(RESOLVED), overrides)?;
+        problem.origin = None;
+        problem.model.check_ready()?;
+        problem.check_memory()?;
+
+        let now = Fingerprints::of(&problem, &folder);
+        let before = checkpoint.as_ref().map_or(&now, Checkpoint::inputs).clone();
+        let (changes, shape) =
+            (before.changes(&now), [problem.members, problem.field.unknowns.input_len()]);
+        if let Some([members, len]) =
+            checkpoint.as_ref().and_then(Checkpoint::shape).filter(|&stored| stored != shape)
+        {
+            let problem = format!(
+                "this run has {members} members of {len} values, but the problem now has {} of {}",
+                shape[0], shape[1]
+            );
+            return Err(Error::in_file(dir, None, problem)
+                .help("undo the change, or start again with `enkf run --force`"));
+        } else if !changes.is_empty() && !force {
+            let error = Error::in_file(
+                dir,
+                None,
+                format!("these inputs have changed since the run began: {}", listed(&changes)),
+            );
+            return Err(error.help("undo the change, start again with `enkf run --force`, or add --force here to go on with them"));
+        }
+        let mut notes = Vec::from_iter(
+            before.edited_origin(&folder).filter(|_| problem.model.pest().is_none()).map(|path| {
+                format!(
+                    "{} has been edited, but the run goes on with {}; change a key with --set",
+                    path.display(),
+                    folder.path(RESOLVED).display()
+                )
+            }),
+        );
+        notes.extend(
+            checkpoint
+                .is_none()
+                .then(|| "there is no checkpoint, so the run starts from the beginning".to_owned()),
+        );
+        let job =
+            Self { checkpoint, ..Self::new(problem, folder, lock, before.updated(now), notes) };
+        if !overrides.is_empty() || !changes.is_empty() || !job.folder.path(SCENE).exists() {
+            job.describe_problem()?;
+        }
+        Ok(Some(job))
+    }
+
+    /// The problem being solved.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Warnings about the problem and the folder.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Sets the words that start the `enkf` program in a Slurm task. The default is this process's
+    /// own executable, so any other program that runs such a job must set them.
+    pub fn set_launcher(&mut self, words: Vec<String>) {
+        self.launcher = Some(words);
+    }
+
+    fn new(
+        problem: Problem,
+        folder: Folder,
+        lock: Option<File>,
+        inputs: Fingerprints,
+        notes: Vec<String>,
+    ) -> Self {
+        let unlocked = lock.is_none().then(|| "this file system has no locks, so take care that only one enkf writes to the run folder".to_owned());
+        let notes = problem.notes().iter().cloned().chain(notes).chain(unlocked).collect();
+        let start = Instant::now().checked_sub(problem.reading_time).unwrap_or_else(Instant::now);
+        Self {
+            problem,
+            folder,
+            inputs,
+            checkpoint: None,
+            notes,
+            launcher: None,
+            start,
+            _lock: lock,
+        }
+    }
+
+    fn describe_problem(&self) -> Result<()> {
+        self.folder.write(RESOLVED, self.problem.resolved.text(self.folder.root()))?;
+        self.folder.write(SCENE, serde_json::to_vec(&self.problem.scene()).map_err(Error::failed)?)
+    }
+}
+
+fn has_finished(folder: &Folder) -> bool {
+    read_summary(folder)
+        .is_ok_and(|summary| matches!(summary.status, Ending::Converged | Ending::Stalled))
+}

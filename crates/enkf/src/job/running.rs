@@ -1,0 +1,88 @@
+//! Takes a job from its checkpoint to its results.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use enkf_core::{Status, Workers};
+
+use super::costly::Costly;
+use super::{Event, Job};
+use crate::error::{Error, Result};
+use crate::evaluation::Pipeline;
+use crate::folder::{self, Checkpoint, Folder, Stored, WORK};
+use crate::inversion::State;
+
+/// A fast model works this many times as long as a checkpoint takes, before the next is written.
+const WORK_PER_CHECKPOINT: u32 = 50;
+/// Until one has been timed, a checkpoint is taken to be written at this many bytes a second.
+const GUESSED_SPEED: f64 = 2e8;
+
+impl Job {
+    /// Runs until the method stops or `stop` is set, and writes the results and the report.
+    ///
+    /// # Errors
+    /// If the run fails or is [interrupted](Error::is_interrupted). It can then be resumed.
+    pub fn run(self, stop: &AtomicBool, observe: &(dyn Fn(Event<'_>) + Sync)) -> Result<Status> {
+        self.run_and_load(stop, observe).map(|(status, _)| status)
+    }
+
+    pub(crate) fn run_and_load(
+        mut self,
+        stop: &AtomicBool,
+        observe: &(dyn Fn(Event<'_>) + Sync),
+    ) -> Result<(Status, Stored)> {
+        let mut state =
+            match self.checkpoint.take().filter(|checkpoint| checkpoint.shape().is_some()) {
+                Some(mut checkpoint) => {
+                    State::resume(&self.problem, checkpoint.members()?, checkpoint.progress())?
+                }
+                None => State::begin(&self.problem)?,
+            };
+        state.progress.seconds.setup += self.problem.reading_time.as_secs_f64();
+        Folder::remove(&self.folder.result_files())?;
+        let ending = match Pipeline::new(&self.problem, stop) {
+            Some(pipeline) => self.run_in_process(&mut state, &pipeline, stop, observe),
+            None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
+        };
+        let run = state.finish(ending);
+        let stored = folder::save(&self.folder, &self.problem, &run, self.start);
+        let (status, stored) = (run.status()?, stored?);
+        if status != Status::IterationLimit {
+            let _ = std::fs::remove_dir_all(self.folder.path(WORK));
+        }
+        Ok((status, stored))
+    }
+
+    /// Returns the checksum of the members.
+    pub(super) fn save_checkpoint(&self, state: &State<'_>) -> Result<u64> {
+        let mut progress = state.progress.clone();
+        progress.seconds.total += self.start.elapsed().as_secs_f64();
+        Checkpoint::save(&self.folder, Some(state.members()), &progress, &self.inputs)
+    }
+
+    fn run_in_process(
+        &self,
+        state: &mut State<'_>,
+        pipeline: &Pipeline<'_>,
+        stop: &AtomicBool,
+        observe: &dyn Fn(Event<'_>),
+    ) -> Result<Status> {
+        let workers = Workers::new(pipeline);
+        let guess = Duration::from_secs_f64(
+            0.01 + size_of_val(state.members().as_slice()) as f64 / GUESSED_SPEED,
+        );
+        let mut due = Instant::now() + WORK_PER_CHECKPOINT * guess;
+        let evaluate = |state: &State<'_>| {
+            let predictions = workers.evaluate(state.members()).map_err(Error::failed)?;
+            let (now, is_stopped) = (Instant::now(), stop.load(Ordering::Relaxed));
+            // A run that ends at its limit can be taken further.
+            if is_stopped || now >= due || state.iteration() >= self.problem.settings.max_iterations
+            {
+                self.save_checkpoint(state)?;
+                due = Instant::now() + WORK_PER_CHECKPOINT * now.elapsed();
+            }
+            if is_stopped { Err(Error::interrupted()) } else { Ok(predictions) }
+        };
+        state.until_it_stops(evaluate, |_, iteration| observe(Event::Evaluated(iteration)))
+    }
+}

@@ -1,0 +1,121 @@
+//! The report's tables.
+
+use enkf_plot::format_number;
+use serde::Serialize;
+
+use super::scalars;
+use crate::folder::{Fit, Stored};
+
+const MOST_SCALARS: usize = 200;
+const MOST_ROWS: usize = 10;
+
+#[derive(Serialize)]
+pub(super) struct Table {
+    heading: String,
+    columns: &'static [&'static str],
+    rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// Names the `file` that has all `count` rows, if these are fewer.
+    fn new(
+        heading: &str,
+        columns: &'static [&'static str],
+        rows: impl Iterator<Item = Vec<String>>,
+        count: usize,
+        file: &str,
+    ) -> Self {
+        let rows: Vec<_> = rows.collect();
+        let rest = if rows.len() < count {
+            format!(" ({} of {count}; all are in {file})", rows.len())
+        } else {
+            String::new()
+        };
+        Self { heading: format!("{heading}{rest}"), columns, rows }
+    }
+}
+
+pub(super) fn of(run: &Stored) -> [Table; 4] {
+    [parameters(run), worst_fits(run), out_of_reach(run), failures(run)]
+}
+
+/// Each residual in sd, with its datum.
+pub(super) fn worst_first(run: &Stored) -> Vec<(f64, &Fit)> {
+    let mut fits: Vec<_> =
+        run.fits.iter().map(|fit| ((fit.predicted - fit.observed) / fit.sd, fit)).collect();
+    fits.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+    fits
+}
+
+fn parameters(run: &Stored) -> Table {
+    let rows = scalars::learnt(run, MOST_SCALARS).into_iter().map(|scalar| {
+        let share = if scalar.narrowing.is_finite() {
+            format!("{}%", format_number(100.0 * scalar.narrowing, 2))
+        } else {
+            String::new()
+        };
+        vec![
+            scalar.name.to_owned(),
+            scalars::in_words(scalar.prior),
+            scalars::in_words(scalar.last),
+            share,
+        ]
+    });
+    Table::new(
+        "Parameters",
+        &["name", "prior: median (5% to 95%)", "final ensemble", "width left"],
+        rows,
+        run.scalars.len(),
+        "parameters.csv",
+    )
+}
+
+fn worst_fits(run: &Stored) -> Table {
+    let rows = worst_first(run).into_iter().take(5).map(|(residual, fit)| {
+        vec![
+            fit.label.clone(),
+            format_number(fit.observed, 5),
+            format_number(fit.predicted, 5),
+            format_number(fit.sd, 2),
+            format!("{residual:+.1}"),
+        ]
+    });
+    Table::new(
+        "The worst-fitted data",
+        &["datum", "observed", "predicted", "sd", "residual / sd"],
+        rows,
+        run.fits.len(),
+        "predictions.csv",
+    )
+}
+
+fn out_of_reach(run: &Stored) -> Table {
+    let rows = run.out_of_reach.iter().take(MOST_ROWS).map(|(label, values)| {
+        [label.clone()].into_iter().chain(values.map(|value| format_number(value, 5))).collect()
+    });
+    Table::new(
+        "Data that the prior cannot reach",
+        &["datum", "observed", "lowest predicted", "highest"],
+        rows,
+        run.out_of_reach.len(),
+        "out_of_reach.csv",
+    )
+}
+
+fn failures(run: &Stored) -> Table {
+    let rows = run.failures.iter().take(MOST_ROWS).map(|failures| {
+        let runs: Vec<_> = failures
+            .runs
+            .iter()
+            .map(|[iteration, member]| format!("{member} ({iteration})"))
+            .collect();
+        vec![failures.reason.clone(), runs.len().to_string(), enkf_external::pest::listed(&runs)]
+    });
+    Table::new(
+        "Why members failed",
+        &["reason", "runs", "member (iteration)"],
+        rows,
+        run.failures.len(),
+        "failures.csv",
+    )
+}

@@ -1,0 +1,222 @@
+use std::f64::consts::SQRT_2;
+
+use enkf_traits::Prior;
+
+use crate::error::{Error, positive, require};
+
+/// The prior of one number, as a rising map from a standard normal *latent* value. An ensemble
+/// method updates the latent value, so the number never leaves its bounds.
+///
+/// ```
+/// use random_fields::Distribution;
+///
+/// let porosity = Distribution::uniform(0.1, 0.3)?;
+/// assert!((porosity.value(0.0) - 0.2).abs() < 1e-15);
+/// assert_eq!(porosity.value(100.0), 0.3);
+/// # Ok::<(), random_fields::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Distribution {
+    /// The mean and sd before truncation; `None` is uniform.
+    normal: Option<[f64; 2]>,
+    bounds: [f64; 2],
+    /// Whether the shape is that of the number's natural logarithm.
+    is_logarithmic: bool,
+}
+
+impl Distribution {
+    /// A normal distribution.
+    ///
+    /// # Errors
+    /// If `mean` is not finite or `sd` is not positive.
+    pub fn normal(mean: f64, sd: f64) -> Result<Self, Error> {
+        Self::truncated_normal(mean, sd, f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// A number whose natural logarithm is normal about that of `median`.
+    ///
+    /// # Errors
+    /// If `median` or `log_sd` is not positive.
+    pub fn lognormal(median: f64, log_sd: f64) -> Result<Self, Error> {
+        Self::truncated_lognormal(median, log_sd, 0.0, f64::INFINITY)
+    }
+
+    /// A uniform distribution.
+    ///
+    /// # Errors
+    /// Unless both bounds are finite and `max` is above `min`.
+    pub fn uniform(min: f64, max: f64) -> Result<Self, Error> {
+        require(min.is_finite(), "min", "finite", min)?;
+        require(max > min && (max - min).is_finite(), "max", "finite and above min", max)?;
+        Ok(Self { normal: None, bounds: [min, max], is_logarithmic: false })
+    }
+
+    /// A number whose logarithm is uniform.
+    ///
+    /// # Errors
+    /// As [`Self::uniform`], or if `min` is not positive.
+    pub fn loguniform(min: f64, max: f64) -> Result<Self, Error> {
+        positive("min", min)?;
+        Ok(Self { is_logarithmic: true, ..Self::uniform(min, max)? })
+    }
+
+    /// The part of a normal distribution between two bounds, which may be infinite.
+    ///
+    /// # Errors
+    /// As [`Self::normal`], if `max` is not above `min`, or if the bounds hold almost none of it.
+    pub fn truncated_normal(mean: f64, sd: f64, min: f64, max: f64) -> Result<Self, Error> {
+        require(mean.is_finite(), "mean", "finite", mean)?;
+        positive("sd", sd)?;
+        Self { normal: Some([mean, sd]), bounds: [min, max], is_logarithmic: false }.checked()
+    }
+
+    /// The part of a lognormal distribution between two bounds.
+    ///
+    /// # Errors
+    /// As [`Self::lognormal`] and [`Self::truncated_normal`], or if `min` is negative.
+    pub fn truncated_lognormal(
+        median: f64,
+        log_sd: f64,
+        min: f64,
+        max: f64,
+    ) -> Result<Self, Error> {
+        positive("median", median)?;
+        positive("log_sd", log_sd)?;
+        require(min >= 0.0, "min", "0 or more", min)?;
+        Self { normal: Some([median.ln(), log_sd]), bounds: [min, max], is_logarithmic: true }
+            .checked()
+    }
+
+    fn checked(self) -> Result<Self, Error> {
+        let [min, max] = self.bounds;
+        require(max > min, "max", "above min", max)?;
+        let [low, high] = self.bounds.map(|bound| self.standardised(bound));
+        require(low < 25.0, "min", "within 25 sd of the centre", min)?;
+        require(high > -25.0, "max", "within 25 sd of the centre", max)?;
+        require(high - low > 1e-8, "the bounds' range", "above 1e-8 sd", max - min)?;
+        Ok(self)
+    }
+
+    /// The least and the greatest value, which may be infinite.
+    pub fn bounds(&self) -> [f64; 2] {
+        self.bounds
+    }
+
+    /// Whether it is the number's logarithm that is normal or uniform.
+    pub fn is_logarithmic(&self) -> bool {
+        self.is_logarithmic
+    }
+
+    /// The value that has the same probability below it as `latent` has in a standard normal.
+    pub fn value(&self, latent: f64) -> f64 {
+        let [low, high] = self.bounds.map(|bound| self.standardised(bound));
+        // Each tail is computed from its own end, where probabilities keep their digits.
+        let [below, above] = [cdf(latent), cdf(-latent)];
+        let shaped = match self.normal {
+            None => above * low + below * high,
+            Some([mean, sd]) if low.is_infinite() && high.is_infinite() => mean + sd * latent,
+            Some([mean, sd]) => {
+                let share = |sign: f64| above * cdf(sign * low) + below * cdf(sign * high);
+                mean + sd * quantile(share(1.0), share(-1.0))
+            }
+        };
+        let value = if self.is_logarithmic { shaped.exp() } else { shaped };
+        value.clamp(self.bounds[0], self.bounds[1])
+    }
+
+    /// The inverse of [`Self::value`]. It is infinite on a bound, and `None` outside the bounds.
+    pub fn latent(&self, value: f64) -> Option<f64> {
+        let [low, high] = self.bounds.map(|bound| self.standardised(bound));
+        let x = self.standardised(value);
+        let mass = |from: f64, to: f64| match self.normal {
+            None => to - from,
+            Some(_) if from > 0.0 => cdf(-from) - cdf(-to),
+            Some(_) => cdf(to) - cdf(from),
+        };
+        (self.bounds[0]..=self.bounds[1]).contains(&value).then(|| match x {
+            _ if low.is_infinite() && high.is_infinite() => x,
+            _ if x <= low => f64::NEG_INFINITY,
+            _ if x >= high => f64::INFINITY,
+            _ => quantile(mass(low, x) / mass(low, high), mass(x, high) / mass(low, high)),
+        })
+    }
+
+    /// `value` on the scale of the shape, and in sd from the mean if that is normal.
+    fn standardised(&self, value: f64) -> f64 {
+        let [mean, sd] = self.normal.unwrap_or([0.0, 1.0]);
+        (if self.is_logarithmic { value.ln() } else { value } - mean) / sd
+    }
+}
+
+impl Prior for Distribution {
+    fn coefficient_len(&self) -> usize {
+        1
+    }
+
+    fn member_len(&self) -> usize {
+        1
+    }
+
+    fn realise(&self, coefficients: &[f64], member: &mut [f64]) {
+        member[0] = self.value(coefficients[0]);
+    }
+}
+
+fn cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x / SQRT_2)
+}
+
+/// The standard normal value with these probabilities below and above it.
+fn quantile(below: f64, above: f64) -> f64 {
+    let size = SQRT_2 * puruspe::inverfc(2.0 * below.min(above).max(1e-300));
+    if below < above { -size } else { size }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_the_quantiles_that_scipy_gives() {
+        let cases = [
+            (Distribution::normal(1.0, 2.0), [-3.0, 1.6, 7.0]),
+            (Distribution::lognormal(3.0, 0.5), [1.103638323514, 3.485502728185, 13.44506721101]),
+            (Distribution::uniform(-1.0, 4.0), [-0.8862493402591, 2.089557110945, 3.993250509842]),
+            (
+                Distribution::loguniform(1e-3, 10.0),
+                [0.001233106331807, 0.2962413572228, 9.876439503357],
+            ),
+            (
+                Distribution::truncated_normal(1.0, 2.0, 0.0, 3.0),
+                [0.06828623510931, 1.704983234448, 2.994063995643],
+            ),
+            (
+                Distribution::truncated_normal(0.0, 1.0, 9.0, f64::INFINITY),
+                [9.002526178504, 9.105028050397, 9.698923665333],
+            ),
+            (
+                Distribution::truncated_lognormal(2.0, 1.0, 1.0, 50.0),
+                [1.055247679692, 3.48624912199, 37.67640033188],
+            ),
+        ];
+        for (distribution, quantiles) in cases {
+            let distribution = distribution.unwrap();
+            for (latent, expected) in [-2.0, 0.3, 3.0].into_iter().zip(quantiles) {
+                let value = distribution.value(latent);
+                assert!((value / expected - 1.0).abs() < 1e-11, "{distribution:?}: {value}");
+                assert!((distribution.latent(value).unwrap() - latent).abs() < 1e-8);
+            }
+            let [min, max] = distribution.bounds();
+            assert!([-60.0, 60.0].iter().all(|&z| (min..=max).contains(&distribution.value(z))));
+        }
+    }
+
+    #[test]
+    fn bounds_are_enforced() {
+        let uniform = Distribution::uniform(1.0, 2.0).unwrap();
+        assert_eq!([uniform.latent(2.0), uniform.latent(2.1)], [Some(f64::INFINITY), None]);
+        assert!(Distribution::uniform(2.0, 2.0).is_err());
+        assert!(Distribution::loguniform(0.0, 2.0).is_err());
+        assert!(Distribution::truncated_normal(0.0, 1.0, 40.0, 50.0).is_err());
+    }
+}
