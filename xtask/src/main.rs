@@ -1,5 +1,6 @@
 //! Development commands: `cargo xtask --help`.
 
+mod calibrate;
 mod compare;
 mod ktc;
 mod paper;
@@ -18,6 +19,10 @@ enum Command {
     Ktc2023(ktc::Args),
     /// Reruns the paper's experiments, draws its 28 figures and tests its claims
     ReproduceFigures(paper::Args),
+    /// Measures how often the truth lies in the ensemble's 90% band, and what localisation gains
+    Uncertainty(calibrate::UncertaintyArgs),
+    /// Compares a learnt correlation length with fixed ones, on the paper's shapes
+    Length(calibrate::LengthArgs),
 }
 
 fn main() -> std::process::ExitCode {
@@ -28,6 +33,8 @@ fn main() -> std::process::ExitCode {
         Command::Compare(args) => compare::run(&args),
         Command::Ktc2023(args) => ktc::run(&args),
         Command::ReproduceFigures(args) => paper::run(&args),
+        Command::Uncertainty(args) => calibrate::uncertainty(&args),
+        Command::Length(args) => calibrate::length(&args),
     };
     result.map_or_else(
         |error| {

@@ -146,7 +146,10 @@ impl Problem {
                 );
             }
             (Kind::Server(server), _) => {
-                return format!("{} through UM-Bridge", server.name.as_deref().unwrap_or("a model"));
+                return format!(
+                    "{} through UM-Bridge",
+                    server.name.as_deref().unwrap_or("a model")
+                );
             }
             (Kind::Pde(pde), _) => pde,
         };

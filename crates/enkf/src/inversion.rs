@@ -189,8 +189,10 @@ impl<'p> State<'p> {
             if let enkf_core::Error::TooManyFailures { failed, .. } = error {
                 self.last_failures = failed;
             }
-            Error::failed(error)
-                .help("run `enkf check` to see the prior's members and how they fit the data")
+            let cause = problem.describe_unreached(&self.progress.out_of_reach);
+            Error::failed(error).help(cause.unwrap_or_else(|| {
+                "run `enkf check` to see the prior's members and how they fit the data".to_owned()
+            }))
         })?;
         self.progress.seconds.update += start.elapsed().as_secs_f64();
         let record = self.inversion.history()[iteration].clone();

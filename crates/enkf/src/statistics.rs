@@ -38,6 +38,18 @@ impl Problem {
         ranges.into_iter().enumerate().filter_map(unreached).collect()
     }
 
+    /// Names the first of `unreached`, if there is one.
+    pub(crate) fn describe_unreached(&self, unreached: &[Unreached]) -> Option<String> {
+        let Unreached { row, range } =
+            unreached.first().filter(|first| first.row < self.data.observed.len())?;
+        let [value, low, high] = [self.data.observed[*row], range[0], range[1]]
+            .map(|value| enkf_plot::format_number(value, 4));
+        let (count, all, label) = (unreached.len(), self.data_len(), self.data.label(*row));
+        Some(format!(
+            "the prior cannot reach {count} of the {all} data: \u{201c}{label}\u{201d} is {value}, but its members predict {low} to {high}"
+        ))
+    }
+
     /// The root mean square of the field's `sd` over the area; with no field, that of the scalars'
     /// latent values.
     pub(crate) fn spread(&self, ensemble: &Ensemble, sd: &[f64], weights: &[f64]) -> f64 {

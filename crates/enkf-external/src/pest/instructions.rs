@@ -216,16 +216,20 @@ impl<'a> Cursor<'a> {
         let text = self.text();
         let [start, end] = match extent {
             Extent::Fixed([first, last]) => [first - 1, last].map(|at| at.min(text.len())),
-            Extent::SemiFixed([first, last]) => match self.next(first - 1, false) {
-                inside if inside < last.min(text.len()) => {
-                    let before = text[..inside].iter().rposition(|byte| self.blanks.contains(byte));
-                    [
-                        before.map_or(0, |blank| blank + 1).max(self.column.min(inside)),
-                        self.next(inside, true),
-                    ]
+            // The range may begin in what was read last, whose tail is not a number of its own.
+            Extent::SemiFixed([first, last]) => {
+                match self.next(self.column.max(first - 1), false) {
+                    inside if inside < last.min(text.len()) => {
+                        let before =
+                            text[..inside].iter().rposition(|byte| self.blanks.contains(byte));
+                        [
+                            before.map_or(0, |blank| blank + 1).max(self.column),
+                            self.next(inside, true),
+                        ]
+                    }
+                    _ => [self.column; 2],
                 }
-                _ => [self.column; 2],
-            },
+            }
             Extent::Next => {
                 let start = self.next(self.column, false);
                 let end = self.next(start, true);

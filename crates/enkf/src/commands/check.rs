@@ -66,7 +66,7 @@ pub(super) fn check(
     Ok(())
 }
 
-/// Warns if members fail, or if many data lie far outside what the members predict.
+/// Warns if members fail, or if data lie far outside what the members predict.
 fn try_prior(
     problem: &Problem,
     pipeline: &Pipeline<'_>,
@@ -79,11 +79,8 @@ fn try_prior(
         Vec::from_iter(failures.first().map(|first| {
             format!("{} of {tried} members of the prior fail: {first}", failures.len())
         }));
-    let share = problem.out_of_reach(&predictions).len() as f64 / problem.data_len() as f64;
-    if share > 0.2 {
-        let percent = format_number(100.0 * share, 2);
-        warnings.push(format!("{percent}% of the data lie far outside what {tried} members of the prior predict: check the units, and the prior's mean (a natural logarithm) and sd"));
-    }
+    let unreached = problem.describe_unreached(&problem.out_of_reach(&predictions));
+    warnings.extend(unreached.map(|line| line + ". Check the values and their units, and the prior's mean (a natural logarithm) and sd"));
     Ok(warnings)
 }
 

@@ -9,6 +9,7 @@ use super::schema::{FORMAT, Summary};
 use super::{Ending, Folder, Stored};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
+use crate::problem::Data;
 use crate::{Iteration, Problem, Run, report};
 
 /// Writes every result, the report among them, and returns what was stored. This process began its
@@ -20,6 +21,7 @@ pub(crate) fn save(
     start: Instant,
 ) -> Result<Stored> {
     save_history(folder, problem, run.history())?;
+    save_out_of_reach(folder, &problem.data, run)?;
     let has_field = run.ending.is_ok() && !problem.model.domain.is_empty();
     let (large, stored) = rayon::join(
         || if has_field { save_exports(folder, problem, run) } else { Ok(()) },
@@ -132,12 +134,8 @@ pub(crate) fn save_history(
     Ok(())
 }
 
-fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
-    let (data, unknowns) = (&problem.data, &problem.field.unknowns);
-    folder.write(
-        "predictions.csv",
-        predictions_csv(&data.headings, &data.labels, [&data.observed, &run.predicted, &data.sd]),
-    )?;
+/// Also for a run that failed, since such data are a common cause.
+fn save_out_of_reach(folder: &Folder, data: &Data, run: &Run) -> Result<()> {
     if !run.progress.out_of_reach.is_empty() {
         let rows =
             run.progress.out_of_reach.iter().filter(|datum| datum.row < data.observed.len()).map(
@@ -155,6 +153,15 @@ fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
             write_csv(&["datum", "observed", "lowest", "highest"], rows),
         )?;
     }
+    Ok(())
+}
+
+fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+    let (data, unknowns) = (&problem.data, &problem.field.unknowns);
+    folder.write(
+        "predictions.csv",
+        predictions_csv(&data.headings, &data.labels, [&data.observed, &run.predicted, &data.sd]),
+    )?;
     let names: Vec<&str> = unknowns.scalars().iter().map(|scalar| &*scalar.name).collect();
     if names.is_empty() {
         return Ok(());

@@ -20,7 +20,7 @@ fn bad(text: String) -> Option<Diagnostic> {
 
 pub(super) fn of(run: &Stored) -> Vec<Diagnostic> {
     if !run.summary.has_results() {
-        return Vec::new();
+        return Vec::from_iter(reach(run).filter(|diagnostic| !diagnostic.is_good));
     }
     [collapse(run), reach(run), outlier(run)].into_iter().flatten().collect()
 }

@@ -1,13 +1,24 @@
 //! The `enkf` program, run as a user runs it.
 
 mod architecture;
+#[cfg(unix)]
+mod black_box;
 mod groundwater;
+mod methods;
 mod mistakes;
+#[cfg(unix)]
+mod pest;
 mod public_data;
+#[cfg(unix)]
+mod resuming;
 mod run_folder;
+#[cfg(unix)]
+mod scheduler;
 mod tanks;
 
 use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use enkf_formats::{Array, Column, Table};
 
@@ -36,6 +47,7 @@ impl Desk {
     }
 
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), content).unwrap();
     }
 
@@ -58,8 +70,9 @@ impl Desk {
         self.write(name, text.replacen(from, to, 1));
     }
 
-    /// Runs `enkf` with the words of `line`, in which `$DATA` is the folder of public data.
-    fn enkf(&self, line: &str) -> Output {
+    /// `enkf` with the words of `line`, in which `$DATA` is the folder of public data. Programs in
+    /// the desk's `bin` come first on its PATH, and `$DESK` is set for them.
+    fn command(&self, line: &str) -> Command {
         let words = line.split_whitespace().map(|word| {
             if word.contains("$DATA") {
                 word.replace("$DATA", &data_folder())
@@ -67,11 +80,33 @@ impl Desk {
                 word.to_owned()
             }
         });
-        let output = std::process::Command::new(env!("CARGO_BIN_EXE_enkf"))
+        let path = std::env::var_os("PATH").unwrap();
+        let path = std::env::join_paths(
+            [self.path("bin")].into_iter().chain(std::env::split_paths(&path)),
+        );
+        let mut command = Command::new(env!("CARGO_BIN_EXE_enkf"));
+        command
             .args(words)
             .current_dir(self.0.path())
-            .output()
-            .unwrap();
+            .env("PATH", path.unwrap())
+            .env("DESK", self.0.path());
+        command
+    }
+
+    fn spawn(&self, line: &str) -> Child {
+        self.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+    }
+
+    fn lines(&self, name: &str) -> Vec<String> {
+        std::fs::read_to_string(self.path(name))
+            .unwrap_or_default()
+            .lines()
+            .map(str::to_owned)
+            .collect()
+    }
+
+    fn enkf(&self, line: &str) -> Output {
+        let output = self.command(line).output().unwrap();
         Output {
             status: output.status.code().unwrap(),
             text: String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned(),
@@ -93,10 +128,41 @@ impl Desk {
     /// Checks that the command is refused as bad input, with all of `parts` in the message.
     #[track_caller]
     fn refuses(&self, line: &str, parts: &[&str]) {
-        let text = self.exits(2, line);
+        self.says(2, line, parts);
+    }
+
+    #[track_caller]
+    fn says(&self, status: i32, line: &str, parts: &[&str]) {
+        let text = self.exits(status, line);
         parts
             .iter()
             .for_each(|part| assert!(text.contains(part), "enkf {line} lacks `{part}`:\n{text}"));
+    }
+
+    /// Checks that two runs left the same files, apart from those that hold times.
+    #[track_caller]
+    fn assert_same_run(&self, a: &str, b: &str) {
+        let names = |run: &str| {
+            let entries =
+                std::fs::read_dir(self.path(run)).unwrap().map(|entry| entry.unwrap().file_name());
+            entries
+                .map(|name| name.into_string().unwrap())
+                .filter(|name| !name.starts_with('.') && name != "enkf-work")
+                .collect::<std::collections::BTreeSet<_>>()
+        };
+        assert_eq!(names(a), names(b));
+        for name in names(a).iter().filter(|name| {
+            !["summary.json", "checkpoint.bin", "failed-members"].contains(&name.as_str())
+        }) {
+            assert!(
+                self.bytes(&format!("{a}/{name}")) == self.bytes(&format!("{b}/{name}")),
+                "{name} differs in {b}"
+            );
+        }
+        let [mut a, mut b] = [a, b].map(|run| self.summary(run));
+        a["seconds"].take();
+        b["seconds"].take();
+        assert_eq!(a, b);
     }
 
     fn summary(&self, folder: &str) -> serde_json::Value {
@@ -131,4 +197,31 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
     (values[values.len() / 2] + values[(values.len() - 1) / 2]) / 2.0
+}
+
+/// The deadline only keeps a broken test from hanging.
+#[track_caller]
+fn wait_until(holds: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(60), "it never happened");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+/// Sends a signal to a process that the test started.
+fn signal(child: &Child, name: &str) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+fn mean_and_sd(values: &[f64]) -> [f64; 2] {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    [mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()]
 }

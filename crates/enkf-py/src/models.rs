@@ -1,0 +1,198 @@
+use std::sync::atomic::Ordering;
+use std::sync::{Mutex, PoisonError};
+
+use enkf_traits::ForwardModel;
+use numpy::IntoPyArray;
+use pde_cem::{Cem, Direction, Mesh, Outline, Patterns, Protocol};
+use pde_darcy::{Aquifer, Boundary, Darcy, Options, Reading, Side};
+use pyo3::prelude::*;
+use rayon::prelude::*;
+
+use crate::threads::detached;
+use crate::{GridParts, Input, Output, grid, invalid, zeros};
+
+type Point = [f64; 2];
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Site {
+    grid: GridParts,
+    active: Vec<bool>,
+    recharge: Vec<f64>,
+    /// For west, east, south and north: whether it is a head and not an inflow, and its value.
+    sides: [Option<(bool, f64)>; 4],
+    fixed_heads: Vec<[f64; 3]>,
+    leakage: Vec<[f64; 4]>,
+    wells: Vec<([f64; 3], Option<usize>)>,
+    readings: Vec<(Point, Option<usize>)>,
+}
+
+enum Physics {
+    Darcy(Aquifer),
+    Eit(pde_cem::Body, Protocol, Vec<f64>),
+}
+
+#[pyclass(frozen)]
+pub struct Model {
+    forward: Box<dyn ForwardModel>,
+    physics: Physics,
+}
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn darcy(py: Python<'_>, site: Site) -> PyResult<Self> {
+        let mut aquifer = Aquifer::new(grid(site.grid)?);
+        aquifer.set_active(site.active);
+        aquifer.set_recharge(site.recharge);
+        for (side, condition) in
+            [Side::West, Side::East, Side::South, Side::North].into_iter().zip(site.sides)
+        {
+            if let Some((is_head, value)) = condition {
+                aquifer.set_side(
+                    side,
+                    if is_head { Boundary::Head(value) } else { Boundary::Inflow(value) },
+                );
+            }
+        }
+        site.fixed_heads.into_iter().for_each(|[x, y, head]| aquifer.add_fixed_head([x, y], head));
+        site.leakage
+            .into_iter()
+            .for_each(|[x, y, head, conductance]| aquifer.add_leakage([x, y], head, conductance));
+        site.wells
+            .into_iter()
+            .for_each(|([x, y, rate], test)| aquifer.add_well([x, y], rate, test));
+        let readings: Vec<_> = site
+            .readings
+            .into_iter()
+            .map(|(position, test)| Reading::new(position, test))
+            .collect();
+        let darcy = detached(py, |_| Darcy::new(&aquifer, &readings, &Options::default()))?
+            .map_err(invalid)?;
+        Ok(Self { forward: Box::new(darcy), physics: Physics::Darcy(aquifer) })
+    }
+
+    /// `currents` and `channels` hold one pattern after another.
+    #[staticmethod]
+    fn eit(
+        py: Python<'_>,
+        body: &Body,
+        currents: Vec<f64>,
+        channels: Vec<f64>,
+        impedances: Vec<f64>,
+    ) -> PyResult<Self> {
+        let patterns = |weights| Patterns::new(body.0.electrodes().len(), weights).map_err(invalid);
+        let protocol = Protocol::new(patterns(currents)?, patterns(channels)?).map_err(invalid)?;
+        let cem =
+            detached(py, |_| Cem::new(&body.0, &protocol, Some(&impedances), &Options::default()))?
+                .map_err(invalid)?;
+        Ok(Self {
+            forward: Box::new(cem),
+            physics: Physics::Eit(body.0.clone(), protocol, impedances),
+        })
+    }
+
+    fn output_len(&self) -> usize {
+        self.forward.output_len()
+    }
+
+    /// The predictions, and for each member why it failed, if it did.
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        fields: Input<'_>,
+    ) -> PyResult<(Output<'py>, Vec<Option<String>>)> {
+        let (model, fields, batch) = (&*self.forward, fields.to_vec()?, self.forward.batch_size());
+        let members = fields.len() / model.input_len();
+        let (mut outputs, mut outcomes) =
+            (zeros(members, model.output_len())?, vec![Ok(()); members]);
+        let evaluators = Mutex::new(Vec::new());
+        let idle = || evaluators.lock().unwrap_or_else(PoisonError::into_inner);
+        detached(py, |stop| {
+            let batches = fields[..members * model.input_len()]
+                .par_chunks(batch * model.input_len())
+                .zip(outputs.par_chunks_mut(batch * model.output_len().max(1)));
+            batches
+                .zip(outcomes.par_chunks_mut(batch))
+                .filter(|_| !stop.load(Ordering::Relaxed))
+                .for_each(|((fields, outputs), outcomes)| {
+                    let evaluator = idle().pop();
+                    let mut evaluator = evaluator.unwrap_or_else(|| model.evaluator());
+                    evaluator.evaluate(fields, outputs, outcomes);
+                    idle().push(evaluator);
+                });
+        })?;
+        Ok((
+            outputs.into_pyarray(py),
+            outcomes.into_iter().map(|outcome| outcome.err().map(|why| why.to_string())).collect(),
+        ))
+    }
+
+    /// The heads in `test`, or the potentials of every pattern.
+    fn solution<'py>(
+        &self,
+        py: Python<'py>,
+        field: Input<'_>,
+        test: Option<usize>,
+    ) -> PyResult<Output<'py>> {
+        let field = field.to_vec()?;
+        let solutions = detached(py, |_| match &self.physics {
+            Physics::Darcy(aquifer) => Darcy::heads(aquifer, &field, &[test]).map_err(invalid),
+            Physics::Eit(body, protocol, impedances) => {
+                Cem::potentials(body, protocol, impedances, &field).map_err(invalid)
+            }
+        });
+        Ok(solutions??.concat().into_pyarray(py))
+    }
+}
+
+/// Named patterns, one after another. `skipped` counts for `skip` alone.
+#[pyfunction]
+pub fn patterns(name: &str, electrodes: usize, skipped: usize) -> Vec<f64> {
+    let patterns = match name {
+        "against-first" => Patterns::against_first(electrodes),
+        "trigonometric" => Patterns::trigonometric(electrodes),
+        "electrodes" => Patterns::each_electrode(electrodes),
+        _ => Patterns::skip(electrodes, skipped),
+    };
+    patterns.iter().flatten().copied().collect()
+}
+
+#[pyclass(frozen)]
+pub struct Body(pde_cem::Body);
+
+type BodyParts = (Vec<Point>, Vec<[usize; 3]>, Vec<Vec<[usize; 2]>>);
+
+#[pymethods]
+impl Body {
+    #[new]
+    fn new(parts: BodyParts) -> PyResult<Self> {
+        Mesh::new(parts.0, parts.1)
+            .and_then(|mesh| pde_cem::Body::new(mesh, parts.2))
+            .map(Self)
+            .map_err(invalid)
+    }
+
+    #[staticmethod]
+    fn disc(
+        py: Python<'_>,
+        radius: f64,
+        elements: usize,
+        electrodes: usize,
+        width: f64,
+        first: f64,
+        is_clockwise: bool,
+    ) -> PyResult<Self> {
+        let outline = Outline::disc([0.0; 2], radius).map_err(invalid)?;
+        let direction =
+            if is_clockwise { Direction::Clockwise } else { Direction::Counterclockwise };
+        let places = outline.evenly_spaced(electrodes, width, first, direction);
+        detached(py, |_| pde_cem::Body::mesh(&outline, &places, elements, 3.0))?
+            .map(Self)
+            .map_err(invalid)
+    }
+
+    fn parts(&self) -> BodyParts {
+        (self.0.nodes().to_vec(), self.0.triangles().to_vec(), self.0.electrodes().to_vec())
+    }
+}

@@ -1,0 +1,53 @@
+//! Work that runs without the GIL.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+use pyo3::prelude::*;
+use rayon::ThreadPool;
+
+use crate::InversionError;
+
+/// Threads do not survive a fork, so a child process gets a pool of its own.
+fn pool() -> PyResult<Arc<ThreadPool>> {
+    static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+    let (mut slot, process) =
+        (POOL.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    if let Some((_, pool)) = slot.as_ref().filter(|(owner, _)| *owner == process) {
+        return Ok(Arc::clone(pool));
+    }
+    let pool = rayon::ThreadPoolBuilder::new()
+        .build()
+        .map_err(|error| InversionError::new_err(error.to_string()))?;
+    let pool = Arc::new(pool);
+    std::mem::forget(slot.replace((process, Arc::clone(&pool))));
+    Ok(pool)
+}
+
+/// Does `work` on the pool while this thread watches for Ctrl-C. That sets the flag, which `work`
+/// should heed, and is raised once it has returned.
+pub fn detached<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce(&AtomicBool) -> T + Send,
+) -> PyResult<T> {
+    let (pool, stop) = (pool()?, &AtomicBool::new(false));
+    py.detach(|| {
+        let ((sender, receiver), mut signal) = (mpsc::channel(), Ok(()));
+        // If `work` panics, the scope passes that on.
+        let result = pool.in_place_scope(|scope| {
+            scope.spawn(move |_| drop(sender.send(work(stop))));
+            loop {
+                match receiver.recv_timeout(Duration::from_millis(50)) {
+                    Err(mpsc::RecvTimeoutError::Timeout) if signal.is_ok() => {
+                        signal = Python::attach(|py| py.check_signals());
+                        stop.store(signal.is_err(), Ordering::Relaxed);
+                    }
+                    Err(mpsc::RecvTimeoutError::Timeout) => {}
+                    ended => return ended,
+                }
+            }
+        });
+        signal.and_then(|()| result.map_err(|error| InversionError::new_err(error.to_string())))
+    })
+}

@@ -1,0 +1,195 @@
+"""Ask and tell."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from enkf import _native
+from enkf._arrays import Array, choose, doubles, finite, spread_over
+
+Method = Literal["regularizing", "tempered", "es-mda", "unregularized", "levenberg-marquardt"]
+
+_DISCREPANCY = {"rho", "tau", "stall_window", "noise_level"}
+_MOVING = {"localisation", "inflation"}
+_OPTIONS = {
+    "regularizing": _DISCREPANCY | _MOVING,
+    "tempered": {"pace", "update"} | _MOVING,
+    "es-mda": {"steps", "alphas", "update"} | _MOVING,
+    "unregularized": _DISCREPANCY | _MOVING,
+    "levenberg-marquardt": _DISCREPANCY,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ByDistance:
+    """Localisation whose taper falls from 1 to 0 at `radius`.
+
+    `unknowns` and `data` have a row of up to three coordinates for each; a row of NaN goes undamped.
+    """
+
+    radius: float
+    unknowns: ArrayLike
+    data: ArrayLike
+
+    def _parts(self) -> tuple[object, ...]:
+        both = [doubles(self.unknowns, "the unknowns' positions"), doubles(self.data, "the data's positions")]
+        both = [points.reshape(-1, points.shape[-1] if points.ndim > 1 else 1) for points in both]
+        if both[0].shape[1] != both[1].shape[1] or both[0].shape[1] > 3:
+            raise ValueError("positions must be rows of one to three coordinates, as many for unknowns as for data")
+        padded = [np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).tolist() for points in both]
+        return self.radius, *([None if row[0] != row[0] else row for row in rows] for rows in padded)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One evaluation of the ensemble."""
+
+    iteration: int
+    """The number of updates made before it."""
+    misfit: float
+    """The distance from the mean prediction to the data, in standard deviations of the noise."""
+    alpha: float | None
+    """The inflation of the noise in the update that followed, if one did."""
+    failures: dict[int, str]
+    """The members that failed, and why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished inversion."""
+
+    status: str
+    """ "converged" if the stopping rule was met; otherwise "stalled" or "iteration-limit"."""
+    mean: Array
+    """The estimate, in the shape of one member."""
+    sd: Array
+    """The members' spread. It estimates the uncertainty for "tempered" and "es-mda" alone."""
+    ensemble: Array = field(repr=False)
+    prediction: Array = field(repr=False)
+    """The mean of the final predictions, in the shape of the data."""
+    history: list[Record] = field(repr=False)
+
+
+class Inversion:
+    """An inversion that hands out members with `ask` and takes their predictions back with `tell`.
+
+    `ensemble` holds the first members along its first axis. `sd` is the noise's standard deviation,
+    for all data or for each; or it is None, and `covariance` is given. The other options mean what
+    they do under `[method]` in a problem file. One that `method` does not use raises ValueError,
+    as does any value out of range.
+    """
+
+    def __init__(
+        self,
+        ensemble: ArrayLike,
+        data: ArrayLike,
+        sd: ArrayLike | None,
+        method: Method = "regularizing",
+        seed: int = 1,
+        *,
+        covariance: ArrayLike | None = None,
+        noise_level: float | None = None,
+        rho: float | None = None,
+        tau: float | None = None,
+        pace: float | None = None,
+        steps: int | None = None,
+        alphas: Sequence[float] | None = None,
+        update: Literal["perturbed", "square-root"] | None = None,
+        localisation: ByDistance | Literal["adaptive"] | None = None,
+        inflation: float | None = None,
+        max_iterations: int | None = None,
+        stall_window: int | None = None,
+        max_failed_share: float = 0.5,
+    ) -> None:
+        options = dict(
+            noise_level=noise_level,
+            rho=rho,
+            tau=tau,
+            pace=pace,
+            steps=steps,
+            alphas=alphas,
+            update=update,
+            localisation=localisation,
+            inflation=inflation,
+            stall_window=stall_window,
+        )
+        unused = {name for name, value in options.items() if value is not None} - _OPTIONS[
+            choose(method, _OPTIONS, "method")
+        ]
+        if unused:
+            raise ValueError(f"the method {method!r} does not use {', '.join(sorted(unused))}")
+        if steps is not None and (alphas is not None or not 1 <= steps <= 1000):
+            raise ValueError("give either alphas, or steps from 1 to 1000")
+        members, values = finite(ensemble, "ensemble"), np.atleast_1d(finite(data, "data"))
+        if members.ndim < 2:
+            raise ValueError(f"ensemble must have a row for each member, but has the shape {members.shape}")
+        if sd is not None and covariance is None:
+            noise = spread_over(sd, values.shape, "sd")
+        elif sd is None and covariance is not None:
+            noise = finite(covariance, "covariance")
+        else:
+            raise ValueError("give either sd, or sd=None and a covariance")
+        choices = {
+            "method": method,
+            "seed": seed,
+            "rho": 0.7 if rho is None else rho,
+            "tau": tau,
+            "pace": 1.0 if pace is None else pace,
+            "alphas": [steps or 4] * (steps or 4) if alphas is None else list(alphas),
+            "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
+            "is_adaptive": not isinstance(localisation, ByDistance | None)
+            and bool(choose(localisation, ["adaptive", "a ByDistance"], "localisation")),
+            "distance": localisation._parts() if isinstance(localisation, ByDistance) else None,
+            "inflation": 1.0 if inflation is None else inflation,
+            "max_iterations": max_iterations,
+            "stall_window": 10 if stall_window is None else stall_window,
+            "max_failed_share": max_failed_share,
+            "noise_level": noise_level,
+        }
+        self._shape, self._data_shape = members.shape, values.shape
+        self._native = _native.Inversion(
+            len(members), members.ravel(), values.ravel(), noise.ravel(), sd is None, choices
+        )
+
+    def ask(self) -> Array:
+        """A copy of the members to evaluate next; once stopped, the final ensemble."""
+        return self._native.ask().reshape(self._shape)
+
+    def tell(self, predictions: ArrayLike, failures: Mapping[int, str] | None = None) -> str | None:
+        """Takes a row of predictions for each member, and updates or stops. Returns `status`.
+
+        A member has failed if its row holds NaN, or if `failures` gives a reason for it. If too many
+        have, or all rows are equal, this raises InversionError and the inversion stays as it was.
+        """
+        values, members = doubles(predictions, "predictions"), self._shape[0]
+        size = int(np.prod(self._data_shape))
+        if values.shape not in [(members, *self._data_shape), (members, size)] and (values.shape, size) != (
+            (members,),
+            1,
+        ):
+            raise ValueError(f"predictions must have the shape {(members, *self._data_shape)}, but have {values.shape}")
+        self._native.tell(values.ravel(), [(failures or {}).get(member) for member in range(members)])
+        return self.status
+
+    @property
+    def status(self) -> str | None:
+        """Why the inversion stopped, or None while it goes on."""
+        return self._native.status()
+
+    @property
+    def history(self) -> list[Record]:
+        """A record for each evaluation so far."""
+        return [
+            Record(index, misfit, alpha, dict(failures))
+            for index, (misfit, alpha, failures) in enumerate(self._native.history())
+        ]
+
+    def result(self) -> Result:
+        """The outcome. Raises InversionError until the inversion has stopped."""
+        if self.status is None:
+            raise _native.InversionError("the inversion has not stopped yet")
+        members, prediction = self.ask(), self._native.mean_prediction().reshape(self._data_shape)
+        return Result(self.status, members.mean(axis=0), members.std(axis=0, ddof=1), members, prediction, self.history)

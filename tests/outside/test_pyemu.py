@@ -1,0 +1,72 @@
+"""Control files as pyEMU reads them, and our ensemble files as pyEMU loads them."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pyemu
+import pytest
+
+CASES = ["10", "AppleP", "BR_KC", "calib1r", "case1a", "comments_pesthp", "main", "version2/control"]
+
+
+def stand_in_for_the_model(folder, pst):
+    """Writes the files that the case names, for a model whose outputs are all its first parameter."""
+
+    def place(name):
+        path = folder / name.replace("\\", "/").strip('"')
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    for template in pst.template_files:
+        place(template).write_text("ptf ~\n" + "".join(f"~{name:24}~\n" for name in pst.par_names))
+    for index, instructions in enumerate(pst.instruction_files):
+        place(instructions).write_text(
+            "pif ~\n" + ("l1\n" if index else "".join(f"l1 !{name}!\n" for name in pst.obs_names))
+        )
+    line, source = pst.par_names.index(pst.adj_par_names[0]) + 1, place(pst.input_files[0]).relative_to(folder)
+    outputs = [place(name).relative_to(folder) for name in pst.output_files]
+    script = "".join(f"""yes -- "$(sed -n {line}p '{source}')" | head -n {pst.nobs} > '{name}'\n""" for name in outputs)
+    (folder / "model.sh").write_text(script)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_both_read_the_same(desk, public_data, case):
+    source = public_data / f"pest/control/{case}.pst"
+    shutil.copytree(source.parent, desk / "p", copy_function=shutil.copyfile)
+    control = desk / "p" / source.name
+    pst = pyemu.Pst(str(control))
+    stand_in_for_the_model(desk / "p", pst)
+    head, title, rest = control.read_text().partition("* model command line")
+    control.write_text(head + title + "\nsh model.sh\n" + rest[rest.index("\n*") + 1 :])
+    desk.enkf("run", control, "--set=method.max_iterations=0", "--set=method.members=200", status=3)
+
+    ours, theirs = pd.read_csv(desk / "p/run/predictions.csv", dtype={"name": str}), pst.observation_data
+    is_fitted = theirs.weight.values > 0
+    assert list(ours.name) == pst.obs_names and list(ours.observed.notna()) == list(is_fitted)
+    np.testing.assert_allclose(ours.observed[is_fitted], theirs.obsval[is_fitted], rtol=1e-12)
+    np.testing.assert_allclose(ours.sd[is_fitted], 1 / theirs.weight[is_fitted], rtol=1e-12)
+
+    members = pyemu.ParameterEnsemble.from_csv(pst, str(desk / f"p/run/{source.stem}.0.par.csv"))._df
+    outputs = pyemu.ObservationEnsemble.from_csv(pst, str(desk / f"p/run/{source.stem}.0.obs.csv"))
+    assert list(members) == pst.par_names and outputs.shape == (200, pst.nobs) and np.isfinite(outputs.phi_vector).all()
+    assert list(pd.read_csv(desk / "p/run/parameters.csv")) == pst.adj_par_names
+    for name, row in pst.parameter_data.iterrows():
+        if row.partrans == "fixed":
+            np.testing.assert_allclose(members[name], row.parval1, rtol=1e-12)
+        elif row.partrans == "tied":
+            ratio = row.parval1 / pst.parameter_data.parval1[row.partied]
+            np.testing.assert_allclose(members[name], ratio * members[row.partied], rtol=1e-12)
+        else:
+            assert_drawn_from(members[name], row)
+
+
+def assert_drawn_from(values, row):
+    from scipy import stats
+
+    scale = np.log if row.partrans == "log" else np.asarray
+    low, middle, high = scale([row.parlbnd, row.parval1, row.parubnd])
+    sd = (high - low) / 4
+    prior = stats.truncnorm((low - middle) / sd, (high - middle) / sd, middle, sd)
+    assert row.parlbnd <= values.min() and values.max() <= row.parubnd
+    assert stats.kstest(scale(values), prior.cdf).pvalue > 1e-6, row.parnme
