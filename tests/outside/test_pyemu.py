@@ -1,5 +1,6 @@
 """Control files as pyEMU reads them, and our ensemble files as pyEMU loads them."""
 
+import shlex
 import shutil
 
 import numpy as np
@@ -10,24 +11,23 @@ import pytest
 CASES = ["10", "AppleP", "BR_KC", "calib1r", "case1a", "comments_pesthp", "main", "version2/control"]
 
 
-def stand_in_for_the_model(folder, pst):
+def stand_in_for_the_model(control, pst):
     """Writes the files that the case names, for a model whose outputs are all its first parameter."""
-
-    def place(name):
-        path = folder / name.replace("\\", "/").strip('"')
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path
-
-    for template in pst.template_files:
-        place(template).write_text("ptf ~\n" + "".join(f"~{name:24}~\n" for name in pst.par_names))
-    for index, instructions in enumerate(pst.instruction_files):
-        place(instructions).write_text(
-            "pif ~\n" + ("l1\n" if index else "".join(f"l1 !{name}!\n" for name in pst.obs_names))
-        )
-    line, source = pst.par_names.index(pst.adj_par_names[0]) + 1, place(pst.input_files[0]).relative_to(folder)
-    outputs = [place(name).relative_to(folder) for name in pst.output_files]
-    script = "".join(f"""yes -- "$(sed -n {line}p '{source}')" | head -n {pst.nobs} > '{name}'\n""" for name in outputs)
-    (folder / "model.sh").write_text(script)
+    pairs = list(zip(pst.template_files + pst.instruction_files, pst.input_files + pst.output_files, strict=True))
+    if listed := control.read_text().partition("* model input/output")[2].strip():
+        # pyEMU cuts a quoted name at its spaces.
+        pairs = [shlex.split(line.replace("\\", "/"))[:2] for line in listed.splitlines()[: len(pairs)]]
+    first_line, script = pst.par_names.index(pst.adj_par_names[0]) + 1, ""
+    for index, (ours, theirs) in enumerate(pairs, -len(pst.template_files)):
+        for name in [ours, theirs]:
+            (control.parent / name).parent.mkdir(parents=True, exist_ok=True)
+        if index < 0:
+            text = "ptf $\n" + "".join(f"${name:24}$\n" for name in pst.par_names)
+        else:
+            text = "pif $\n" + ("l1\n" if index else "".join(f"l1 !{name}!\n" for name in pst.obs_names))
+            script += f"""yes -- "$(sed -n {first_line}p '{pairs[0][1]}')" | head -n {pst.nobs} > '{theirs}'\n"""
+        (control.parent / ours).write_text(text)
+    (control.parent / "model.sh").write_text(script)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -36,7 +36,7 @@ def test_both_read_the_same(desk, public_data, case):
     shutil.copytree(source.parent, desk / "p", copy_function=shutil.copyfile)
     control = desk / "p" / source.name
     pst = pyemu.Pst(str(control))
-    stand_in_for_the_model(desk / "p", pst)
+    stand_in_for_the_model(control, pst)
     head, title, rest = control.read_text().partition("* model command line")
     control.write_text(head + title + "\nsh model.sh\n" + rest[rest.index("\n*") + 1 :])
     desk.enkf("run", control, "--set=method.max_iterations=0", "--set=method.members=200", status=3)

@@ -83,9 +83,13 @@ def test_a_job_is_cancelled_on_ctrl_c_and_picked_up_after_a_kill(desk, problem):
     assert_same(desk / "local", problem / "run")
 
 
-def test_a_built_in_model(desk):
+def test_a_built_in_model_from_the_program_and_from_python(desk):
+    import enkf
+
     desk.enkf("new", "darcy", "p")
     small = ["--set", "model.cells=[20,20]", "--set", "method.kind=es-mda", "--set", "method.steps=2"]
     desk.enkf("run", "p", "--out", "local", *small)
     desk.enkf("run", "p", *small, *SLURM)
     assert_same(desk / "local", desk / "p/run", ["ensemble.npy"])
+    enkf.run(desk / "p/run/resolved.toml", desk / "python", overrides={"runner.options": ["--time=5"]})
+    assert_same(desk / "local", desk / "python", ["ensemble.npy"])

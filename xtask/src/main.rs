@@ -1,7 +1,8 @@
 //! Development commands: `cargo xtask --help`.
 
-mod calibrate;
+mod choices;
 mod compare;
+mod installs;
 mod ktc;
 mod paper;
 
@@ -13,6 +14,8 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Command {
+    /// Installs the last commit with cargo and pip, outside the checkout, and runs it
+    CheckInstalls,
     /// Prints our speed as ratios to the strongest baselines, measured in one run
     Compare(compare::Args),
     /// Scores the ktc2023 example as the Kuopio Tomography Challenge 2023 does
@@ -20,9 +23,9 @@ enum Command {
     /// Reruns the paper's experiments, draws its 28 figures and tests its claims
     ReproduceFigures(paper::Args),
     /// Measures how often the truth lies in the ensemble's 90% band, and what localisation gains
-    Uncertainty(calibrate::UncertaintyArgs),
+    Uncertainty(choices::UncertaintyArgs),
     /// Compares a learnt correlation length with fixed ones, on the paper's shapes
-    Length(calibrate::LengthArgs),
+    Length(choices::LengthArgs),
 }
 
 fn main() -> std::process::ExitCode {
@@ -30,11 +33,12 @@ fn main() -> std::process::ExitCode {
         return enkf::main(std::env::args_os().collect(), None).into();
     }
     let result = match Command::parse() {
+        Command::CheckInstalls => installs::run(),
         Command::Compare(args) => compare::run(&args),
         Command::Ktc2023(args) => ktc::run(&args),
         Command::ReproduceFigures(args) => paper::run(&args),
-        Command::Uncertainty(args) => calibrate::uncertainty(&args),
-        Command::Length(args) => calibrate::length(&args),
+        Command::Uncertainty(args) => choices::uncertainty(&args),
+        Command::Length(args) => choices::length(&args),
     };
     result.map_or_else(
         |error| {

@@ -12,16 +12,7 @@
 //!   the solutions for known loads. This is the faster way.
 //!
 //! ```
-//! use batch_cholesky::{Cholesky, Options, System};
-//!
-//! // Each member gives a, b and c of the matrix [a b; b c].
-//! let system = System::from_entries(2, [(0, 0), (1, 0), (1, 1)]);
-//! let cholesky = Cholesky::analyse(&system, &Options::default())?;
-//! let factors = cholesky.factorize(&[4.0, 2.0, 2.0, /* second member */ 1.0, 2.0, 1.0])?;
-//! let solutions = factors.solve(&[8.0, 6.0, /* second member */ 1.0, 1.0])?;
-//! assert_eq!(solutions[0], Ok(vec![1.0, 2.0]));
-//! assert!(solutions[1].is_err());
-//! # Ok::<(), batch_cholesky::Error>(())
+#![doc = include_str!("../examples/two_members.rs")]
 //! ```
 
 mod analysis;

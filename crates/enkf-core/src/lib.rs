@@ -8,21 +8,7 @@
 //! number of threads.
 //!
 //! ```
-//! use enkf_core::{Ensemble, Inversion, Observations, Settings, Status};
-//! use enkf_traits::{Draws, FnModel};
-//!
-//! let model = FnModel::new(2, 2, |u, y| {
-//!     y.copy_from_slice(&[u[0] + u[1], (0.3 * u[1]).exp()]);
-//!     Ok(())
-//! });
-//! let data = Observations::independent(vec![1.5, 1.35], vec![0.01, 0.01])?;
-//! let members = Ensemble::new(40, Draws::new(1, "prior").normals(40 * 2))?;
-//!
-//! let mut inversion = Inversion::new(members, data, Settings::regularizing(0.7))?;
-//! assert_eq!(inversion.run(&model, |_| {})?, Status::Converged);
-//! let estimate = inversion.ask().mean();
-//! assert!((estimate[0] - 0.5).abs() < 0.1 && (estimate[1] - 1.0).abs() < 0.1);
-//! # Ok::<(), enkf_core::Error>(())
+#![doc = include_str!("../examples/two_unknowns.rs")]
 //! ```
 
 mod analysis;
@@ -43,6 +29,9 @@ mod tapered;
 mod update;
 
 pub use driver::Workers;
+pub use enkf_traits::{
+    Draws, Evaluator, Failure, FnModel, ForwardModel, Outcome, Parameterisation, Prior,
+};
 pub use ensemble::Ensemble;
 pub use error::Error;
 pub use inversion::{Inversion, Record, Status};

@@ -230,9 +230,9 @@ fn exchange(
         }
         _ => Trouble::Unreachable(error.to_string()),
     })?;
-    // Python writes NaN and Infinity, which JSON lacks.
-    let nulled =
-        || text.replace("-Infinity", "null").replace("Infinity", "null").replace("NaN", "null");
+    // Python writes these, which JSON lacks.
+    let words = ["-Infinity", "Infinity", "NaN", "-inf", "inf", "nan"];
+    let nulled = || words.iter().fold(text.clone(), |text, word| text.replace(word, "null"));
     match serde_json::from_str::<Value>(&text).or_else(|_| serde_json::from_str(&nulled())) {
         Ok(reply) if reply.get("error").is_some() => {
             let [kind, message] = ["type", "message"]

@@ -10,6 +10,8 @@
 //!     .horizontal(14.3, Style::new(Colour::BLACK).dashed().label("stopping line"));
 //! assert!(Figure::from(panel).svg().contains("stopping line"));
 //! ```
+//!
+//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in any release.
 
 mod axis;
 mod colour;

@@ -1,7 +1,7 @@
 use std::sync::atomic::Ordering;
 
 use enkf_traits::{Draws, Parameterisation, Prior};
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use random_fields::{Circulant, Covariance, Kernel, Laplacian, Places, VariableLength};
 use rayon::prelude::*;

@@ -2,7 +2,7 @@ use enkf_core::{
     Ensemble, Error, Localisation, Observations, Predictions, Settings, Status, Step, Update,
 };
 use enkf_traits::Failure;
-use numpy::{IntoPyArray, ToPyArray};
+use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::threads::detached;

@@ -2,7 +2,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
 use enkf_traits::ForwardModel;
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArrayMethods};
 use pde_cem::{Cem, Direction, Mesh, Outline, Patterns, Protocol};
 use pde_darcy::{Aquifer, Boundary, Darcy, Options, Reading, Side};
 use pyo3::prelude::*;

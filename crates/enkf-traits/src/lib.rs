@@ -7,14 +7,7 @@
 //! Everything passes as slices of `f64`. Several members lie one after another in one slice.
 //!
 //! ```
-//! use enkf_traits::{FnModel, ForwardModel};
-//!
-//! let model = FnModel::new(2, 1, |member, output| {
-//!     output[0] = member[0] * member[1];
-//!     Ok(())
-//! });
-//! assert_eq!(model.predict(&[2.0, 3.0])?, [6.0]);
-//! # Ok::<(), enkf_traits::Failure>(())
+#![doc = include_str!("../examples/product.rs")]
 //! ```
 
 mod draws;

@@ -1,4 +1,4 @@
-//! What a program can ask of a problem, apart from inverting it.
+//! What a program can ask of a problem, apart from inverting it. The hidden items serve `xtask`.
 
 use enkf_core::Ensemble;
 use enkf_plot::{ColourScale, Panel};
@@ -11,6 +11,7 @@ use crate::report::Mapper;
 
 impl Problem {
     /// Changes the seed of the first ensemble and of the method. The truth and the data stay.
+    #[doc(hidden)]
     pub fn set_seed(&mut self, seed: u64) {
         (self.seed, self.settings.seed) = (seed, seed);
     }
@@ -103,6 +104,7 @@ impl Problem {
     ///
     /// # Errors
     /// If `log_conductivity` is not a field of this problem, or cannot be solved.
+    #[doc(hidden)]
     pub fn solutions(&self, log_conductivity: &[f64]) -> Result<Vec<Vec<f64>>> {
         let pde =
             self.model.pde().ok_or_else(|| Error::input("only a built-in model has solutions"))?;
@@ -114,6 +116,7 @@ impl Problem {
     ///
     /// # Panics
     /// If `field` has fewer values than there are cells.
+    #[doc(hidden)]
     pub fn map(&self, title: &str, field: &[f64], scale: &ColourScale, with_marks: bool) -> Panel {
         let mapper = Mapper::new(&self.model.domain, &self.model.marks);
         if with_marks {
@@ -124,6 +127,7 @@ impl Problem {
     }
 
     /// A map of the cells with the wells or electrodes.
+    #[doc(hidden)]
     pub fn set_up_map(&self, title: &str) -> Panel {
         Mapper::new(&self.model.domain, &self.model.marks).set_up(title)
     }

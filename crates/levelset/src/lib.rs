@@ -3,19 +3,12 @@
 //! what the values mean or where the cells are.
 //!
 //! ```
-//! use enkf_traits::Parameterisation;
-//! use levelset::LevelSet;
-//!
-//! // Three cells: the value is 5 where the field is at or below 0, and 3 above.
-//! let map = LevelSet::two_phase(3, 5.0, 3.0)?;
-//! let mut values = [0.0; 3];
-//! map.apply(&[-0.4, 0.0, 1.2], &mut values);
-//! assert_eq!(values, [5.0, 5.0, 3.0]);
-//! # Ok::<(), levelset::Error>(())
+#![doc = include_str!("../examples/two_phases.rs")]
 //! ```
 
 mod map;
 mod phases;
 
+pub use enkf_traits::Parameterisation;
 pub use map::{Error, LevelSet, Value};
 pub use phases::Probabilities;

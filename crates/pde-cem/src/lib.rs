@@ -6,17 +6,7 @@
 //! measured from their mean over the electrodes.
 //!
 //! ```
-//! use enkf_traits::ForwardModel;
-//! use pde_cem::{Body, Cem, Direction, Options, Outline, Patterns, Protocol};
-//!
-//! let outline = Outline::disc([0.0, 0.0], 1.0)?;
-//! let places = outline.evenly_spaced(8, 0.3, 90.0, Direction::Counterclockwise);
-//! let body = Body::mesh(&outline, &places, 1000, 4.0)?;
-//! let protocol = Protocol::new(Patterns::skip(8, 0), Patterns::skip(8, 0))?;
-//! let model = Cem::new(&body, &protocol, Some(&[0.01; 8]), &Options::default())?;
-//! let voltages = model.predict(&vec![0.0; body.triangles().len()])?;
-//! assert!((voltages[2] - voltages[2 * 8]).abs() < 1e-12); // reciprocity
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+#![doc = include_str!("../examples/disc.rs")]
 //! ```
 
 mod body;
@@ -30,6 +20,7 @@ mod patterns;
 
 pub use batch_cholesky::{Backend, Options, Statistics};
 pub use body::Body;
+pub use enkf_traits::{ForwardModel, Grid};
 pub use error::Error;
 pub use mesh::Mesh;
 pub use model::Cem;

@@ -1,6 +1,6 @@
 //! Gaussian random fields in the plane, with mean zero, on grids and at arbitrary points.
 //!
-//! Each field is a [`Prior`](enkf_traits::Prior): a linear map from standard normal coefficients
+//! Each field is a [`Prior`]: a linear map from standard normal coefficients
 //! to values.
 //!
 //! | type | covariance | coefficients |
@@ -13,14 +13,7 @@
 //! prior of a single number.
 //!
 //! ```
-//! use enkf_traits::{Draws, Grid, Prior};
-//! use random_fields::{Circulant, Covariance, Kernel};
-//!
-//! let grid = Grid::new([0.0, 0.0], [1000.0, 750.0], [40, 30]).unwrap();
-//! let covariance = Covariance::anisotropic(Kernel::Matern(1.5), 1.0, [300.0, 100.0], 30.0)?;
-//! let field = Circulant::on_grid(&covariance, &grid).sample(Draws::new(1, "prior"));
-//! assert_eq!(field.len(), 40 * 30);
-//! # Ok::<(), random_fields::Error>(())
+#![doc = include_str!("../examples/streaks.rs")]
 //! ```
 
 mod circulant;
@@ -37,6 +30,7 @@ mod variable_length;
 pub use circulant::Circulant;
 pub use covariance::{Covariance, Kernel};
 pub use distribution::Distribution;
+pub use enkf_traits::{Draws, Grid, Parameterisation, Prior};
 pub use error::Error;
 pub use karhunen_loeve::{KarhunenLoeve, KarhunenLoeveField};
 pub use laplacian::{Laplacian, LaplacianField};

@@ -3,6 +3,7 @@
 
 mod forward;
 mod inversion;
+mod overhead;
 mod python;
 mod recorder;
 mod update;
@@ -23,6 +24,8 @@ enum Part {
     Threads,
     Inversion,
     Update,
+    /// What enkf adds to each run of an external program
+    Overhead,
 }
 
 #[derive(clap::Args)]
@@ -41,11 +44,12 @@ pub fn run(args: &Args) -> Result<()> {
         "One thread unless said. The default backend here is {}.",
         batch_cholesky::Backend::best()
     );
-    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 5] = [
+    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 6] = [
         (Part::Forward, &|| forward::usual_sizes(&python)),
         (Part::Threads, &forward::threads),
         (Part::Inversion, &|| inversion::whole_process(&python)),
         (Part::Update, &|| update::all(&python)),
+        (Part::Overhead, &overhead::per_member),
         (Part::Large, &forward::million_cells),
     ];
     let mut wanted =

@@ -7,6 +7,10 @@ use enkf_formats::{Array, Column, Row, Table};
 use super::Item;
 use crate::error::{Error, Result};
 
+const MOST_ROWS: usize = 50_000_000;
+/// What a row takes once it has been parsed and labelled.
+const BYTES_PER_ROW: f64 = 500.0;
+
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     enkf_formats::read_file(path).map_err(|error| Error::from_format(path, &error))
 }
@@ -50,6 +54,14 @@ impl Item<'_> {
     pub fn table(&self, columns: &[Column<'_>]) -> Result<TableFile> {
         let path = self.path()?;
         let bytes = read_table_bytes(&path).map_err(|error| self.blame(error))?;
+        let rows = bytes.iter().filter(|&&byte| byte == b'\n').count();
+        if rows > MOST_ROWS {
+            return Err(
+                self.file_error(format!("it has {rows} lines, above the limit of {MOST_ROWS}"))
+            );
+        }
+        crate::memory::check(BYTES_PER_ROW * rows as f64, "reading this table")
+            .map_err(|error| self.blame(error))?;
         let table =
             Table::parse(&bytes, columns).map_err(|error| Error::from_format(&path, &error))?;
         if !table.ignored_columns().is_empty() {

@@ -81,7 +81,7 @@ impl Verdict {
         );
         details
             .extend(length(run).map(|band| {
-                format!("The correlation length came to {}.", scalars::in_words(band))
+                format!("The correlation length came to {}: one that suits the fit, which may be far from the true one.", scalars::in_words(band))
             }));
         if summary.failed_runs > 0 && summary.status != Ending::Failed {
             details.push(format!(

@@ -14,6 +14,7 @@ mod resuming;
 mod run_folder;
 #[cfg(unix)]
 mod scheduler;
+mod stored;
 mod tanks;
 
 use std::path::PathBuf;
