@@ -23,7 +23,7 @@ pub fn body(elements: usize) -> Body {
         90.0,
         Direction::Counterclockwise,
     );
-    Body::mesh(&outline, &places, elements, 3.0).expect("enough elements")
+    Body::from_outline(&outline, &places, elements, 3.0).expect("enough elements")
 }
 
 /// Our forward model.

@@ -32,11 +32,16 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
 }
 
 /// Room for `len` values, or an error in place of an abort.
-pub(crate) fn reserved<T>(len: usize) -> Result<Vec<T>, Error> {
+fn reserved<T>(len: usize) -> Result<Vec<T>, Error> {
     let mut values = Vec::new();
     values.try_reserve_exact(len).map_err(|_| {
         let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
         Error::new(format!("reading it needs {gigabytes:.1} GB of memory, which is not to be had"))
     })?;
     Ok(values)
+}
+
+/// Refuses an array that grows past the memory as it is widened to `copies` sets of 64-bit floats.
+pub(crate) fn check_room(len: usize, copies: usize) -> Result<(), Error> {
+    reserved::<f64>(len.saturating_mul(copies)).map(|room| drop(std::hint::black_box(room)))
 }

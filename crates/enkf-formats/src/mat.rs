@@ -3,8 +3,9 @@
 //! After a 128-byte header come elements, each a type, a byte count and data. A variable is a
 //! matrix element, perhaps compressed, which holds elements for its flags, shape, name and values.
 
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 
+use crate::file::check_room;
 use crate::{Array, Error};
 
 const MATRIX: u32 = 14;
@@ -86,7 +87,13 @@ fn inflate(data: &[u8], len: usize, to_end: bool) -> Result<Vec<u8>, Error> {
     flate2::read::ZlibDecoder::new(data)
         .take(len as u64 + if to_end { 16 } else { 0 })
         .read_to_end(&mut bytes)
-        .map_err(|_| damaged())?;
+        .map_err(|error| match error.kind() {
+            ErrorKind::OutOfMemory => Error::new(format!(
+                "inflating it needs {:.1} GB of memory, which is not to be had",
+                len as f64 / 1e9
+            )),
+            _ => damaged(),
+        })?;
     Ok(bytes)
 }
 
@@ -174,7 +181,8 @@ impl<'a> Elements<'a> {
             SPARSE if shape.len() == 2 && count <= 1 << 24 => {
                 self.sparse(shape[0], count).ok_or_else(damaged)?
             }
-            6..=15 => self.numbers()?,
+            6..=15 if count > self.bytes.len() => return Err(damaged()),
+            6..=15 => check_room(count, 2).and_then(|()| self.numbers())?,
             _ => {
                 return Err(Error::new(format!(
                     "`{name}` is a structure, cell array, text or large sparse matrix: save the numbers as a plain array of their own"

@@ -2,6 +2,7 @@ use std::io::{self, Write};
 
 use npyz::{DType, NpyFile, Order, TypeChar, WriterBuilder};
 
+use crate::file::check_room;
 use crate::{Array, Error};
 
 pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
@@ -28,6 +29,9 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
             data.len()
         )));
     }
+    let is_copied = header.order() == Order::Fortran
+        || (kind.type_char(), kind.size_field()) != (TypeChar::Float, 8);
+    check_room(header.len() as usize, 1 + usize::from(is_copied))?;
     let file = NpyFile::with_header(header.clone(), data);
     macro_rules! widen {
         ($type:ty) => {

@@ -187,7 +187,7 @@ impl Body {
         let direction =
             if is_clockwise { Direction::Clockwise } else { Direction::Counterclockwise };
         let places = outline.evenly_spaced(electrodes, width, first, direction);
-        detached(py, |_| pde_cem::Body::mesh(&outline, &places, elements, 3.0))?
+        detached(py, |_| pde_cem::Body::from_outline(&outline, &places, elements, 3.0))?
             .map(Self)
             .map_err(invalid)
     }

@@ -68,7 +68,7 @@ impl Body {
     /// # Errors
     /// If electrodes overlap, `grading` is not from 1 to 100, or `elements` is too small to reach
     /// every electrode or above 10 million.
-    pub fn mesh(
+    pub fn from_outline(
         outline: &Outline,
         places: &[Place],
         elements: usize,

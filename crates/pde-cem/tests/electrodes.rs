@@ -10,7 +10,7 @@ fn disc(electrodes: usize, elements: usize, grading: f64) -> Body {
     let outline = Outline::disc([0.0; 2], 1.0).unwrap();
     let places =
         outline.evenly_spaced(electrodes, PI / electrodes as f64, 0.0, Direction::Counterclockwise);
-    Body::mesh(&outline, &places, elements, grading).unwrap()
+    Body::from_outline(&outline, &places, elements, grading).unwrap()
 }
 
 fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
@@ -79,7 +79,7 @@ fn voltages_converge_at_second_order_to_the_series_solution() {
 #[test]
 fn a_bar_has_its_series_resistance_and_a_linear_potential() {
     let outline = Outline::polygon(&[[0.0, 0.0], [0.0, 1.0], [2.0, 1.0], [2.0, 0.0]]).unwrap();
-    let body = Body::mesh(
+    let body = Body::from_outline(
         &outline,
         &[outline.at_angle(180.0, 1.0), outline.near([2.2, 0.5], 1.0)],
         300,
@@ -176,7 +176,7 @@ fn a_concave_polygon_is_filled_exactly_and_takes_electrodes_again() {
         [0.0, 2.0],
     ])
     .unwrap();
-    let body = Body::mesh(
+    let body = Body::from_outline(
         &outline,
         &outline.evenly_spaced(7, 0.5, 270.0, Direction::Clockwise),
         1500,
@@ -207,8 +207,12 @@ fn mistakes_are_named() {
     );
     assert_eq!(unbalanced, Err(Error::Unbalanced { pattern: 1, sum: 0.5 }));
     let outline = Outline::disc([0.0; 2], 1.0).unwrap();
-    let crowded =
-        Body::mesh(&outline, &outline.evenly_spaced(8, 0.8, 0.0, Direction::Clockwise), 500, 4.0);
+    let crowded = Body::from_outline(
+        &outline,
+        &outline.evenly_spaced(8, 0.8, 0.0, Direction::Clockwise),
+        500,
+        4.0,
+    );
     assert!(
         crowded.unwrap_err().to_string().starts_with("electrode 2 overlaps or touches electrode 1")
     );

@@ -139,8 +139,9 @@ pub fn phantom(index: usize, protocol: &Protocol) -> Phantom {
             0.01129 * (1.0 + 0.03 * dice.normal()),
         )
     };
-    let body = Body::mesh(&outline, &(0..ELECTRODES).map(place).collect::<Vec<_>>(), 24_000, 2.5)
-        .expect("a valid tank");
+    let body =
+        Body::from_outline(&outline, &(0..ELECTRODES).map(place).collect::<Vec<_>>(), 24_000, 2.5)
+            .expect("a valid tank");
     let centroids = body.centroids();
     let water = Laplacian::whittle_matern(&image, 0.2, 1.0, 0.02, 3.0, Some(100))
         .and_then(|water| water.at_points(&centroids));

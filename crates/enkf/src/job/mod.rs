@@ -62,13 +62,13 @@ impl Job {
         problem.model.check_ready()?;
         problem.check_memory()?;
         let (folder, case) = (Folder::create(out)?, problem.model.pest());
-        if case.is_some_and(|case| case.folder.canonicalize().ok() == out.canonicalize().ok()) {
-            return Err(Error::in_file(
+        if case.is_some() && holds_model_files(&problem, out) {
+            let error = Error::in_file(
                 out,
                 None,
-                "this is the model's own folder, which is copied for each member",
-            )
-            .help("choose another with --out"));
+                "this folder holds the model's files, which are copied for each member",
+            );
+            return Err(error.help("choose another with --out"));
         }
         let lock = folder.lock()?;
         let earlier = folder.run_files(case.map(|case| &*case.name));
@@ -213,4 +213,12 @@ impl Job {
 fn has_finished(folder: &Folder) -> bool {
     read_summary(folder)
         .is_ok_and(|summary| matches!(summary.status, Ending::Converged | Ending::Stalled))
+}
+
+fn holds_model_files(problem: &Problem, out: &Path) -> bool {
+    let Ok(out) = out.canonicalize() else { return false };
+    let mut files = problem.model.program().into_iter().flat_map(|program| &program.files);
+    files.any(|(path, _)| {
+        path.is_file() && path.canonicalize().is_ok_and(|path| path.starts_with(&out))
+    })
 }

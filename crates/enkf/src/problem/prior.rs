@@ -8,6 +8,7 @@ use random_fields::{
 use crate::document::{Item, Section};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
+use crate::memory;
 
 const LENGTHS: &str = "a positive number, [along, across], or { min, max } to estimate it";
 
@@ -76,6 +77,10 @@ impl Learnt {
                 places,
             )
         } else {
+            // Amplitudes on a grid of twice the size each way, for every step of 8% in the length.
+            let cells = if let Places::Grid(grid) = places { grid.cell_count() } else { 128 * 128 };
+            let bytes = 8.0 * 4.5 * cells as f64 * ((max / min).log(1.08) + 8.0);
+            memory::check(bytes, "this range of lengths").map_err(|error| item.blame(error))?;
             VariableLength::stationary(kernel(kind, section)?, sd(section)?, lengths, places)
         };
         Ok(Some(Self {
@@ -179,12 +184,12 @@ impl Gaussian {
             Covariance::isotropic(kernel(kind, section)?, sd, length(LENGTHS)?)
         };
         let covariance = covariance.map_err(invalid)?;
-        match if median.is_some() { None } else { modes(section, 2000)? } {
-            Some(modes) => KarhunenLoeve::new(&covariance, region, modes)
-                .map(Self::Eigenfunctions)
-                .map_err(invalid),
-            None => Ok(Self::Exact(covariance)),
-        }
+        let modes = if median.is_some() { None } else { modes(section, 2000)? };
+        let Some(modes) = modes else { return Ok(Self::Exact(covariance)) };
+        // Six copies of a basis with 16 cells a mode and a quarter more columns than modes.
+        memory::check(8.0 * 6.0 * 20.0 * (modes * modes) as f64, "finding this many modes")
+            .map_err(|error| section.item.blame(error))?;
+        KarhunenLoeve::new(&covariance, region, modes).map(Self::Eigenfunctions).map_err(invalid)
     }
 
     /// The share of the variance that a truncated expansion holds.

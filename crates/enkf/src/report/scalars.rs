@@ -88,7 +88,11 @@ pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
         captioned(
             &figure_name(number),
             panel,
-            &format!("From {} to {}.", in_words(scalar.prior), in_words(scalar.last)),
+            &format!(
+                "Median (5% to 95%): prior {}, final {}.",
+                in_words(scalar.prior),
+                in_words(scalar.last)
+            ),
         )
     };
     (1..).zip(learnt(run, MOST_FIGURES)).map(figure).collect()

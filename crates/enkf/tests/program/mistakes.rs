@@ -94,3 +94,28 @@ fn doubtful_input_is_warned_of() {
     }
     assert!(desk.bytes("p/check/setup.png").starts_with(b"\x89PNG"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn work_beyond_a_cap_on_memory_is_refused_with_the_estimate() {
+    let desk = Desk::with("darcy");
+    for settings in [
+        "model.cells=[9000,9000]",
+        "method.members=1000000",
+        "field.modes=2000",
+        "model.cells=[600,600] --set field.length='{min=0.001,max=9}'",
+    ] {
+        let line = format!("ulimit -v 1400000; exec \"$0\" run p --threads 1 --set {settings}");
+        let mut command = std::process::Command::new("sh");
+        let output = command
+            .args(["-fc", &line, env!("CARGO_BIN_EXE_enkf")])
+            .current_dir(desk.path(""))
+            .output()
+            .unwrap();
+        let text = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(2) && text.contains("GB of memory"),
+            "{settings}: {text}"
+        );
+    }
+}

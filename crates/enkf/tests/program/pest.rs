@@ -80,6 +80,7 @@ fn a_classic_case_is_calibrated_and_leaves_ensemble_files() {
 #[test]
 fn a_stale_output_is_never_read() {
     let desk = case();
+    desk.refuses("run p/case.pst --out p/pest", &["the model's files"]);
     desk.write("p/run.sh", "true");
     desk.says(1, "run p/case.pst", &["it wrote no out.txt"]);
 }

@@ -23,7 +23,7 @@ impl Recipe {
         let count = elements.count(1, 10_000_000)?;
         crate::memory::check(crate::memory::EIT_BYTES_PER_ELEMENT * count as f64, "this mesh")
             .map_err(|error| elements.blame(error))?;
-        Body::mesh(&self.outline, &self.places, count, self.grading)
+        Body::from_outline(&self.outline, &self.places, count, self.grading)
             .map_err(|error| elements.error(error))
     }
 }
