@@ -232,6 +232,12 @@ fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<Str
     let mut nearest: Option<(usize, usize, &str, Vec<String>)> = None;
     let mut commented = None;
     for (line, content) in (1..).zip(text.lines()).take(HEADER_LINES) {
+        // Splitting a line in five ways is slow, and a model's outputs may have no header at all.
+        let lower = content.to_lowercase();
+        let is_named = |column: &Column<'_>| column.names.iter().any(|name| lower.contains(name));
+        if nearest.is_some() && !required().any(is_named) {
+            continue;
+        }
         let bare = content.trim_start_matches(['#', '%', ' ']);
         let is_comment = content.trim_start().starts_with(['#', '%']);
         for delimiter in DELIMITERS {

@@ -109,6 +109,8 @@ impl Problem {
 
     pub(crate) fn scene(&self) -> Scene {
         let unknowns = &self.field.unknowns;
+        let mut phases: Vec<_> = unknowns.phases.iter().collect();
+        phases.sort_by(|a, b| a.conductivity.log_median.total_cmp(&b.conductivity.log_median));
         Scene {
             format: 1,
             title: self.title.clone(),
@@ -119,7 +121,7 @@ impl Problem {
             ),
             facts: self.facts(),
             notes: self.notes().to_vec(),
-            phases: unknowns.phases.iter().map(|phase| (phase.name.clone(), phase.label)).collect(),
+            phases: phases.into_iter().map(|phase| (phase.name.clone(), phase.label)).collect(),
             scalars: unknowns
                 .scalars()
                 .iter()

@@ -78,7 +78,7 @@ pub(crate) struct Scene {
     /// Headings and lines that describe the set-up.
     pub facts: Vec<(String, String)>,
     pub notes: Vec<String>,
-    /// The name and label of each phase.
+    /// The name and label of each phase, by rising conductivity, so that colours follow the estimate's.
     pub phases: Vec<(String, u8)>,
     pub scalars: Vec<ScalarName>,
     /// What the field is, such as "ln conductivity".

@@ -114,7 +114,7 @@ impl<'a> Mapper<'a> {
             )
             .points(
                 &self.marks.readings,
-                Style::new(Colour::WHITE).marker(Marker::Circle, radius).label("observation well"),
+                Style::new(Colour::WHITE).marker(Marker::Circle, radius).label("observation"),
             )
     }
 

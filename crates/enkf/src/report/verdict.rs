@@ -77,7 +77,7 @@ impl Verdict {
         details.extend(
             summary
                 .misclassified
-                .map(|share| format!("{:.1}% of the area is in the wrong phase.", 100.0 * share)),
+                .map(|share| format!("The phase is wrong in {:.1}% of the area.", 100.0 * share)),
         );
         details
             .extend(length(run).map(|band| {
@@ -116,6 +116,7 @@ fn advice(run: &Stored, is_far: bool) -> Vec<String> {
     match summary.status {
         Ending::IterationLimit => advice.push("If the misfit was still falling, go on with `enkf resume` and a higher `--set method.max_iterations`.".to_owned()),
         Ending::Converged if summary.iterations == 0 => advice.push("Check that `data.noise` is not too large for the signal.".to_owned()),
+        Ending::Failed if summary.failed_runs > 0 && summary.simd == "none" => advice.push("A program's folder and log are kept under `failed-members`. Mend the cause, and go on with `enkf resume`.".to_owned()),
         _ => {}
     }
     let falls_short =
