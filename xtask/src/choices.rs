@@ -28,7 +28,7 @@ pub struct LengthArgs {
     #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..))]
     seeds: u32,
     /// A value for field.length (repeatable)
-    #[arg(long = "length", default_values = ["0.06", "0.1", "0.15", "0.25", "{min=0.03,max=0.5}"])]
+    #[arg(long = "length", default_values = ["0.06", "0.1", "0.15", "0.2", "0.25", "0.35", "{min=0.03,max=0.5}"])]
     lengths: Vec<String>,
     /// Overrides a key of the eit-shapes example (repeatable)
     #[arg(long = "set", value_name = "KEY=VALUE")]

@@ -202,17 +202,19 @@ fn smallest_stable(runs: Runs<'_>) -> Option<f64> {
 
 /// Small ensembles are unstable and large ones stable; and the change lies within `expected`.
 fn critical_size(runs: Runs<'_>, [low, high]: [f64; 2]) -> Judgement {
-    let errors = listed(runs, |members, outcome| format!("{members}: {}", error(outcome)));
+    let errors = listed(runs, |members, outcome| format!("{members} → {}", error(outcome)));
     match smallest_stable(runs) {
-        None => {
-            (format!("not stable with {}; errors {errors}", runs[runs.len() - 1].0), [false; 2])
-        }
+        None => (
+            format!("not stable with {}; error by N: {errors}", runs[runs.len() - 1].0),
+            [false; 2],
+        ),
         Some(size) if size == runs[0].0 => {
-            (format!("stable at every size tried; errors {errors}"), [false; 2])
+            (format!("stable at every size tried; error by N: {errors}"), [false; 2])
         }
-        Some(size) => {
-            (format!("stable from {size}; errors {errors}"), [true, (low..=high).contains(&size)])
-        }
+        Some(size) => (
+            format!("stable from {size}; error by N: {errors}"),
+            [true, (low..=high).contains(&size)],
+        ),
     }
 }
 
@@ -223,7 +225,7 @@ fn members_and_data(runs: Runs<'_>) -> Judgement {
         .map(|runs| (runs[0].1.data as f64, smallest_stable(runs), runs[3].0))
         .collect();
     let show = |(data, size, largest): &(f64, Option<f64>, f64)| {
-        format!("{data}: {}", size.map_or(format!("over {largest}"), |size| size.to_string()))
+        format!("{data} → {}", size.map_or(format!("over {largest}"), |size| size.to_string()))
     };
     let few = sizes
         .iter()
@@ -245,7 +247,7 @@ fn members_and_data(runs: Runs<'_>) -> Judgement {
 /// The largest rho has a smaller error than the smallest; and the updates rise with rho.
 fn rho_trade_off(runs: Runs<'_>) -> Judgement {
     let measured = listed(runs, |rho, outcome| {
-        format!("{rho}: {} in {:.1}", error(outcome), outcome.updates_to_stop())
+        format!("{rho} → {} in {:.1}", error(outcome), outcome.updates_to_stop())
     });
     let costs_more = runs.is_sorted_by(|a, b| a.1.updates_to_stop() < b.1.updates_to_stop());
     (
@@ -258,7 +260,7 @@ fn rho_trade_off(runs: Runs<'_>) -> Judgement {
 fn falls_with_noise(runs: Runs<'_>) -> Judgement {
     let is_monotone = runs.is_sorted_by(|a, b| a.1.error_at_stop() < b.1.error_at_stop());
     (
-        listed(runs, |percent, outcome| format!("{percent}%: {}", error(outcome))),
+        listed(runs, |percent, outcome| format!("{percent}% → {}", error(outcome))),
         [runs[0].1.error_at_stop() < runs[runs.len() - 1].1.error_at_stop(), is_monotone],
     )
 }
@@ -294,7 +296,7 @@ fn best_length(runs: Runs<'_>, [low, high]: [f64; 2]) -> Judgement {
     (
         format!(
             "error by L: {}",
-            listed(runs, |length, outcome| format!("{length}: {}", error(outcome)))
+            listed(runs, |length, outcome| format!("{length} → {}", error(outcome)))
         ),
         [inside <= overall, inside <= 1.05 * overall],
     )
