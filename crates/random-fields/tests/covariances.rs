@@ -141,7 +141,7 @@ fn the_inverse_power_matches_a_finite_difference_laplacian() {
         if i == j { (0..count).map(|k| adjacent(i, k)).sum() } else { -adjacent(i, j) }
     });
     let constant = Mat::full(count, count, 1.0 / count as f64);
-    let inverse = (laplacian + &constant).full_piv_lu().inverse() - &constant;
+    let inverse = (laplacian + &constant).partial_piv_lu().inverse() - &constant;
     let squared = &inverse * &inverse;
     let expected = &squared * (count as f64 / squared.diagonal().column_vector().sum());
     let expansion = Laplacian::inverse_power(&grid, 0.0, 1.0, 2.0, None).unwrap();

@@ -20,8 +20,8 @@ fn dense_step(
     let c_ww = centred(w) * centred(w).transpose() / (n - 1.0);
     let residual = Mat::from_fn(y.len(), 1, |i, _| y[i] - w.row(i).sum() / n);
     let norm = |v: &Mat<f64>, weight: &Mat<f64>| (v.transpose() * weight * v)[(0, 0)].sqrt();
-    let misfit = norm(&residual, &gamma.full_piv_lu().inverse());
-    let inverse = |alpha: f64| (&c_ww + Scale(alpha) * gamma).full_piv_lu().inverse();
+    let misfit = norm(&residual, &gamma.partial_piv_lu().inverse());
+    let inverse = |alpha: f64| (&c_ww + Scale(alpha) * gamma).partial_piv_lu().inverse();
     let mut alpha = 1.0;
     while rho.is_some_and(|rho| alpha * norm(&(inverse(alpha) * &residual), gamma) < rho * misfit) {
         alpha *= 2.0;
@@ -177,7 +177,7 @@ fn levenberg_marquardt_follows_the_scheme_with_exact_derivatives() {
         let solve = |alpha: f64| {
             let matrix = &jacobian * &covariance * jacobian.transpose()
                 + Mat::<f64>::identity(7, 7) * (alpha * 0.0025);
-            matrix.full_piv_lu().inverse() * &residual
+            matrix.partial_piv_lu().inverse() * &residual
         };
         let holds =
             |&alpha: &f64| alpha * 0.0025 * solve(alpha).norm_l2() >= 0.7 * residual.norm_l2();

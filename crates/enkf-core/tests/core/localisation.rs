@@ -45,7 +45,7 @@ fn the_update_equals_a_dense_tapered_gain() {
         let (u, w) = (columns(ensemble.as_slice(), members), columns(&values, members));
         let (a, d, n) = (centred(&u), centred(&w), members as f64);
         let cross = &a * d.transpose();
-        let gain = &cross * (&d * d.transpose() + &gamma * (n - 1.0)).full_piv_lu().inverse();
+        let gain = &cross * (&d * d.transpose() + &gamma * (n - 1.0)).partial_piv_lu().inverse();
         // The third unknown has no position.
         let at: Vec<_> = (0..unknowns).map(|i| (i != 2).then_some([0.1 * i as f64, 1.0])).collect();
         let from: Vec<_> = (0..data).map(|j| Some([0.2 * j as f64, 0.0])).collect();

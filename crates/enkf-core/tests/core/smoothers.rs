@@ -17,7 +17,7 @@ fn the_square_root_update_is_the_kalman_update_of_the_sample_moments() {
         };
         let mean = |a: &Mat<f64>| a * Mat::<f64>::ones(members, 1) / members as f64;
         let noise = Mat::<f64>::identity(data, data) * (3.0 * 0.01);
-        let gain = covariance(&u, &w) * (covariance(&w, &w) + noise).full_piv_lu().inverse();
+        let gain = covariance(&u, &w) * (covariance(&w, &w) + noise).partial_piv_lu().inverse();
         let expected_mean = mean(&u) + &gain * (columns(observations.values(), 1) - mean(&w));
         let expected_covariance = covariance(&u, &u) - &gain * covariance(&w, &u);
 

@@ -53,7 +53,7 @@ fn the_length_moves_toward_the_truths() {
 fn a_mistyped_datum_is_named() {
     let desk = Desk::with("tomography");
     desk.write("p/heads.csv", desk.text("p/heads.csv") + "305,205,600,,slip\n");
-    let parts = ["prior cannot reach 1 of", "\u{201c}slip, x 305, y 205\u{201d}"];
+    let parts = ["prior cannot reach 1 of", "\u{201c}x 305, y 205, slip\u{201d}"];
     desk.says(0, "check p", &parts);
     desk.says(1, "run p", &parts);
     assert!(parts.iter().all(|part| desk.text("p/run/report.html").contains(part)));

@@ -87,9 +87,11 @@ fn doubtful_input_is_warned_of() {
     let desk = Desk::with("tomography");
     desk.write("p/heads.csv", desk.text("p/heads.csv") + "5,5,NA,,\n5,15,,,\n");
     let text = desk.ok("check p --set method.kind=tempered --set field.mean=12");
-    for warning in
-        ["2 of the 250 data were not measured", "`method.rho` has no effect", "far outside"]
-    {
+    for warning in [
+        "2 of the 250 data were not measured",
+        "`method.rho` has no effect",
+        "the prior cannot reach",
+    ] {
         assert!(text.contains(warning), "{text}");
     }
     assert!(desk.bytes("p/check/setup.png").starts_with(b"\x89PNG"));

@@ -268,7 +268,7 @@ mod tests {
                 .collect();
             inversion.tell(&enkf_core::Predictions::new(2, either_side).unwrap()).unwrap();
             let residual = Mat::from_fn(31, 1, |i, _| data[measured[i]] - voltages[measured[i]]);
-            (residual.transpose() * full.full_piv_lu().inverse() * &residual)[(0, 0)]
+            (residual.transpose() * full.partial_piv_lu().inverse() * &residual)[(0, 0)]
                 - inversion.history()[0].misfit.powi(2)
         });
         assert!(gaps[0] > 1.0 && (gaps[0] - gaps[1]).abs() < 1e-8, "{gaps:?}");
