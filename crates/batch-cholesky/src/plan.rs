@@ -15,7 +15,7 @@ pub struct Statistics {
     pub backend: Backend,
     /// The multiply-adds in one member's multifrontal factorisation.
     pub multiply_adds: f64,
-    /// The memory that one worker, or one set of lanes, needs.
+    /// The memory that one worker, or one set of lanes, needs. Whole huge pages add up to 8 MiB.
     pub bytes: usize,
 }
 

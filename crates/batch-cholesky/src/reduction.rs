@@ -109,10 +109,10 @@ impl Reduction {
         };
         Worker {
             reduction: self,
-            coefficients: Aligned::zeros(plan.coefficients * lanes),
-            workspace: Aligned::zeros(plan.workspace_len()),
-            factor: Aligned::zeros(plan.factor_len()),
-            solution: Aligned::zeros(solution_rows * self.columns * lanes),
+            coefficients: Aligned::scratch(plan.coefficients * lanes),
+            workspace: Aligned::scratch(plan.workspace_len()),
+            factor: Aligned::scratch(plan.factor_len()),
+            solution: Aligned::scratch(solution_rows * self.columns * lanes),
             matrix: Aligned::zeros(self.rows * self.columns * lanes),
             outcomes: vec![Ok(()); lanes],
         }

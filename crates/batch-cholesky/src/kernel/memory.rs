@@ -1,20 +1,46 @@
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use memmap2::MmapMut;
 
 /// Zeroed values that start on a cache line, so that no vector straddles two.
 pub(crate) struct Aligned {
-    values: Vec<f64>,
-    start: usize,
+    storage: Storage,
+    used: Range<usize>,
 }
 
-const PER_LINE: usize = 8;
+enum Storage {
+    Heap(Vec<f64>),
+    Mapped(MmapMut),
+}
+
+const LINE_BYTES: usize = 64;
+const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 impl Aligned {
     pub fn zeros(len: usize) -> Self {
-        let mut values = vec![0.0; len + PER_LINE];
-        let start = values.as_ptr().align_offset(PER_LINE * size_of::<f64>()).min(PER_LINE);
-        values.truncate(start + len);
-        Self { values, start }
+        let values = vec![0.0; len + LINE_BYTES / size_of::<f64>()];
+        let start = values.as_ptr().align_offset(LINE_BYTES);
+        Self { storage: Storage::Heap(values), used: start..start + len }
+    }
+
+    /// For memory that is used again and again. Unless small, it is rounded up to huge pages, which
+    /// spares most page faults and misses in the processor's cache of addresses.
+    pub fn scratch(len: usize) -> Self {
+        let bytes = len * size_of::<f64>();
+        if cfg!(target_os = "linux")
+            && bytes >= HUGE_PAGE_BYTES / 4
+            && let Ok(map) =
+                MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE_BYTES) + HUGE_PAGE_BYTES)
+        {
+            // A kernel that declines gives ordinary pages.
+            #[cfg(target_os = "linux")]
+            let _ = map.advise(memmap2::Advice::HugePage);
+            let start = map.as_ptr().align_offset(HUGE_PAGE_BYTES) / size_of::<f64>();
+            return Self { storage: Storage::Mapped(map), used: start..start + len };
+        }
+        Self::zeros(len)
     }
 }
 
@@ -22,13 +48,19 @@ impl Deref for Aligned {
     type Target = [f64];
 
     fn deref(&self) -> &[f64] {
-        &self.values[self.start..]
+        match &self.storage {
+            Storage::Heap(values) => &values[self.used.clone()],
+            Storage::Mapped(bytes) => &cast_slice(bytes)[self.used.clone()],
+        }
     }
 }
 
 impl DerefMut for Aligned {
     fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.values[self.start..]
+        match &mut self.storage {
+            Storage::Heap(values) => &mut values[self.used.clone()],
+            Storage::Mapped(bytes) => &mut cast_slice_mut(bytes)[self.used.clone()],
+        }
     }
 }
 
@@ -81,5 +113,22 @@ impl<'a, V: Copy> Cursor<'a, V> {
         assert!(index < self.len);
         // SAFETY: the caller's promise.
         unsafe { *self.pointer.add(index) = value }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_zero_aligned_and_writable_at_any_size() {
+        let page = HUGE_PAGE_BYTES / size_of::<f64>();
+        for len in [0, 1, page / 4 - 1, page / 4, page, page + 1] {
+            for mut values in [Aligned::zeros(len), Aligned::scratch(len)] {
+                assert_eq!(values.as_ptr().addr() % LINE_BYTES, 0);
+                values.iter_mut().for_each(|value| *value += 1.0);
+                assert!(*values == vec![1.0; len]);
+            }
+        }
     }
 }
