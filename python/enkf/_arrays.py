@@ -1,6 +1,7 @@
 """From what users pass to the flat arrays of doubles that the native module takes."""
 
-from collections.abc import Collection
+import copy
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,12 @@ def choose(value: str, choices: Collection[str], name: str) -> str:
     return value
 
 
+def count(value: object, name: str) -> int:
+    if not isinstance(value, int | np.integer) or not 0 <= int(value) < 2**64:
+        raise ValueError(f"{name} must be a whole number of 0 or more, but is {value!r}")
+    return int(value)
+
+
 def _hint(array: Array, shape: tuple[int, ...]) -> str:
     return ": it looks transposed" if array.shape[-2:][::-1] == shape else ""
 
@@ -74,11 +81,20 @@ class Rebuilt:
 
     def __new__(cls, *positional: Any, **named: Any) -> Any:
         instance = super().__new__(cls)
-        instance._arguments = (positional, named)
+        instance._arguments = _snapshot((positional, named))
         return instance
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), *self._arguments)
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy that later changes to the caller's arrays, lists and dictionaries do not reach."""
+    if isinstance(value, Mapping):
+        return {key: _snapshot(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_snapshot, value))
+    return copy.deepcopy(value) if hasattr(value, "__array__") else value
 
 
 def _rebuild(cls: type, positional: tuple[Any, ...], named: dict[str, Any]) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enkf import _native
-from enkf._arrays import Array, choose, doubles, finite, spread_over
+from enkf._arrays import Array, choose, count, doubles, finite, spread_over
 
 Method = Literal["regularizing", "tempered", "es-mda", "unregularized", "levenberg-marquardt"]
 
@@ -98,7 +98,7 @@ class Inversion:
         steps: int | None = None,
         alphas: Sequence[float] | None = None,
         update: Literal["perturbed", "square-root"] | None = None,
-        localisation: ByDistance | Literal["adaptive"] | None = None,
+        localisation: ByDistance | Literal["none", "adaptive"] | None = None,
         inflation: float | None = None,
         max_iterations: int | None = None,
         stall_window: int | None = None,
@@ -134,18 +134,18 @@ class Inversion:
             raise ValueError("give either sd, or sd=None and a covariance")
         choices = {
             "method": method,
-            "seed": seed,
+            "seed": count(seed, "seed"),
             "rho": 0.7 if rho is None else rho,
             "tau": tau,
             "pace": 1.0 if pace is None else pace,
             "alphas": [steps or 4] * (steps or 4) if alphas is None else list(alphas),
             "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
             "is_adaptive": not isinstance(localisation, ByDistance | None)
-            and bool(choose(localisation, ["adaptive", "a ByDistance"], "localisation")),
+            and choose(localisation, ["none", "adaptive"], "localisation, unless a ByDistance,") == "adaptive",
             "distance": localisation._parts() if isinstance(localisation, ByDistance) else None,
             "inflation": 1.0 if inflation is None else inflation,
-            "max_iterations": max_iterations,
-            "stall_window": 10 if stall_window is None else stall_window,
+            "max_iterations": None if max_iterations is None else count(max_iterations, "max_iterations"),
+            "stall_window": 10 if stall_window is None else count(stall_window, "stall_window"),
             "max_failed_share": max_failed_share,
             "noise_level": noise_level,
         }

@@ -60,6 +60,9 @@ def invert(
         )
     if result.status != "converged":
         warnings.warn(f"the stopping rule was not met: the status is {result.status!r}", stacklevel=2)
+    misfit, noise = result.history[-1].misfit, np.sqrt(result.prediction.size)
+    if method in ("tempered", "es-mda") and result.status == "converged" and misfit > 3 * noise:
+        warnings.warn(f"the misfit is {misfit:.3g}, where noise alone would give {noise:.3g}", stacklevel=2)
     return result
 
 
@@ -101,6 +104,8 @@ def _shaped(output: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     if output is None:
         raise ValueError("forward returned None, not predictions")
     values = doubles(output, "what forward returns")
+    if values.size == 1 and np.isnan(values).all():
+        return np.full(shape, np.nan)
     is_flat = 1 in (values.squeeze().ndim, len(shape))
     if values.size != np.prod(shape) or not (
         is_flat or values.squeeze().shape == np.empty(shape, bool).squeeze().shape

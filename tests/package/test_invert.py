@@ -171,3 +171,22 @@ def test_ctrl_c_stops_native_work_while_other_threads_run(tmp_path):
     child.send_signal(signal.SIGINT)
     assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
     assert enkf.Run(tmp_path / "run").status == "interrupted"
+
+
+def test_a_lone_nan_fails_its_member():
+    members = np.arange(40.0).reshape(20, 2) ** 0.5
+    with pytest.warns(UserWarning, match="1 runs failed"):
+        result = enkf.invert(lambda u: np.nan if u[0] == 0 else u, members, [4, 4], 1, "es-mda", localisation="none")
+    assert list(result.history[0].failures) == [0]
+
+
+def test_a_poor_fit_draws_a_warning_from_methods_that_always_finish():
+    members = np.random.default_rng(1).normal(size=(20, 1))
+    with pytest.warns(UserWarning, match="noise alone would give 1.41"):
+        enkf.invert(lambda u: [u[0], u[0]], members, [-1, 1], 0.01, "es-mda")
+
+
+@pytest.mark.parametrize("options", [{"seed": None}, {"seed": -1}, {"max_iterations": -1}, {"stall_window": 1.5}])
+def test_counts_are_whole_numbers(options):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must be a whole number"):
+        enkf.Inversion([[0], [1]], [0], 1, **options)

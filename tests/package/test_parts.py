@@ -86,3 +86,10 @@ def test_a_problem_file_runs_as_the_program_runs_it(tmp_path):
     assert_array_equal(run.ensemble, enkf.Run(tmp_path / "cli").ensemble)
     with pytest.raises(ValueError, match="did you mean `members`"):
         enkf.run(tmp_path / "p", overrides={"method.membres": 3})
+
+
+def test_a_pickled_part_ignores_later_changes_to_its_arguments():
+    mean = np.zeros((3, 4))
+    prior = enkf.GaussianField(enkf.Grid(size=(4, 3), cells=(4, 3)), "matern", length=1, mean=mean)
+    mean += 5
+    assert np.array_equal(pickle.loads(pickle.dumps(prior)).sample(2), prior.sample(2))
