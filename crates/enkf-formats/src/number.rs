@@ -20,15 +20,12 @@ impl Mark {
         for entry @ (_, text) in numbers {
             if text.contains('.') && Self::Point.parse(text).is_some() {
                 point = point.or(Some(entry));
-            } else if let Some((whole, fraction)) =
-                text.split_once(',').filter(|_| Self::Comma.parse(text).is_some())
-            {
-                let whole = whole.trim_start_matches(['-', '+']);
-                let could_group = fraction.len() == 3
-                    && (1..=3).contains(&whole.len())
-                    && !whole.starts_with('0');
-                let slot =
-                    if could_group && !commas_are_usual { &mut doubtful } else { &mut comma };
+            } else if text.contains(',') && Self::Comma.parse(text).is_some() {
+                let slot = if could_group(text, ',') && !commas_are_usual {
+                    &mut doubtful
+                } else {
+                    &mut comma
+                };
                 *slot = slot.or(Some(entry));
             }
         }
@@ -78,6 +75,13 @@ impl Mark {
         }
         plain.parse().ok().filter(|value: &f64| value.is_finite())
     }
+}
+
+/// Whether `mark` stands in `text` where it would if it grouped thousands.
+pub(crate) fn could_group(text: &str, mark: char) -> bool {
+    text.trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(whole, fraction)| {
+        fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0')
+    })
 }
 
 /// A finite number with a decimal point, as typed or as Fortran prints it.

@@ -1,5 +1,5 @@
 use crate::error::{Error, excerpt};
-use crate::number::{Mark, is_missing};
+use crate::number::{Mark, could_group, is_missing};
 use crate::text::decode;
 use crate::workbook;
 
@@ -43,6 +43,7 @@ impl<'a> Column<'a> {
 pub struct Table {
     columns: Vec<(String, usize)>,
     ignored: Vec<String>,
+    doubts: Vec<String>,
     rows: Vec<(usize, csv::StringRecord)>,
     mark: Mark,
 }
@@ -60,6 +61,8 @@ impl Table {
     pub fn parse(bytes: &[u8], columns: &[Column<'_>]) -> Result<Self, Error> {
         let text = table_text(bytes, |text| find_header(text, columns).is_ok())?;
         let (header_line, delimiter, header) = find_header(&text, columns)?;
+        // In a single column, a comma can only be a decimal mark.
+        let delimiter = if header.len() == 1 && delimiter == b',' { b'\t' } else { delimiter };
         let found: Vec<_> =
             columns.iter().filter_map(|column| Some((column, column.find(&header)?))).collect();
         if let Some((_, index)) =
@@ -72,7 +75,7 @@ impl Table {
         }
 
         let body = text.splitn(header_line + 1, '\n').nth(header_line).unwrap_or_default();
-        let mut rows = Vec::new();
+        let (mut rows, mut doubts) = (Vec::new(), Vec::new());
         for (offset, record) in records(body, delimiter) {
             let line = header_line + offset;
             let used = record
@@ -85,6 +88,11 @@ impl Table {
                 found.iter().any(|(column, index)| *index == 0 && column.is_number);
             let is_comment =
                 record.get(0).is_some_and(|first| is_comment(first, starts_with_number));
+            let starts_with_text =
+                found.iter().any(|(column, index)| *index == 0 && !column.is_number);
+            if is_comment && starts_with_text && record.len() == header.len() && doubts.is_empty() {
+                doubts.push(format!("line {line} looks like a row, but is passed over like any line that starts with #"));
+            }
             if used == 0 || is_comment {
                 continue;
             }
@@ -121,7 +129,15 @@ impl Table {
                 .filter(|(column, _)| column.is_number)
                 .filter_map(|(_, index)| Some((*line, record.get(*index)?)))
         });
-        let mark = Mark::detect(numbers, delimiter == b';')?;
+        let mark = Mark::detect(numbers.clone(), delimiter == b';')?;
+        // Where semicolons separate, points usually group thousands.
+        let mut with_points = numbers.filter(|(_, text)| text.contains('.'));
+        if delimiter == b';'
+            && with_points.clone().all(|(_, text)| could_group(text, '.'))
+            && let Some((line, text)) = with_points.next()
+        {
+            doubts.push(format!("the point in {} on line {line} is read as a decimal mark; if it groups thousands, save the file without grouping", excerpt(text)));
+        }
         let is_used = |index: usize| found.iter().any(|(_, used)| *used == index);
         Ok(Self {
             columns: found
@@ -134,6 +150,7 @@ impl Table {
                 .filter(|(index, name)| !is_used(*index) && !name.is_empty())
                 .map(|(_, name)| name.clone())
                 .collect(),
+            doubts,
             rows,
             mark,
         })
@@ -153,6 +170,11 @@ impl Table {
     /// The headings that were not asked for.
     pub fn ignored_columns(&self) -> &[String] {
         &self.ignored
+    }
+
+    /// What was read in one way but may have been meant in another.
+    pub fn doubts(&self) -> &[String] {
+        &self.doubts
     }
 
     /// The rows that hold anything.
@@ -181,6 +203,11 @@ impl<'a> Row<'a> {
         self.record.get(*index).filter(|text| !text.is_empty())
     }
 
+    /// As [`Self::text`], and `None` if it is marked NA.
+    pub fn optional_text(&self, column: &str) -> Option<&'a str> {
+        self.text(column).filter(|text| !is_missing(text))
+    }
+
     /// The number in `column`, or `None` if it is empty or marked NA.
     ///
     /// # Errors
@@ -198,7 +225,7 @@ impl<'a> Row<'a> {
             };
             self.table.mark.parse(text).ok_or_else(not_a_number)
         };
-        self.text(column).filter(|text| !is_missing(text)).map(parse).transpose()
+        self.optional_text(column).map(parse).transpose()
     }
 
     /// The number in `column`.

@@ -29,7 +29,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
         }
         let (values, _) =
             numbers(&all[3..].iter().copied().filter(is_content).collect::<Vec<_>>())?;
-        return Ok(Array { layout: Layout::FromSouth, ..Array::new(vec![values.len()], values) });
+        return Ok(gslib_grid(all[1].1, values));
     }
     let lines: Vec<Line<'_>> = all.into_iter().filter(is_content).collect();
     let (header, body) =
@@ -62,16 +62,47 @@ fn gslib_variables(lines: &[Line<'_>]) -> Option<usize> {
         .then_some(variables)
 }
 
+/// The line that counts the variables may go on with the cells along x, y and z.
+fn gslib_grid(counts: &str, values: Vec<f64>) -> Array {
+    let cells = counts.split_whitespace().skip(1).take(3).map_while(|count| count.parse().ok());
+    match cells.filter(|&count: &usize| count > 1).collect::<Vec<_>>()[..] {
+        [columns, rows] if columns.checked_mul(rows) == Some(values.len()) => {
+            Array::new(vec![rows, columns], values.rchunks(columns).flatten().copied().collect())
+        }
+        _ => Array { layout: Layout::FromSouth, ..Array::new(vec![values.len()], values) },
+    }
+}
+
+/// Whether `delimiter` cuts the lines into a rectangle of cells, so that blanks are missing values.
+/// A column that is blank throughout shows that it pads or ends the lines instead.
+fn makes_cells(lines: &[Line<'_>], delimiter: char) -> bool {
+    let mut is_used =
+        vec![false; lines.first().map_or(0, |(_, line)| line.split(delimiter).count())];
+    let is_rectangle = lines.iter().all(|(_, line)| {
+        let cells = line.split(delimiter).map(str::trim);
+        is_used.iter_mut().zip(cells.clone()).for_each(|(used, cell)| *used |= !cell.is_empty());
+        cells.clone().count() == is_used.len() && !cells.into_iter().any(|cell| cell.contains(' '))
+    });
+    is_rectangle && !is_used.contains(&false)
+}
+
 /// All the values, and how many stand on each line.
 fn numbers(lines: &[Line<'_>]) -> Result<(Vec<f64>, Vec<usize>), Error> {
     let any = |wanted: char| lines.iter().any(|(_, line)| line.contains(wanted));
     // In "1,5 2,5" the commas are decimal marks; in "1,5" and "1, 5" they separate.
     let spaced =
         |(_, line): &Line<'_>| line.split(',').any(|field| field.trim().contains([' ', '\t']));
-    let delimiter =
-        if any(';') { Some(';') } else { (any(',') && !lines.iter().any(spaced)).then_some(',') };
+    let delimiter = if any(';') {
+        Some(';')
+    } else if any(',') && !lines.iter().any(spaced) {
+        Some(',')
+    } else {
+        (any('\t') && makes_cells(lines, '\t')).then_some('\t')
+    };
+    let has_cells = delimiter.is_some_and(|delimiter| makes_cells(lines, delimiter));
     let fields = |line| -> Vec<&str> {
         let fields: Vec<&str> = match delimiter {
+            Some(delimiter) if has_cells => str::split(line, delimiter).collect(),
             Some(delimiter) => {
                 str::strip_suffix(line, delimiter).unwrap_or(line).split(delimiter).collect()
             }

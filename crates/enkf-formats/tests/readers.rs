@@ -208,3 +208,38 @@ fn both_gmsh_formats_give_the_same_mesh() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn doubtful_readings_of_a_table_are_named() {
+    let doubts = |text: &str| Table::parse(text.as_bytes(), COLUMNS).unwrap().doubts().join("\n");
+    assert!(doubts("x;value\n8;3\n8;-1.500\n").contains("\"-1.500\" on line 3"));
+    assert_eq!(doubts("x;value\n8.5;-1.500\n") + &doubts("x,value\n8,-1.500\n"), "");
+    assert!(doubts("name,x,value\nA,1,2\n#B,1,2\n").starts_with("line 3 looks like a row"));
+    assert_eq!(doubts("name,x,value\nA,1,2\n# moved\n"), "");
+}
+
+#[test]
+fn a_single_column_may_have_decimal_commas() {
+    let table = Table::parse(b"value\n0,25\n-3\n", &[Column::number(&["value"])]).unwrap();
+    assert_eq!(table.rows().flat_map(|row| row.number("value")).collect::<Vec<_>>(), [0.25, -3.0]);
+}
+
+#[test]
+fn blank_cells_are_missing_values_and_padding_is_not() {
+    let read = |text: &str| {
+        format!("{:?}", Array::parse(text.as_bytes(), None).unwrap().into_grid(2, 3).unwrap())
+    };
+    for delimiter in [",", ";", "\t"] {
+        assert_eq!(read(&"1,2,\n,5,6\n".replace(',', delimiter)), "[1.0, 2.0, NaN, NaN, 5.0, 6.0]");
+    }
+    for padded in ["1,2,3,\n4,5,6,\n", "1,2,3,\n4,5,6\n", "\t1\t\t2\t3\n\t4\t\t5\t6\n"] {
+        assert_eq!(read(padded), "[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]");
+    }
+}
+
+#[test]
+fn a_gslib_file_that_states_its_grid_is_held_to_it() {
+    let array = Array::parse(b"title\n1 3 2 1\nk\n1\n2\n3\n4\n5\n6\n", None).unwrap();
+    assert_eq!(array.clone().into_grid(2, 3).unwrap(), [4.0, 5.0, 6.0, 1.0, 2.0, 3.0]);
+    assert!(array.into_grid(3, 2).unwrap_err().to_string().contains("transposed"));
+}

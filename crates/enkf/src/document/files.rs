@@ -71,6 +71,7 @@ impl Item<'_> {
                 table.ignored_columns().join(", ")
             ));
         }
+        table.doubts().iter().for_each(|doubt| self.note(format!("{}: {doubt}", path.display())));
         Ok(TableFile { path, table })
     }
 }
