@@ -1,6 +1,6 @@
 //! The files through which a program takes its inputs and gives its outputs.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -32,6 +32,16 @@ impl Input {
     /// Its value, before the scale and offset.
     pub fn value(&self, parameters: &[f64]) -> f64 {
         self.factor * self.parameter.map_or(1.0, |parameter| parameters[parameter])
+    }
+
+    fn as_written(&self, parameters: &[f64]) -> f64 {
+        self.value(parameters) * self.scale_and_offset[0] + self.scale_and_offset[1]
+    }
+
+    /// Whether it is fixed at a value that `width` characters hold exactly.
+    fn fits(&self, width: usize) -> bool {
+        let fixed = self.parameter.is_none().then(|| self.as_written(&[]));
+        fixed.is_some_and(|value| format!("{value}").len().min(format!("{value:e}").len()) <= width)
     }
 }
 
@@ -131,16 +141,21 @@ impl Exchange {
 
     /// Warnings about parameters that templates lose or round.
     pub fn notes(&self) -> Vec<String> {
-        let note = |holds: fn(usize) -> bool, what: &str| {
+        let note = |holds: fn(&Input, usize) -> bool, what: &str| {
             let inputs = self.inputs.iter().zip(&self.widths);
-            let found = inputs.filter(|(input, width)| input.parameter.is_some() && holds(**width));
+            let found = inputs.filter(|(input, width)| holds(input, **width));
             let names: Vec<&str> = found.map(|(input, _)| &*input.name).collect();
             (!self.templates.is_empty() && !names.is_empty())
                 .then(|| format!("{what}: {}", crate::pest::listed(&names)))
         };
-        let unused = note(|width| width == usize::MAX, "these parameters are in no template");
-        let narrow =
-            note(|width| width < 10, "a template field under 10 wide rounds these parameters");
+        let unused = note(
+            |input, width| input.parameter.is_some() && width == usize::MAX,
+            "these parameters are in no template",
+        );
+        let narrow = note(
+            |input, width| width < 10 && !input.fits(width),
+            "a template field under 10 wide rounds these parameters",
+        );
         unused.into_iter().chain(narrow).collect()
     }
 
@@ -163,11 +178,8 @@ impl Exchange {
         };
         let cells = self.field_shape.as_ref().map_or(0, |shape| shape.iter().product());
         let (field, parameters) = member.split_at(cells);
-        let values: Vec<f64> = (self.inputs.iter())
-            .map(|input| {
-                input.value(parameters) * input.scale_and_offset[0] + input.scale_and_offset[1]
-            })
-            .collect();
+        let values: Vec<f64> =
+            self.inputs.iter().map(|input| input.as_written(parameters)).collect();
         if let Some((input, value)) = self.inputs.iter().zip(&values).find(|(_, x)| !x.is_finite())
         {
             return Ok(Err(Failure::new(format!("its `{}` is {value}", input.name))));
@@ -211,7 +223,8 @@ impl Exchange {
         Ok(self.outputs.iter().map(|name| found[&*name.to_lowercase()]).collect())
     }
 
-    /// A name matches exactly, or else in any case. The header may be left out.
+    /// A name matches exactly, or else in any case if no other datum has that row. The header may
+    /// be left out.
     fn read_table(&self, bytes: &[u8]) -> Result<Vec<f64>, enkf_formats::Error> {
         let columns = [Column::text(&["name"]), Column::number(&["value"])];
         let table = Table::parse(bytes, &columns).or_else(|error| {
@@ -240,7 +253,11 @@ impl Exchange {
                     row.text("name").unwrap_or_default().to_lowercase()
                 };
                 let rows = any_case.get_or_insert_with(|| {
-                    table.rows().map(|row| (lowered(row), row)).collect::<HashMap<_, _>>()
+                    let taken: HashSet<&str> = self.outputs.iter().map(String::as_str).collect();
+                    let free = table
+                        .rows()
+                        .filter(|row| !taken.contains(row.text("name").unwrap_or_default()));
+                    free.map(|row| (lowered(row), row)).collect::<HashMap<_, _>>()
                 });
                 rows.get(&name.to_lowercase()).copied()
             });

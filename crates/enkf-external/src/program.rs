@@ -43,22 +43,27 @@ impl Program<'_> {
         lines.split_off(lines.len().saturating_sub(count))
     }
 
+    /// Of a stale output, only the folder is made. A file that has gone since the run began, such as
+    /// an editor's backup, is passed over: a program that needs it will say so.
+    fn copy_files(&self, folder: &Path) -> Result<(), Error> {
+        for (source, name) in self.files {
+            let target = folder.join(name);
+            let holder = if source.is_dir() { &target } else { target.parent().unwrap_or(folder) };
+            fs::create_dir_all(holder).map_err(Error::io(holder))?;
+            if source.is_file() && !self.exchange.replaces(name) {
+                fs::copy(source, &target).map_err(Error::io(&target))?;
+            }
+        }
+        Ok(())
+    }
+
     fn attempt(
         &self,
         folder: &Path,
         member: &Member<'_>,
         supervision: Supervision<'_>,
     ) -> Result<Answer, Error> {
-        for (source, name) in self.files.iter().filter(|(_, name)| !self.exchange.replaces(name)) {
-            let target = folder.join(name);
-            let copied = if source.is_dir() {
-                fs::create_dir_all(&target)
-            } else {
-                fs::create_dir_all(target.parent().unwrap_or(folder))
-                    .and_then(|()| fs::copy(source, &target).map(drop))
-            };
-            copied.map_err(Error::io(if source.exists() { &target } else { source }))?;
-        }
+        self.copy_files(folder)?;
         let log = folder.join(LOG);
         let output = File::create(&log).map_err(Error::io(&log))?;
         if let Err(failure) = self.exchange.write(folder, member.inputs)? {

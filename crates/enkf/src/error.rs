@@ -40,6 +40,11 @@ pub struct Error {
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    pub(crate) fn would_replace_input(path: &Path) -> Self {
+        Self::in_file(path, None, "this file is an input, and the results would replace it")
+            .help("read a copy of it, or write the results to another folder")
+    }
+
     pub(crate) fn input(message: impl ToString) -> Self {
         Self { kind: Kind::BadInput, message: message.to_string(), help: None, place: None }
     }

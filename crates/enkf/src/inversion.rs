@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use enkf_core::{Ensemble, Inversion, Predictions, Record, Status, Workers};
+use enkf_core::{Ensemble, Inversion, Predictions, Record, Status, Update, Workers};
 use levelset::Probabilities;
 
 use crate::Problem;
@@ -179,7 +179,8 @@ impl<'p> State<'p> {
 
     fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>> {
         let (problem, iteration) = (self.problem, self.iteration());
-        if iteration == 0 {
+        // Members that only measure derivatives do not span the prior.
+        if iteration == 0 && !matches!(problem.settings.update, Update::Linearised { .. }) {
             self.progress.out_of_reach = problem.out_of_reach(predictions);
         }
         self.mean_and_sd = problem.moments(self.members());

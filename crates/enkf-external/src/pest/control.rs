@@ -262,7 +262,14 @@ fn positive_sd(row: &Row, place: usize) -> Result<Option<f64>, Error> {
 }
 
 fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
-    let (ties, rows): (Vec<&Row>, Vec<&Row>) = rows.iter().partition(|row| row.entries.len() == 2);
+    // A tie names two parameters from above, and a remark may follow.
+    let mut seen = std::collections::HashSet::new();
+    let (ties, rows): (Vec<&Row>, Vec<&Row>) = rows.iter().partition(|row| {
+        let [name, parent] = [0, 1].map(|place| row.word(place, "").unwrap_or_default());
+        let names_two = seen.contains(&parent) && seen.contains(&name);
+        seen.insert(name);
+        row.entries.len() == 2 || names_two
+    });
     let mut parents = HashMap::new();
     for row in ties {
         parents.insert(row.word(0, "PARNME")?, row.word(1, "PARTIED")?);

@@ -15,7 +15,7 @@ pub(super) fn forward(
     out: &Path,
     console: &Console,
 ) -> Result<()> {
-    let (model, measurements, notes) = read_model(&args.path(), &args.overrides)?;
+    let (model, measurements, resolved, notes) = read_model(&args.path(), &args.overrides)?;
     let pde = model.pde().ok_or_else(|| {
         Error::input("`enkf forward` solves the built-in models only")
             .help("try your own model with `enkf check --run-model`")
@@ -38,6 +38,10 @@ pub(super) fn forward(
     };
     let predicted = predicted.map_err(|failure| unsolvable(&failure))?;
 
+    let outputs = ["predictions.csv", file].map(|name| out.join(name));
+    if let Some(input) = resolved.first_input(&outputs) {
+        return Err(Error::would_replace_input(input));
+    }
     let folder = Folder::create(out)?;
     let sd: Vec<f64> = measurements.sd.iter().map(|sd| sd.unwrap_or(f64::NAN)).collect();
     folder.write(

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use toml::Value;
 
-use super::Node;
+use super::{Node, file_and_part};
 
 /// A problem with its overrides applied and its paths known.
 pub(crate) struct Resolved {
@@ -75,6 +75,16 @@ impl Resolved {
             );
         });
         entries
+    }
+
+    /// The first of `files` that the problem reads.
+    pub fn first_input<'a>(&self, files: &'a [PathBuf]) -> Option<&'a Path> {
+        let inputs: Vec<_> =
+            self.paths.iter().flat_map(|name| file_and_part(name).0.canonicalize()).collect();
+        files
+            .iter()
+            .map(PathBuf::as_path)
+            .find(|file| file.canonicalize().is_ok_and(|file| inputs.contains(&file)))
     }
 
     fn path(&self, value: &Value) -> Option<&Path> {

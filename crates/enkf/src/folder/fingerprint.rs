@@ -52,14 +52,14 @@ impl Fingerprints {
         let own_output =
             ["/dev/stdout", "/dev/stderr"].map(|path| Path::new(path).canonicalize().ok());
         let is_log = |path: &Path| {
-            path.extension().is_some_and(|ending| ending == "log")
+            (problem.model.pest().is_some()
+                && path.extension().is_some_and(|ending| ending == "log"))
                 || path.canonicalize().is_ok_and(|path| own_output.contains(&Some(path)))
         };
         let files = problem.model.program().into_iter().flat_map(|program| {
-            let inputs = program
-                .files
-                .iter()
-                .filter(|(path, name)| !program.exchange.replaces(name) && !is_log(path));
+            let inputs = program.files.iter().filter(|(path, name)| {
+                path.is_file() && !program.exchange.replaces(name) && !is_log(path)
+            });
             inputs.map(|(path, name)| (name.display().to_string(), checksum(path)))
         });
         let origin = problem

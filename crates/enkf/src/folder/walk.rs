@@ -5,8 +5,8 @@ use crate::error::{Error, Result};
 const MOST_FILES: usize = 100_000;
 const MOST_LEVELS: usize = 32;
 
-/// Each file and empty folder at `path`, with its path under `name`. Run folders, the pictures of
-/// `enkf check` and version control are left out.
+/// Each file and empty folder at `path`, with its path under `name`. Version control is left out, and
+/// a folder of our own results counts as empty.
 pub(crate) fn files_under(path: &Path, name: &Path) -> Result<Vec<(PathBuf, PathBuf)>> {
     let (mut files, mut left) = (Vec::new(), vec![(path.to_owned(), name.to_owned())]);
     while let Some((source, target)) = left.pop() {
@@ -17,9 +17,9 @@ pub(crate) fn files_under(path: &Path, name: &Path) -> Result<Vec<(PathBuf, Path
             return Err(
                 Error::in_file(path, None, problem).help("give the model a folder of its own")
             );
-        } else if source.is_file() {
+        } else if source.is_file() || (source != path && is_ours(&source)) {
             files.push((source, target));
-        } else if source.is_dir() && (source == path || !is_ours(&source)) {
+        } else if source.is_dir() && !source.ends_with(".git") {
             let entries = std::fs::read_dir(&source).map_err(|error| {
                 Error::in_file(&source, None, format!("cannot list it: {error}"))
             })?;
@@ -37,7 +37,13 @@ pub(crate) fn files_under(path: &Path, name: &Path) -> Result<Vec<(PathBuf, Path
 }
 
 fn is_ours(folder: &Path) -> bool {
+    let is_from_check = |entry: std::fs::DirEntry| {
+        ["prior.png", "setup.png", super::FAILED_MEMBERS]
+            .iter()
+            .any(|&name| entry.file_name() == name)
+            || entry.file_name().as_encoded_bytes().starts_with(b".")
+    };
     folder.join(super::LOCK).exists()
-        || folder.ends_with(".git")
-        || (folder.ends_with("check") && folder.join("prior.png").exists())
+        || (folder.ends_with("check")
+            && std::fs::read_dir(folder).is_ok_and(|entries| entries.flatten().all(is_from_check)))
 }

@@ -124,8 +124,7 @@ impl<'j> Costly<'j> {
     /// The method could not go on with these answers. Those at fault are forgotten, to be run again.
     fn explain(&self, error: Error, journal: &Journal) -> Error {
         let members = self.job.problem.members;
-        let advice =
-            "when the cause is mended, go on with `enkf resume`, with --force if you edit an input";
+        let advice = "when the cause is mended, go on with `enkf resume`, with --force if you edit an input file, and --set for a key such as model.timeout";
         let Some(first) =
             (0..members).find(|&member| matches!(journal.answer(member), Some(Err(_))))
         else {

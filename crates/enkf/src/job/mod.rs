@@ -5,7 +5,7 @@ mod running;
 mod task;
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use enkf_external::Array;
@@ -57,7 +57,7 @@ impl Job {
     ///
     /// # Errors
     /// If the model cannot run or would not fit in memory, or the folder cannot be written, is in
-    /// use, or holds a run.
+    /// use, holds a run, or holds an input under the name of a result.
     pub fn start(problem: Problem, out: &Path, force: bool) -> Result<Self> {
         problem.model.check_ready()?;
         problem.check_memory()?;
@@ -72,20 +72,10 @@ impl Job {
         }
         let lock = folder.lock()?;
         let earlier = folder.run_files(case.map(|case| &*case.name));
-        if let Some(name) = earlier.first().filter(|_| !force).and_then(|path| path.file_name()) {
-            let go_on = if folder.path(RESOLVED).exists() && !has_finished(&folder) {
-                "go on with `enkf resume`, "
-            } else {
-                ""
-            };
-            let error = Error::in_file(
-                out,
-                None,
-                format!("this folder already holds a run ({})", name.display()),
-            );
-            return Err(error.help(format!(
-                "{go_on}add --force to replace it, or choose another folder with --out"
-            )));
+        if let Some(input) = problem.resolved.first_input(&earlier) {
+            return Err(Error::would_replace_input(input));
+        } else if !earlier.is_empty() && !force {
+            return Err(occupied(&folder, &earlier));
         }
         let journals = std::fs::read_dir(folder.path(WORK)).into_iter().flatten().flatten();
         let uncancelled =
@@ -120,6 +110,9 @@ impl Job {
             folder.path(CHECKPOINT).exists().then(|| Checkpoint::open(&folder)).transpose()?;
         let mut problem = Problem::read(&folder.path(RESOLVED), overrides)?;
         problem.origin = None;
+        if let Some(input) = problem.resolved.first_input(&folder.result_files()) {
+            return Err(Error::would_replace_input(input));
+        }
         problem.model.check_ready()?;
         problem.check_memory()?;
 
@@ -208,6 +201,26 @@ impl Job {
         self.folder.write(RESOLVED, self.problem.resolved.text(self.folder.root()))?;
         self.folder.write(SCENE, serde_json::to_vec(&self.problem.scene()).map_err(Error::failed)?)
     }
+}
+
+/// The error for a folder that holds `files`, which a run would replace.
+fn occupied(folder: &Folder, files: &[PathBuf]) -> Error {
+    if !folder.path(RESOLVED).exists() {
+        let names: Vec<_> = files
+            .iter()
+            .flat_map(|path| path.file_name())
+            .map(|name| name.display().to_string())
+            .collect();
+        let problem = format!(
+            "a run would replace these files, which are of no earlier run: {}",
+            listed(&names)
+        );
+        return Error::in_file(folder.root(), None, problem)
+            .help("choose another folder with --out, or add --force if they may be lost");
+    }
+    let go_on = if has_finished(folder) { "" } else { "go on with `enkf resume`, " };
+    Error::in_file(folder.root(), None, "this folder already holds a run")
+        .help(format!("{go_on}add --force to replace it, or choose another folder with --out"))
 }
 
 fn has_finished(folder: &Folder) -> bool {

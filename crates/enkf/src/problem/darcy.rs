@@ -89,6 +89,17 @@ fn domain_of(aquifer: &Aquifer) -> Domain {
     Domain::Grid { grid: *aquifer.grid(), active: aquifer.active().to_vec() }
 }
 
+/// Whether an active cell lies on this side of the grid.
+fn reaches(aquifer: &Aquifer, side: Side) -> bool {
+    let mut rows = aquifer.active().chunks(aquifer.grid().cells()[0]);
+    match side {
+        Side::West => rows.any(|row| row[0]),
+        Side::East => rows.any(|row| row[row.len() - 1]),
+        Side::North => rows.next().is_some_and(|row| row.contains(&true)),
+        Side::South => rows.next_back().is_some_and(|row| row.contains(&true)),
+    }
+}
+
 /// A spreadsheet may turn test 1 into 1.0.
 fn is_same_test(a: &str, b: &str) -> bool {
     let number = |text: &str| {
@@ -122,6 +133,11 @@ impl Groundwater {
             }
             Some(item) if item.is_list() => {
                 rectangles = item.each(Rectangle::read)?;
+                for (number, _) in
+                    (1..).zip(&rectangles).filter(|(_, rectangle)| rectangle.misses(&grid))
+                {
+                    item.note(format!("rectangle {number} of `model.recharge` lies outside the grid, so it has no effect"));
+                }
                 aquifer.set_recharge(Rectangle::average(&rectangles, &grid));
             }
             Some(item) => aquifer.set_recharge(vec![
@@ -145,6 +161,9 @@ impl Groundwater {
                 if let Some((kind, value)) = sides.optional(name, |item| {
                     item.section(&["head", "inflow"])?.one_of(&["head", "inflow"])
                 })? {
+                    if !reaches(&aquifer, side) {
+                        value.note(format!("no active cell lies on the grid's {name} side, so `model.boundary.{name}` has no effect; hold cells inside the grid with `model.fixed_heads`"));
+                    }
                     aquifer.set_side(
                         side,
                         if kind == "head" { Boundary::Head } else { Boundary::Inflow }(
@@ -184,9 +203,9 @@ impl Groundwater {
             }
         }
         if let Some(file) = &tables.wells {
-            for (at, rate, test) in
-                file.read_rows(|row| Ok((position(row)?, row.number("rate")?, row.text("test"))))?
-            {
+            for (at, rate, test) in file.read_rows(|row| {
+                Ok((position(row)?, row.number("rate")?, row.optional_text("test")))
+            })? {
                 self.tests.extend(
                     test.filter(|name| self.test_number(name).is_none()).map(str::to_owned),
                 );
@@ -245,7 +264,7 @@ impl Groundwater {
                 file.row_error(index, format!("no well runs in test `{name}`")).help("name the test in the wells file, or leave it empty here for heads with no test running")
             };
             let test = row
-                .text("test")
+                .optional_text("test")
                 .map(|name| self.test_number(name).ok_or_else(|| unknown(name)))
                 .transpose()?;
             self.readings.push(Reading::new(at, test));

@@ -84,7 +84,7 @@ pub(super) fn read_command(root: &Section<'_>, item: &Item<'_>) -> Result<(Model
     for word in command[1..].iter().filter(|word| {
         Path::new(word).is_relative() && words.folder().join(word).is_file() && !is_copied(word)
     }) {
-        words.note(format!("the command names `{word}`, which is not in `model.files`, so the program will not find it"));
+        words.note(format!("the command names `{word}`, which is not in `model.files`, so the program will not find it; to keep a file in its folder, list the folder"));
     }
     let is_remote = root
         .get("runner")
@@ -94,7 +94,7 @@ pub(super) fn read_command(root: &Section<'_>, item: &Item<'_>) -> Result<(Model
         (!is_remote && !is_copied(&command[0]) && !is_installed(&command[0])).then(|| {
             words
                 .error(format!("the program `{}` is not found", command[0]))
-                .help("put it on the PATH, give its full path, or list it in `model.files`")
+                .help("put it on the PATH, give its absolute path, or list it in `model.files` and name it without its folder")
         });
 
     let (domain, parameters) = unknowns(root)?;

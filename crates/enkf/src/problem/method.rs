@@ -180,10 +180,28 @@ pub(super) fn start(root: &Section<'_>, model: &Model) -> Result<Option<Vec<Vec<
         return Ok(None);
     };
     let names: Vec<&str> = model.parameters.iter().map(|scalar| &*scalar.name).collect();
-    let table = NamedColumns::parse(&read_table_bytes(&path)?, &names)
-        .map_err(|error| Error::from_format(&path, &error))?;
+    let bytes = read_table_bytes(&path)?;
+    let table =
+        NamedColumns::parse(&bytes, &names).map_err(|error| Error::from_format(&path, &error))?;
     if table.lines.len() < 2 {
         return Err(Error::in_file(&path, None, "expected a row for each of 2 or more members"));
+    }
+    let inputs = model.program().into_iter().flat_map(|program| program.exchange.inputs());
+    let fixed: Vec<_> = inputs.filter(|input| input.parameter.is_none()).collect();
+    let names: Vec<&str> = fixed.iter().map(|input| &*input.name).collect();
+    if !fixed.is_empty()
+        && let Ok(stated) = NamedColumns::parse(&bytes, &names)
+    {
+        let differs = |(input, values): &(&&enkf_external::Input, &Vec<f64>)| {
+            values.iter().any(|value| (value - input.factor).abs() > 1e-5 * input.factor.abs())
+        };
+        if let Some((input, _)) = fixed.iter().zip(&stated.columns).find(differs) {
+            root.item.note(format!(
+                "{}: fixed parameters such as `{}` keep the control file's values, not these",
+                path.display(),
+                input.name
+            ));
+        }
     }
     let latents = |(scalar, values): (&super::Scalar, &Vec<f64>)| {
         let latent = |(member, &value): (usize, &f64)| match scalar.prior.latent(value) {

@@ -112,7 +112,12 @@ impl Problem {
         let truth =
             root.optional("truth", |item| Truth::read(item, seed, &field, &model.domain, finest))?;
         let measurements = match (synthetic, &truth) {
-            (Some(synthetic), Some(truth)) => synthetic.measure(truth, measurements)?,
+            (Some(synthetic), Some(truth)) => {
+                if measurements.values.iter().any(|value| value.is_finite()) {
+                    root.item.note("the values in `data.file` are replaced by synthetic ones; to invert your own, delete [synthetic] and [truth]".to_owned());
+                }
+                synthetic.measure(truth, measurements)?
+            }
             (Some(_), None) => {
                 return Err(root
                     .require("synthetic")?
@@ -156,10 +161,10 @@ impl Problem {
 pub(crate) fn read_model(
     path: &Path,
     overrides: &[String],
-) -> Result<(Model, Measurements, Vec<String>)> {
+) -> Result<(Model, Measurements, Resolved, Vec<String>)> {
     let document = Document::read(path, overrides)?;
     let (model, measurements) = Model::read(&root(&document)?, true)?;
-    Ok((model, measurements, document.take_notes()))
+    Ok((model, measurements, document.resolved(), document.take_notes()))
 }
 
 fn root(document: &Document) -> Result<Section<'_>> {

@@ -203,9 +203,7 @@ fn shell(lines: &[String]) -> Vec<String> {
     if cfg!(windows) {
         return vec!["cmd".to_owned(), "/C".to_owned(), lines.join(" && ")];
     }
-    vec![
-        "/bin/sh".to_owned(),
-        "-c".to_owned(),
-        format!("set -e; PATH=\"$PATH:.\"\n{}", lines.join("\n")),
-    ]
+    // In a subshell, a line's `cd` ends with it, and `set -e` also sees the failure of `a` in `a && b`.
+    let subshells: String = lines.iter().map(|line| format!("(\n{line}\n)\n")).collect();
+    vec!["/bin/sh".to_owned(), "-c".to_owned(), format!("set -e; PATH=\"$PATH:.\"\n{subshells}")]
 }

@@ -18,6 +18,13 @@ impl Rectangle {
         Ok(Self { extent: [along("x")?, along("y")?], rate: section.require("rate")?.number()? })
     }
 
+    pub fn misses(&self, grid: &Grid) -> bool {
+        (0..2).any(|axis| {
+            let ([low, high], start) = (self.extent[axis], grid.origin()[axis]);
+            high <= start || low >= start + grid.size()[axis]
+        })
+    }
+
     pub fn average(rectangles: &[Self], grid: &Grid) -> Vec<f64> {
         let spacing = grid.spacing();
         let in_cell = |centre: [f64; 2], rectangle: &Self| {

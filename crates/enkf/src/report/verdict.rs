@@ -24,6 +24,9 @@ impl Verdict {
             summary.misfit.unwrap_or(f64::NAN),
         );
         let is_far = summary.stopping_misfit.is_none() && misfit > 3.0 * summary.noise_level;
+        let weight: f64 =
+            run.history.iter().map(|row| row.alpha.recip()).filter(|step| step.is_finite()).sum();
+        let is_misweighted = summary.stopping_misfit.is_none() && (weight - 1.0).abs() > 0.02;
         let headline = match (summary.status, summary.stopping_misfit) {
             (Ending::Converged, Some(_)) if summary.iterations == 0 => {
                 "The prior already fits the data to within their noise, so nothing was updated."
@@ -31,6 +34,10 @@ impl Verdict {
             }
             (Ending::Converged, Some(_)) => format!(
                 "Converged after {updates}: the estimate fits the data to within their noise."
+            ),
+            (Ending::Converged, None) if is_misweighted => format!(
+                "Finished after {updates}, but the steps were changed on the way, and gave the data {} times their due weight. Start again with `enkf run --force`.",
+                number(weight)
             ),
             (Ending::Converged, None) if is_far => format!(
                 "Finished after {updates}, but the estimate fits the data worse than their noise explains."
@@ -90,7 +97,7 @@ impl Verdict {
             ));
         }
         Self {
-            is_good: summary.status == Ending::Converged && !is_far,
+            is_good: summary.status == Ending::Converged && !is_far && !is_misweighted,
             headline,
             details,
             advice: advice(run, is_far),

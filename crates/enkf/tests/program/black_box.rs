@@ -305,3 +305,20 @@ fn mistakes_in_the_set_up() {
     );
     assert!(!desk.path("p/run").exists());
 }
+
+#[test]
+fn a_datum_does_not_take_the_value_of_one_in_another_case() {
+    let desk = Desk::black_box("");
+    desk.write("p/data.csv", "name,value,sd\nsum,2.0,0.5\nSUM,-1.0,0.25\n");
+    desk.says(1, "run p", &["SUM"]);
+}
+
+#[test]
+fn a_listed_log_file_is_watched_and_one_that_goes_stops_no_run() {
+    let desk = Desk::black_box("rm -f \"$DESK/p/well.log\"");
+    desk.write("p/well.log", "1");
+    desk.edit("p/problem.toml", "files = [", "files = [\"well.log\", ");
+    desk.exits(3, "run p --threads 1 --set method.max_iterations=1");
+    desk.write("p/well.log", "2");
+    desk.refuses("resume p/run", &["the file well.log"]);
+}

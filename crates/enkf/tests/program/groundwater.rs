@@ -97,3 +97,23 @@ fn every_prior_and_solver_can_be_chosen() {
     desk.ok(&format!("{small} --set solver.memory_gb=1e-6"));
     assert_eq!(desk.summary("p/run")["simd"], "faer");
 }
+
+#[test]
+fn na_names_no_pumping_test() {
+    let heads = |none: &str| {
+        let desk = Desk::with("tomography");
+        desk.write("p/wells.csv", format!("x,y,rate,test\n105,95,-400,T\n255,75,-300,{none}\n"));
+        desk.write("p/heads.csv", format!("x,y,test\n200,90,T\n200,90,{none}\n"));
+        desk.write_array("field.npy", &[40, 60], &[4.0; 2400]);
+        desk.ok("forward p --field field.npy --out f");
+        desk.column("f/predictions.csv", "predicted")
+    };
+    assert_eq!(heads("NA"), heads(""));
+}
+
+#[test]
+fn derivatives_are_not_taken_for_the_reach_of_the_prior() {
+    let desk = Desk::with("tomography");
+    desk.ok("run p --set method.kind=levenberg-marquardt");
+    assert!(!desk.path("p/run/out_of_reach.csv").exists());
+}

@@ -121,3 +121,38 @@ fn work_beyond_a_cap_on_memory_is_refused_with_the_estimate() {
         );
     }
 }
+
+#[test]
+fn what_has_no_effect_draws_a_warning() {
+    let (desk, small) = (Desk::with("darcy"), "--set model.cells=[4,3]");
+    assert!(!desk.ok(&format!("check p {small}")).contains("has no effect"));
+    desk.write("own.csv", "x,y,value\n1,1,120\n");
+    desk.write("clipped.txt", "0 1 1 1\n0 1 1 1\n0 1 1 1\n");
+    desk.write("places.csv", "x,y\n4,4\n");
+    for (settings, warning) in [
+        ("data.file=own.csv", "are replaced by synthetic ones"),
+        ("model.recharge=[{rate=1},{x=[6,9],rate=1}]", "rectangle 2 of `model.recharge`"),
+        (
+            "model.active=clipped.txt --set data.file=places.csv",
+            "`model.boundary.west` has no effect",
+        ),
+    ] {
+        desk.says(0, &format!("check p {small} --set {settings}"), &[warning]);
+    }
+}
+
+#[test]
+fn results_never_replace_an_input() {
+    let desk = Desk::with("tomography");
+    desk.ok("run p");
+    let before = desk.bytes("p/run/mean.asc");
+    desk.refuses("run p --force --set field.mean=p/run/mean.asc", &["mean.asc", "is an input"]);
+    assert_eq!(desk.bytes("p/run/mean.asc"), before);
+
+    desk.write("f/predictions.csv", desk.bytes("p/heads.csv"));
+    desk.refuses(
+        "forward p --field p/run/mean.npy --set data.file=f/predictions.csv --out f",
+        &["is an input"],
+    );
+    desk.refuses("run p --out f", &["no earlier run: predictions.csv"]);
+}

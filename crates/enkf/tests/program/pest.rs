@@ -115,3 +115,49 @@ fn templates_serve_a_problem_file_too() {
     desk.says(0, "run p", &["under 10 wide rounds these parameters: K1"]);
     assert!((median(desk.column("p/run/parameters.csv", "k1").into_iter()) - 5.0).abs() < 0.02);
 }
+
+#[test]
+fn members_get_the_folders_that_the_case_has() {
+    let desk = case();
+    desk.edit("p/case.pst", "OUT.TXT", r"results\out.txt");
+    desk.edit("p/run.sh", "> out.txt", "> results/out.txt && cp check/own.dat run/");
+    desk.write("p/results/out.txt", "heads 1 1\n0 1 1\n");
+    desk.write("p/check/own.dat", "");
+    std::fs::create_dir(desk.path("p/run")).unwrap();
+    desk.ok("check p/case.pst");
+    desk.exits(3, "run p/case.pst --set method.max_iterations=1");
+    desk.ok("resume p/run --set method.max_iterations=100");
+    assert_eq!(desk.summary("p/run")["failed_runs"], 0);
+}
+
+#[test]
+fn each_command_line_starts_in_the_folder_and_must_succeed() {
+    let desk = case();
+    desk.edit("p/case.pst", "4 4 1 0 1\r\n1 1 single point 1", "4 4 1 0 1\r\n1 1 single point 2");
+    desk.edit("p/case.pst", "sh run.sh", "test $ENKF_MEMBER != 3 && cd pest\r\nsh run.sh");
+    desk.exits(3, "run p/case.pst --set method.max_iterations=0");
+    assert_eq!(desk.column("p/run/failures.csv", "member"), [3.0]);
+}
+
+#[test]
+fn changes_to_a_fixed_parameter_draw_warnings() {
+    let desk = case();
+    desk.edit("p/case.pst", "k2 k1", "k2 k1 as in the field report");
+    let plain = desk.ok("check p/case.pst");
+    assert!(!plain.contains("rounds these") && !plain.contains("keep the control file's"));
+    desk.edit("p/case.pst", "factor 1.5 ", "factor 1.523456 ");
+    desk.write("first.csv", "real_name,k1,shift,gain\n0,2,0,1.9\n1,3,1,1.9\n");
+    desk.says(
+        0,
+        "check p/case.pst --set method.start=first.csv --set method.members=2",
+        &["rounds these parameters: gain", "such as `gain` keep the control file's values"],
+    );
+}
+
+#[test]
+fn steps_that_are_changed_on_the_way_are_not_called_a_full_weight() {
+    let desk = case();
+    desk.exits(3, "run p/case.pst --set method.max_iterations=3");
+    let resume = "resume p/run --force --set method.max_iterations=100 --set method.steps=4";
+    desk.says(0, resume, &["times their due weight"]);
+}

@@ -136,3 +136,29 @@ fn mistakes_in_a_tank_are_explained() {
     desk.write("new.mat", [&b"MATLAB 7.3 MAT-file"[..], &[0; 500]].concat());
     check("data.file=new.mat:Uel", &["new.mat", "'-v7'"]);
 }
+
+#[test]
+fn a_run_warns_of_voltages_that_no_uniform_body_comes_near() {
+    let run = |settings| {
+        uniform_tank(2.0, settings)
+            .enkf("run tank.toml --set data.file=voltages.npy --set field.background=2 --set method.max_iterations=1")
+            .text
+    };
+    assert!(!run("").contains("misses the voltages"));
+    assert!(
+        run("--set model.currents={pattern='adjacent',amplitude=-1}")
+            .contains("misses the voltages by 200%")
+    );
+}
+
+#[test]
+fn an_electrode_far_from_the_edge_draws_a_warning() {
+    let desk = Desk::with("eit");
+    let electrodes =
+        "model.electrodes={positions=[[1,0],[0,0.6],[-1,0]],width=0.2,contact_impedance=0.01}";
+    desk.says(
+        0,
+        &format!("check p --set model.currents=adjacent --set {electrodes}"),
+        &["electrode 2 is given far from"],
+    );
+}

@@ -98,12 +98,18 @@ fn places(section: &Section<'_>, outline: &Outline) -> Result<(Vec<Place>, Vec<f
             .zip(&widths)
             .map(|(angle, &width)| outline.at_angle(angle, width))
             .collect(),
-        "positions" => item
-            .each(Item::point)?
-            .into_iter()
-            .zip(&widths)
-            .map(|(point, &width)| outline.near(point, width))
-            .collect(),
+        "positions" => {
+            let points = item.each(Item::point)?;
+            let is_far = |point| outline.distance_to(point) > 0.01 * outline.perimeter();
+            if let Some(index) = points.iter().copied().position(is_far) {
+                item.note(format!("electrode {} is given far from the body's edge, and is moved to it; check the units and the centre", index + 1));
+            }
+            points
+                .into_iter()
+                .zip(&widths)
+                .map(|(point, &width)| outline.near(point, width))
+                .collect()
+        }
         _ => {
             let name = section.or("direction", "counterclockwise", |item| {
                 item.choice(&["counterclockwise", "clockwise"])

@@ -23,6 +23,8 @@ use body::Recipe;
 
 pub(super) const KEYS: &[&str] = &["kind", "mesh", "electrodes", "currents", "measurements"];
 const DATA_KEYS: &[&str] = &["file", "reference", "reference_conductivity", "noise", "noise_level"];
+/// Inclusions seldom take the voltages this far from a uniform body's, relative to their size.
+const SUSPECT_RESIDUAL: f64 = 0.5;
 
 pub(crate) struct Tank {
     pub body: Body,
@@ -85,9 +87,11 @@ pub(super) fn read(
         } else {
             None
         };
-        tank.uniform = stated
-            .or_else(|| tank.fit_uniform(&cem, &tank.raw).map(|(conductivity, _)| conductivity))
-            .unwrap_or(1.0);
+        let fit = tank.fit_uniform(&cem, &tank.raw);
+        if let Some((_, residual)) = fit.filter(|&(_, residual)| residual > SUSPECT_RESIDUAL) {
+            section.item.note(format!("the best uniform body misses the voltages by {:.0}%: check their sign and order, and the electrodes' numbering", 100.0 * residual));
+        }
+        tank.uniform = stated.or(fit.map(|(conductivity, _)| conductivity)).unwrap_or(1.0);
         if tank.has_reference {
             let uniform = vec![tank.uniform.ln(); tank.body.triangles().len()];
             measurements.reference = Some((
@@ -146,7 +150,7 @@ impl Tank {
             let file = item.table(&columns)?;
             if file.table.rows().len() != patterns * channels {
                 return Err(wrong_size(format!("{} rows", file.table.rows().len())).help(
-                    "keep a row, with an empty value, for each voltage that was not measured",
+                    "keep a row, with the value NaN, for each voltage that was not measured",
                 ));
             }
             let places = file.read_rows(|row| {
