@@ -186,22 +186,11 @@ pub(super) fn start(root: &Section<'_>, model: &Model) -> Result<Option<Vec<Vec<
     if table.lines.len() < 2 {
         return Err(Error::in_file(&path, None, "expected a row for each of 2 or more members"));
     }
-    let inputs = model.program().into_iter().flat_map(|program| program.exchange.inputs());
-    let fixed: Vec<_> = inputs.filter(|input| input.parameter.is_none()).collect();
-    let names: Vec<&str> = fixed.iter().map(|input| &*input.name).collect();
-    if !fixed.is_empty()
-        && let Ok(stated) = NamedColumns::parse(&bytes, &names)
-    {
-        let differs = |(input, values): &(&&enkf_external::Input, &Vec<f64>)| {
-            values.iter().any(|value| (value - input.factor).abs() > 1e-5 * input.factor.abs())
-        };
-        if let Some((input, _)) = fixed.iter().zip(&stated.columns).find(differs) {
-            root.item.note(format!(
-                "{}: fixed parameters such as `{}` keep the control file's values, not these",
-                path.display(),
-                input.name
-            ));
-        }
+    if let Some(name) = restated_fixed_parameter(model, &bytes) {
+        root.item.note(format!(
+            "{}: fixed parameters such as `{name}` keep the control file's values, not these",
+            path.display()
+        ));
     }
     let latents = |(scalar, values): (&super::Scalar, &Vec<f64>)| {
         let latent = |(member, &value): (usize, &f64)| match scalar.prior.latent(value) {
@@ -221,4 +210,18 @@ pub(super) fn start(root: &Section<'_>, model: &Model) -> Result<Option<Vec<Vec<
         values.iter().enumerate().map(latent).collect()
     };
     model.parameters.iter().zip(&table.columns).map(latents).collect::<Result<_>>().map(Some)
+}
+
+/// The first fixed parameter to which a table of members gives another value.
+fn restated_fixed_parameter<'m>(model: &'m Model, table: &[u8]) -> Option<&'m str> {
+    let fixed = model.program()?.exchange.inputs().iter().filter(|input| input.parameter.is_none());
+    let names: Vec<&str> = fixed.clone().map(|input| &*input.name).collect();
+    if names.is_empty() {
+        return None;
+    }
+    let stated = NamedColumns::parse(table, &names).ok()?;
+    let (input, _) = fixed.zip(&stated.columns).find(|(input, values)| {
+        values.iter().any(|value| (value - input.factor).abs() > 1e-5 * input.factor.abs())
+    })?;
+    Some(&input.name)
 }

@@ -59,6 +59,8 @@ fn collapse(run: &Stored) -> Option<Diagnostic> {
 
 fn reach(run: &Stored) -> Option<Diagnostic> {
     match (run.out_of_reach.first(), run.out_of_reach.len()) {
+        // Members that only measure derivatives say nothing of the prior's reach.
+        (None, _) if !run.summary.has_spread() => None,
         (None, _) => {
             good("Every datum lies within reach of what the prior's members predict.".to_owned())
         }

@@ -116,4 +116,5 @@ fn derivatives_are_not_taken_for_the_reach_of_the_prior() {
     let desk = Desk::with("tomography");
     desk.ok("run p --set method.kind=levenberg-marquardt");
     assert!(!desk.path("p/run/out_of_reach.csv").exists());
+    assert!(!desk.text("p/run/report.html").contains("within reach"));
 }
