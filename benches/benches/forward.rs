@@ -21,8 +21,9 @@ fn compare<M: ForwardModel, B: FnMut(&[f64]) -> Vec<f64>>(
     group.throughput(Throughput::Elements(MEMBERS as u64));
     for backend in Backend::available().filter(|&backend| backend != Backend::Faer) {
         let model = model(&Options::on(backend));
-        let (mut evaluator, mut outputs, mut outcomes) =
-            (model.evaluator(), vec![0.0; model.output_len() * MEMBERS], vec![Ok(()); MEMBERS]);
+        let mut evaluator = model.evaluator();
+        let mut outputs = vec![0.0; model.output_len() * MEMBERS];
+        let mut outcomes = vec![Ok(()); MEMBERS];
         group.bench_function(backend.name(), |bencher| {
             bencher.iter(|| evaluator.evaluate(members, &mut outputs, &mut outcomes))
         });

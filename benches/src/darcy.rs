@@ -77,19 +77,23 @@ pub struct Baseline {
 impl Baseline {
     /// Orders and analyses the grid.
     pub fn new(n: usize, factory: Factory<'_>) -> Self {
-        let (grid, cells) = (grid(n), n * n);
-        let (pairs, rank) = (faces(n), ranks(n));
+        let grid = grid(n);
+        let cells = n * n;
+        let pairs = faces(n);
+        let rank = ranks(n);
         let entries: Vec<_> = pairs.iter().map(|&(a, b)| (rank[a], rank[b])).collect();
         let solver = factory(cells, &entries);
         let place = |a: usize, b: usize| solver.place((rank[a], rank[b]));
-        let (h, mut sources) = (grid.spacing()[0], vec![0.0; cells]);
+        let h = grid.spacing()[0];
+        let mut sources = vec![0.0; cells];
         for (cell, recharge) in recharge(&grid).into_iter().enumerate() {
             sources[rank[cell]] = recharge * h * h + if cell % n == 0 { 500.0 * h } else { 0.0 };
         }
         let bilinear = |well| {
             let [u, v] = grid.column_and_row(well);
             [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| {
-                let (column, row) = (u as usize + i, v as usize + j);
+                let column = u as usize + i;
+                let row = v as usize + j;
                 (
                     rank[row * n + column],
                     (1.0 - (u - column as f64).abs()) * (1.0 - (v - row as f64).abs()),

@@ -109,7 +109,8 @@ impl FaerDirect {
                     &self.factor,
                 )
                 .supernode(index);
-                let (start, values) = (supernode.start(), supernode.val());
+                let start = supernode.start();
+                let values = supernode.val();
                 let below = || {
                     supernode
                         .pattern()
@@ -140,7 +141,8 @@ impl Direct for FaerDirect {
 
     fn factorize(&mut self) {
         let Self { mode, side, matrix, symbolic, factor, scratch } = self;
-        let (matrix, stack) = (matrix.as_ref(), MemStack::new(scratch));
+        let matrix = matrix.as_ref();
+        let stack = MemStack::new(scratch);
         let succeeded = if mode.ldlt {
             symbolic
                 .factorize_numeric_ldlt(

@@ -35,7 +35,8 @@ pub fn nested_dissection_ranks(
     positions: Vec<[f64; 2]>,
     interior: usize,
 ) -> Vec<usize> {
-    let (mut ranks, mut options) = (Vec::from_iter(0..positions.len()), Options::default());
+    let mut ranks = Vec::from_iter(0..positions.len());
+    let mut options = Options::default();
     options.positions = Some(positions);
     let system = System::from_entries(ranks.len(), entries.iter().copied());
     let analysed =

@@ -5,11 +5,13 @@ use std::time::{Duration, Instant};
 /// The median seconds of each task, over at least three rounds and about `budget` in all.
 pub fn race(tasks: &mut [&mut dyn FnMut()], budget: Duration) -> Vec<f64> {
     tasks.iter_mut().for_each(|task| task());
-    let (start, mut times) = (Instant::now(), vec![Vec::new(); tasks.len()]);
+    let start = Instant::now();
+    let mut times = vec![Vec::new(); tasks.len()];
     while times[0].len() < 3 || start.elapsed() < budget {
         for (task, times) in tasks.iter_mut().zip(&mut times) {
             // Several calls in a row let each rival run with its own data in the caches.
-            let (turn, mut calls) = (Instant::now(), 0.0);
+            let turn = Instant::now();
+            let mut calls = 0.0;
             while calls == 0.0 || turn.elapsed() < Duration::from_millis(30) {
                 task();
                 calls += 1.0;

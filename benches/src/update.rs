@@ -18,7 +18,8 @@ impl Update {
     /// A problem of these sizes.
     pub fn new(unknowns: usize, members: usize, data: usize, mut settings: Settings) -> Self {
         let random = |purpose, count| Draws::new(1, purpose).normals(count);
-        (settings.max_iterations, settings.stall_window) = (usize::MAX, None);
+        settings.max_iterations = usize::MAX;
+        settings.stall_window = None;
         let observations = Observations::independent(random("data", data), vec![SD; data])
             .and_then(|data| data.with_noise_level(0.0));
         let ensemble = Ensemble::new(members, random("members", unknowns * members))

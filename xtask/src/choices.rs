@@ -41,7 +41,8 @@ const PAPER_SHAPES: &[&str] =
 
 pub fn uncertainty(args: &UncertaintyArgs) -> Result<()> {
     println!(
-        "| members | localisation | in the 90% band | median error | median updates |\n|---|---|---|---|---|"
+        "| members | localisation | in the 90% band | median error | median updates \
+         |\n|---|---|---|---|---|"
     );
     for (members, localisation) in args
         .members

@@ -42,7 +42,8 @@ pub fn run() -> Result<()> {
     STAND_ALONE.iter().try_for_each(|name| place.use_alone(name))?;
     fs::remove_dir_all(place.path(".cargo"))?;
 
-    let (source, pip) = (format!("git+{url}"), |name: &str| place.path(name).join("bin/pip"));
+    let source = format!("git+{url}");
+    let pip = |name: &str| place.path(name).join("bin/pip");
     ["pip-git", "pip-wheel"]
         .iter()
         .try_for_each(|name| place.run("python3", &["-m", "venv", name]))?;
@@ -75,7 +76,8 @@ impl Place {
     }
 
     fn try_program(&self, root: &str) -> Result<()> {
-        let (program, example) = (self.path(root).join("bin/enkf"), format!("{root}-example"));
+        let program = self.path(root).join("bin/enkf");
+        let example = format!("{root}-example");
         self.run(&program, &["new", "darcy", &example])?;
         self.run(&program, &["run", &format!("{example}/problem.toml")])
     }
@@ -118,7 +120,8 @@ impl Place {
         fs::create_dir_all(user.join("src"))?;
         fs::copy(example.path(), user.join("src/main.rs"))?;
         let manifest = format!(
-            "[package]\nname = \"uses-{name}\"\nedition = \"2024\"\n[dependencies]\n{name} = \"{VERSION}\"\n[profile.dev]\ndebug = false\n"
+            "[package]\nname = \"uses-{name}\"\nedition = \"2024\"\n[dependencies]\n{name} = \
+             \"{VERSION}\"\n[profile.dev]\ndebug = false\n"
         );
         fs::write(user.join("Cargo.toml"), manifest)?;
         self.run("cargo", &["run", "--quiet", &format!("--manifest-path=uses-{name}/Cargo.toml")])

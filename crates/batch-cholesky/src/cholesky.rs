@@ -88,8 +88,10 @@ impl Factors<'_> {
         &self,
         right_sides: &[f64],
     ) -> Result<Vec<Result<Vec<f64>, NotPositiveDefinite>>, Error> {
-        let (plan, backend) = (self.plan, self.plan.statistics.backend);
-        let (unknowns, lanes) = (plan.slots.len(), backend.lanes());
+        let plan = self.plan;
+        let backend = self.plan.statistics.backend;
+        let unknowns = plan.slots.len();
+        let lanes = backend.lanes();
         let columns =
             count_groups("right-hand sides", right_sides, unknowns * self.outcomes.len())?;
         let per_member = unknowns * columns;

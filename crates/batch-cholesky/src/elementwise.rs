@@ -94,7 +94,8 @@ fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
 
     // Even and odd terms are summed apart, which halves the chain of dependent operations.
     let r2 = simd.mul_f64s(r, r);
-    let (mut even, mut odd) = (simd.splat_f64s(TAYLOR[12]), simd.splat_f64s(TAYLOR[13]));
+    let mut even = simd.splat_f64s(TAYLOR[12]);
+    let mut odd = simd.splat_f64s(TAYLOR[13]);
     for n in [10, 8, 6, 4, 2] {
         even = simd.add_product(even, r2, simd.splat_f64s(TAYLOR[n]));
         odd = simd.add_product(odd, r2, simd.splat_f64s(TAYLOR[n + 1]));

@@ -32,7 +32,8 @@ impl Fallback {
     ) -> Result<Self, Error> {
         let (inner, border_terms): (Vec<_>, Vec<_>) = (terms.iter())
             .map(|term| {
-                let (a, b) = (ranks[term.row as usize], ranks[term.column as usize]);
+                let a = ranks[term.row as usize];
+                let b = ranks[term.column as usize];
                 Term { row: a.min(b), column: a.max(b), ..*term }
             })
             .partition(|term| (term.column as usize) < interior);
@@ -136,7 +137,8 @@ impl Fallback {
         schur.fill(0.0);
         for term in &self.border_terms {
             let [row, column, coefficient] = term.indices();
-            let (value, i) = (term.weight * coefficients[coefficient], column - self.interior);
+            let value = term.weight * coefficients[coefficient];
+            let i = column - self.interior;
             match row.checked_sub(self.interior) {
                 Some(j) => schur[i * border + j] += value,
                 None => (0..=i).for_each(|j| {

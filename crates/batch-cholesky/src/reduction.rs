@@ -82,7 +82,8 @@ impl Reduction {
         &self,
         coefficients: &[f64],
     ) -> Result<Vec<Result<Vec<f64>, NotPositiveDefinite>>, Error> {
-        let (backend, per_member) = (self.plan.statistics.backend, self.plan.coefficients);
+        let backend = self.plan.statistics.backend;
+        let per_member = self.plan.coefficients;
         let mut results =
             Vec::with_capacity(count_groups("coefficients", coefficients, per_member)?);
         let mut worker = self.worker();

@@ -74,7 +74,8 @@ impl System {
         }
         let mut lower = sprs::TriMat::new((self.unknowns, self.unknowns));
         for term in &self.terms {
-            let ([row, column, coefficient], weight) = (term.indices(), term.weight);
+            let [row, column, coefficient] = term.indices();
+            let weight = term.weight;
             lower.add_triplet(row.max(column), row.min(column), weight * coefficients[coefficient]);
         }
         Ok(lower

@@ -220,7 +220,8 @@ fn the_spe10_field() {
     let bytes =
         std::fs::read(format!("{folder}/fields/spe10_model1_log_permeability.npy")).unwrap();
     let field: Vec<f64> = npyz::NpyFile::new(&bytes[..]).unwrap().into_vec().unwrap();
-    let (rows, columns) = (20, 100);
+    let rows = 20;
+    let columns = 100;
     let cells = 0..rows * columns;
     let mut edges: Vec<_> =
         cells.clone().filter(|cell| cell % columns > 0).map(|cell| (cell - 1, cell)).collect();

@@ -36,7 +36,8 @@ impl<'a> Analysis<'a> {
         update: Update,
     ) -> Result<Self, Error> {
         const BLOCK: usize = 2048;
-        let (data, count) = (observations.values(), survivors.len() as f64);
+        let data = observations.values();
+        let count = survivors.len() as f64;
         // Summing offsets from one member gives a datum on which all agree no anomaly at all.
         let first = predictions.member(survivors[0]);
         let mut mean = vec![0.0; data.len()];

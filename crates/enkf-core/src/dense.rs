@@ -28,7 +28,8 @@ pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
     let partial_sums: Vec<Mat<f64>> = (a.par_row_chunks(a.nrows().div_ceil(parts)))
         .map(|rows| {
             let mut sum = Mat::zeros(order, order);
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            let lower = BlockStructure::TriangularLower;
+            let full = BlockStructure::Rectangular;
             triangular::matmul(
                 sum.as_mut(),
                 lower,
@@ -52,7 +53,8 @@ pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
 /// The eigenvalues and eigenvectors of the symmetric matrix with this lower triangle.
 pub(crate) fn eigen(lower: MatRef<'_, f64>) -> Option<(Vec<f64>, Mat<f64>)> {
     let order = lower.nrows();
-    let (mut values, mut vectors) = (Diag::zeros(order), Mat::zeros(order, order));
+    let mut values = Diag::zeros(order);
+    let mut vectors = Mat::zeros(order, order);
     let needs = evd::self_adjoint_evd_scratch::<f64>(
         order,
         evd::ComputeEigenvectors::Yes,

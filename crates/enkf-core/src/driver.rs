@@ -23,7 +23,8 @@ impl<'a> Workers<'a> {
     /// # Errors
     /// If the members are not of the length that the model takes, or it predicts nothing.
     pub fn evaluate(&self, ensemble: &Ensemble) -> Result<Predictions, Error> {
-        let (inputs, outputs) = (self.model.input_len(), self.model.output_len());
+        let inputs = self.model.input_len();
+        let outputs = self.model.output_len();
         check_size("values in a member", inputs, ensemble.member_len())?;
         let batch = self.model.batch_size().max(1);
         let mut predictions =

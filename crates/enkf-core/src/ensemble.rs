@@ -93,7 +93,8 @@ impl Ensemble {
     /// The mean and the standard deviation of each unknown, with the variance over N - 1.
     pub fn mean_and_sd(&self) -> (Vec<f64>, Vec<f64>) {
         let count = self.members() as f64;
-        let (mut mean, mut sd) = (vec![0.0; self.member_len], vec![0.0; self.member_len]);
+        let mut mean = vec![0.0; self.member_len];
+        let mut sd = vec![0.0; self.member_len];
         mean.par_chunks_mut(BLOCK).zip(sd.par_chunks_mut(BLOCK)).enumerate().for_each(
             |(block, (sums, squares))| {
                 // Measuring from the first member keeps the one-pass formula from cancelling.

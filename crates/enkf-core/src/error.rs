@@ -29,7 +29,8 @@ pub enum Error {
     Covariance,
     /// Too few members are left to go on.
     #[error(
-        "{failed} of {members} members failed at iteration {iteration}; the first was member {member}: {failure}"
+        "{failed} of {members} members failed at iteration {iteration}; the first was member \
+         {member}: {failure}"
     )]
     TooManyFailures {
         /// The number of updates made so far.
@@ -45,12 +46,14 @@ pub enum Error {
     },
     /// The data cannot tell the members apart.
     #[error(
-        "every member gave the same predictions: the model ignores its parameters, or the members are all alike"
+        "every member gave the same predictions: the model ignores its parameters, or the members \
+         are all alike"
     )]
     NoSensitivity,
     /// The numbers are beyond double precision.
     #[error(
-        "the misfit is too large to compute with: check the units of the data and of their standard deviations"
+        "the misfit is too large to compute with: check the units of the data and of their \
+         standard deviations"
     )]
     Overflow,
     /// Predictions came after the inversion had stopped.

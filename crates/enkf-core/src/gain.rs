@@ -72,7 +72,8 @@ impl<'a> Gain<'a> {
             ],
             (_, noise) => {
                 let noise = |i, j| noise.as_ref().map_or(0.0, |noise| noise[(i, j)]);
-                let (share, size) = (self.own_share(0), self.alpha.sqrt());
+                let share = self.own_share(0);
+                let size = self.alpha.sqrt();
                 let whole = |i, j| residual[(i, 0)] + share * own(i, j) + size * noise(i, j);
                 vec![term(&|_| 1.0, by_member(&whole))]
             }

@@ -131,8 +131,10 @@ impl Inversion {
         if self.status.is_some() {
             return Err(Error::Stopped);
         }
-        let (members, iteration) = (self.ensemble.members(), self.history.len());
-        let (mut survivors, mut failures) = (Vec::new(), Vec::new());
+        let members = self.ensemble.members();
+        let iteration = self.history.len();
+        let mut survivors = Vec::new();
+        let mut failures = Vec::new();
         for (member, outcome) in
             predictions.screen(members, &self.observations)?.into_iter().enumerate()
         {
@@ -144,7 +146,8 @@ impl Inversion {
         if survivors.len() < 2
             || failures.len() as f64 > self.settings.max_failed_share * members as f64
         {
-            let (failed, (member, failure)) = (failures.len(), failures.swap_remove(0));
+            let failed = failures.len();
+            let (member, failure) = failures.swap_remove(0);
             return Err(Error::TooManyFailures { iteration, failed, members, member, failure });
         }
 
@@ -163,8 +166,8 @@ impl Inversion {
         let mut record = Record { iteration, misfit: analysis.misfit, alpha: None, failures };
         if status.is_none() {
             let rule = step::alpha(&self.settings.step, &self.history, &analysis);
-            let ((alpha, spectrum), perturbations) =
-                (analysis.decompose(rule)?, draws("perturbation"));
+            let (alpha, spectrum) = analysis.decompose(rule)?;
+            let perturbations = draws("perturbation");
             let gain = Gain { analysis: &analysis, spectrum, alpha, members, perturbations };
             match &self.settings.localisation {
                 None => gain.weights()?.apply(self.ensemble.matrix_mut()),
@@ -186,7 +189,8 @@ impl Inversion {
         }
 
         self.history.push(record);
-        (self.mean_prediction, self.status) = (analysis.mean_prediction, status);
+        self.mean_prediction = analysis.mean_prediction;
+        self.status = status;
         Ok(status)
     }
 

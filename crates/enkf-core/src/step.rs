@@ -33,7 +33,8 @@ pub(crate) fn alpha(step: &Step, earlier: &[Record], analysis: &Analysis<'_>) ->
         Step::Tempered { pace } => {
             // 1 / alpha = min(max(M / (2 mean Phi), sqrt(M / (2 var Phi))), 1 - t)
             let potentials = analysis.potentials();
-            let (data, count) = (analysis.mean_prediction.len() as f64, potentials.len() as f64);
+            let data = analysis.mean_prediction.len() as f64;
+            let count = potentials.len() as f64;
             let mean = potentials.iter().sum::<f64>() / count;
             let variance =
                 potentials.iter().map(|phi| (phi - mean).powi(2)).sum::<f64>() / (count - 1.0);
@@ -57,7 +58,8 @@ fn has_stalled(settings: &Settings, goal: f64, earlier: &[Record], misfit: f64) 
     let best = |records: &[Record]| {
         records.iter().map(|record| record.misfit).fold(f64::INFINITY, f64::min)
     };
-    let (then, now) = (best(&earlier[..=earlier.len() - window]), best(earlier).min(misfit));
+    let then = best(&earlier[..=earlier.len() - window]);
+    let now = best(earlier).min(misfit);
     let rho = if let Step::Regularizing { rho } = settings.step { rho } else { 0.7 };
     (then / now).ln() < f64::min(0.05 * (now / goal).ln(), -0.02 * window as f64 * rho.ln())
 }

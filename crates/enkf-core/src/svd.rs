@@ -34,8 +34,10 @@ pub(crate) fn graded_svd(a: MatRef<'_, f64>) -> Option<(Mat<f64>, Mat<f64>)> {
     let stack = MemStack::new(&mut scratch);
     let mut qr = Mat::from_fn(rows, columns, |i, j| a[(row_order[i], j)]);
     let mut reflectors = Mat::zeros(block, rank);
-    let (mut column_order, mut column_places) = (vec![0_usize; columns], vec![0_usize; columns]);
-    let (q, h) = (qr.as_mut(), reflectors.as_mut());
+    let mut column_order = vec![0_usize; columns];
+    let mut column_places = vec![0_usize; columns];
+    let q = qr.as_mut();
+    let h = reflectors.as_mut();
     col_pivoting::factor::qr_in_place(
         q,
         h,
@@ -69,7 +71,8 @@ pub(crate) fn graded_svd(a: MatRef<'_, f64>) -> Option<(Mat<f64>, Mat<f64>)> {
 
 /// Makes the columns of `x` orthogonal by faer's SVD, and returns the rotation that does so.
 fn bidiagonal(x: &mut Mat<f64>) -> Option<Mat<f64>> {
-    let ((rows, columns), thin) = (x.shape(), svd::ComputeSvdVectors::Thin);
+    let (rows, columns) = x.shape();
+    let thin = svd::ComputeSvdVectors::Thin;
     let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(
         rows,
         columns,
@@ -78,8 +81,9 @@ fn bidiagonal(x: &mut Mat<f64>) -> Option<Mat<f64>> {
         Par::Seq,
         Default::default(),
     ));
-    let (mut u, mut s, mut v) =
-        (Mat::zeros(rows, columns), Diag::zeros(columns), Mat::zeros(columns, columns));
+    let mut u = Mat::zeros(rows, columns);
+    let mut s = Diag::zeros(columns);
+    let mut v = Mat::zeros(columns, columns);
     let stack = MemStack::new(&mut scratch);
     svd::svd(
         Mat::as_ref(x),
@@ -120,7 +124,8 @@ fn jacobi(x: &mut Mat<f64>) -> Mat<f64> {
                     (*a, *b) = (cosine * (*a - tangent * *b), cosine * (*b + tangent * *a));
                 });
             }
-            (squares[p], squares[q]) = (x.col(p).squared_norm_l2(), x.col(q).squared_norm_l2());
+            squares[p] = x.col(p).squared_norm_l2();
+            squares[q] = x.col(q).squared_norm_l2();
         }
         if is_orthogonal {
             break;

@@ -113,7 +113,8 @@ impl Exchange {
                 .map_err(|error| Error::in_file(path, error))?;
             for (line, name) in instructions.names() {
                 if let Some((other, other_line)) = names.insert(name.to_owned(), (path, line)) {
-                    let (name, other) = (printable(name), other.display());
+                    let name = printable(name);
+                    let other = other.display();
                     let message =
                         format!("`{name}` is already read on line {other_line} of {other}");
                     return Err(Error::File { path: path.clone(), line: Some(line), message });

@@ -41,7 +41,8 @@ fn wait(
 ) -> io::Result<Option<ExitStatus>> {
     let start = Instant::now();
     loop {
-        let (status, elapsed) = (child.try_wait()?, start.elapsed());
+        let status = child.try_wait()?;
+        let elapsed = start.elapsed();
         if status.is_some() || gives_up() || limit.is_some_and(|limit| elapsed >= limit) {
             return Ok(status);
         }

@@ -104,9 +104,10 @@ impl Umbridge {
             let sizes = sizes.ok_or_else(|| model.unusable(format_args!("gave no `{key}`")))?;
             Ok::<Vec<usize>, Error>(sizes.into_iter().map(|size| size as usize).collect())
         };
-        let (inputs, outputs) =
-            (sizes("/InputSizes", "inputSizes")?, sizes("/OutputSizes", "outputSizes")?);
-        (model.input_sizes, model.output_len) = (inputs, outputs.iter().sum());
+        let inputs = sizes("/InputSizes", "inputSizes")?;
+        let outputs = sizes("/OutputSizes", "outputSizes")?;
+        model.input_sizes = inputs;
+        model.output_len = outputs.iter().sum();
         Ok(model)
     }
 
@@ -131,8 +132,9 @@ impl Umbridge {
         body: Option<Value>,
         supervision: Supervision<'_>,
     ) -> Result<Value, Trouble> {
-        let (agent, url, timeout) =
-            (self.agent.clone(), format!("{}{path}", self.url), supervision.timeout);
+        let agent = self.agent.clone();
+        let url = format!("{}{path}", self.url);
+        let timeout = supervision.timeout;
         let (sender, receiver) = mpsc::channel();
         std::thread::Builder::new()
             .spawn(move || sender.send(exchange(&agent, &url, body, timeout)).is_ok())
@@ -170,7 +172,8 @@ impl Simulator for Umbridge {
         let blocks: Vec<_> =
             self.input_sizes.iter().filter_map(|&size| rest.split_off(..size)).collect();
         let body = json!({ "name": self.name, "input": blocks, "config": self.config });
-        let (mut retries, mut pauses) = (0..supervision.retries, [1, 2, 4].into_iter());
+        let mut retries = 0..supervision.retries;
+        let mut pauses = [1, 2, 4].into_iter();
         loop {
             let answer = match self.request("/Evaluate", Some(body.clone()), supervision) {
                 Ok(reply) => supervision.checked(self.outputs(&reply)),

@@ -45,7 +45,8 @@ impl Array {
                 text_array::parse(workbook::only_sheet(bytes, |_| true)?.as_bytes())
             }
             Some(name) => Err(Error::new(format!(
-                "`:{name}` picks from a MAT file (version 5 to 7) or a workbook, but this is neither"
+                "`:{name}` picks from a MAT file (version 5 to 7) or a workbook, but this is \
+                 neither"
             ))),
             None if bytes.starts_with(b"\x93NUMPY") => npy::parse(bytes),
             None => text_array::parse(bytes),
@@ -100,8 +101,8 @@ impl Array {
     /// # Errors
     /// If the shape is another, which is named as transposed when it is.
     pub fn into_grid(self, rows: usize, columns: usize) -> Result<Vec<f64>, Error> {
-        let (shape, has_all) =
-            (self.squeezed_shape(), Some(self.values.len()) == rows.checked_mul(columns));
+        let shape = self.squeezed_shape();
+        let has_all = Some(self.values.len()) == rows.checked_mul(columns);
         let wraps_at_rows = |lines: &[usize]| {
             lines
                 .iter()

@@ -223,13 +223,21 @@ impl<'a> Reader<'a> {
             15 => {}
             1 | 8 => {
                 let edge = [node(0)?, node(1)?];
-                groups.iter().filter(|&&group| group != 0).for_each(|&group| self.edges.entry(group).or_default().push(edge));
+                groups
+                    .iter()
+                    .filter(|&&group| group != 0)
+                    .for_each(|&group| self.edges.entry(group).or_default().push(edge));
             }
             2 | 9 => {
                 let triangle = [node(0)?, node(1)?, node(2)?];
                 self.mesh.triangles.push(triangle);
             }
-            _ => return Err(self.error(format!("elements of type {kind} cannot be used: mesh in two dimensions, with triangles of order 1 or 2"))),
+            _ => {
+                return Err(self.error(format!(
+                    "elements of type {kind} cannot be used: mesh in two dimensions, with \
+                     triangles of order 1 or 2"
+                )));
+            }
         }
         Ok(())
     }
@@ -240,7 +248,8 @@ impl<'a> Reader<'a> {
         self.mesh.triangles.retain(|&triangle| seen.insert(triangle));
         let Some(&[first, ..]) = self.mesh.triangles.first() else {
             return Err(Error::new(
-                "the mesh has no triangles: if it has physical groups, the surface must be in one too",
+                "the mesh has no triangles: if it has physical groups, the surface must be in one \
+                 too",
             ));
         };
         let is_level = |&node: &usize| {

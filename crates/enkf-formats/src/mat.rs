@@ -25,12 +25,14 @@ pub(crate) fn is_mat(bytes: &[u8]) -> bool {
 pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Array, Error> {
     if bytes.starts_with(b"MATLAB 7.3") || bytes.starts_with(b"\x89HDF") {
         return Err(Error::new(
-            "this is a MAT file of version 7.3 (HDF5), which cannot be read: load it in MATLAB and save it again with save('file.mat', '-v7')",
+            "this is a MAT file of version 7.3 (HDF5), which cannot be read: load it in MATLAB \
+             and save it again with save('file.mat', '-v7')",
         ));
     }
     let is_big = bytes.get(126) == Some(&b'M');
     let mut file = Elements { bytes: bytes.get(128..).ok_or_else(damaged)?, is_big };
-    let (mut names, mut found) = (Vec::new(), None);
+    let mut names = Vec::new();
+    let mut found = None;
     while !file.bytes.is_empty() {
         let (kind, data) = file.next()?;
         let name = match kind {
@@ -185,7 +187,8 @@ impl<'a> Elements<'a> {
             6..=15 => check_room(count, 2).and_then(|()| self.numbers())?,
             _ => {
                 return Err(Error::new(format!(
-                    "`{name}` is a structure, cell array, text or large sparse matrix: save the numbers as a plain array of their own"
+                    "`{name}` is a structure, cell array, text or large sparse matrix: save the \
+                     numbers as a plain array of their own"
                 )));
             }
         };
@@ -197,8 +200,9 @@ impl<'a> Elements<'a> {
     }
 
     fn sparse(&mut self, rows: usize, count: usize) -> Option<Vec<f64>> {
-        let (row_of, starts, stored) =
-            (self.numbers().ok()?, self.numbers().ok()?, self.numbers().ok()?);
+        let row_of = self.numbers().ok()?;
+        let starts = self.numbers().ok()?;
+        let stored = self.numbers().ok()?;
         let mut values = vec![0.0; count];
         for (column, range) in values.chunks_mut(rows.max(1)).zip(starts.windows(2)) {
             for entry in range[0] as usize..range[1] as usize {

@@ -92,7 +92,8 @@ fn check_header(bytes: &[u8]) -> Option<()> {
 
 /// An IEEE 754 half-precision number.
 fn half(bits: u16) -> f64 {
-    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023) / 1024.0);
+    let exponent = i32::from(bits >> 10 & 31);
+    let fraction = f64::from(bits & 1023) / 1024.0;
     let size = match exponent {
         0 => fraction * 2f64.powi(-14),
         31 if fraction == 0.0 => f64::INFINITY,
@@ -151,10 +152,8 @@ fn check_shape(shape: &[usize], len: usize) -> io::Result<()> {
 }
 
 fn write_header(output: impl Write, kind: &str, shape: &[usize]) -> io::Result<()> {
-    let (kind, shape) = (
-        kind.parse().map_err(io::Error::other)?,
-        shape.iter().map(|&len| len as u64).collect::<Vec<_>>(),
-    );
+    let kind = kind.parse().map_err(io::Error::other)?;
+    let shape = shape.iter().map(|&len| len as u64).collect::<Vec<_>>();
     npyz::WriteOptions::new_header_only()
         .dtype(DType::Plain(kind))
         .shape(&shape)

@@ -16,7 +16,9 @@ impl Mark {
         numbers: impl Iterator<Item = (usize, &'a str)>,
         commas_are_usual: bool,
     ) -> Result<Self, Error> {
-        let (mut point, mut comma, mut doubtful) = (None, None, None);
+        let mut point = None;
+        let mut comma = None;
+        let mut doubtful = None;
         for entry @ (_, text) in numbers {
             if text.contains('.') && Self::Point.parse(text).is_some() {
                 point = point.or(Some(entry));
@@ -35,14 +37,16 @@ impl Mark {
             (None, Some((line, text))) => Err(Error::at(
                 line,
                 format!(
-                    "the comma in {} may be a decimal mark or group thousands: save numbers with a decimal point and no grouping",
+                    "the comma in {} may be a decimal mark or group thousands: save numbers with \
+                     a decimal point and no grouping",
                     excerpt(text)
                 ),
             )),
             (Some((other_line, other)), Some((line, text))) => Err(Error::at(
                 line,
                 format!(
-                    "{} has a comma, but {} on line {other_line} has a point: use one decimal mark and no grouping",
+                    "{} has a comma, but {} on line {other_line} has a point: use one decimal \
+                     mark and no grouping",
                     excerpt(text),
                     excerpt(other)
                 ),

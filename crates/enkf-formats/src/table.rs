@@ -75,7 +75,8 @@ impl Table {
         }
 
         let body = text.splitn(header_line + 1, '\n').nth(header_line).unwrap_or_default();
-        let (mut rows, mut doubts) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut doubts = Vec::new();
         for (offset, record) in records(body, delimiter) {
             let line = header_line + offset;
             let used = record
@@ -91,7 +92,10 @@ impl Table {
             let starts_with_text =
                 found.iter().any(|(column, index)| *index == 0 && !column.is_number);
             if is_comment && starts_with_text && record.len() == header.len() && doubts.is_empty() {
-                doubts.push(format!("line {line} looks like a row, but is passed over like any line that starts with #"));
+                doubts.push(format!(
+                    "line {line} looks like a row, but is passed over like any line that starts \
+                     with #"
+                ));
             }
             if used == 0 || is_comment {
                 continue;
@@ -117,7 +121,8 @@ impl Table {
             }) {
                 return Err(Error::at(
                     line,
-                    "a quotation mark opens here and swallows the rows below: close it or remove it",
+                    "a quotation mark opens here and swallows the rows below: close it or remove \
+                     it",
                 ));
             }
             rows.push((line, record));
@@ -136,7 +141,11 @@ impl Table {
             && with_points.clone().all(|(_, text)| could_group(text, '.'))
             && let Some((line, text)) = with_points.next()
         {
-            doubts.push(format!("the point in {} on line {line} is read as a decimal mark; if it groups thousands, save the file without grouping", excerpt(text)));
+            doubts.push(format!(
+                "the point in {} on line {line} is read as a decimal mark; if it groups \
+                 thousands, save the file without grouping",
+                excerpt(text)
+            ));
         }
         let is_used = |index: usize| found.iter().any(|(_, used)| *used == index);
         Ok(Self {

@@ -23,7 +23,8 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
             return Err(Error::at(
                 2,
                 format!(
-                    "this GSLIB file has {variables} variables; save the one that is meant by itself"
+                    "this GSLIB file has {variables} variables; save the one that is meant by \
+                     itself"
                 ),
             ));
         }
@@ -119,7 +120,8 @@ fn numbers(lines: &[Line<'_>]) -> Result<(Vec<f64>, Vec<usize>), Error> {
         Mark::detect(all_fields, delimiter == Some(';'))?
     };
 
-    let (mut values, mut lengths) = (Vec::new(), Vec::new());
+    let mut values = Vec::new();
+    let mut lengths = Vec::new();
     for &(number, line) in lines {
         let fields = fields(line);
         lengths.push(fields.len());
@@ -157,7 +159,8 @@ fn esri(header: &[Line<'_>], body: &[Line<'_>]) -> Result<Array, Error> {
             Err(Error::new(format!("this ESRI ASCII grid has no {} line", keys[0])))
         })
     };
-    let (columns, rows) = (required(&["ncols"])?, required(&["nrows"])?);
+    let columns = required(&["ncols"])?;
+    let rows = required(&["nrows"])?;
     let spacing = [required(&["cellsize", "dx"])?, required(&["cellsize", "dy"])?];
     let corner = |axis: usize, corner: &str, centre: &str| match entry(centre) {
         Some(centre) => centre.map(|centre| centre - spacing[axis] / 2.0),
@@ -196,7 +199,8 @@ pub fn write_esri_ascii(
     columns: usize,
     values: &[f64],
 ) -> String {
-    let ([x, y], [dx, dy]) = (origin, spacing);
+    let [x, y] = origin;
+    let [dx, dy] = spacing;
     let size = if (dx - dy).abs() <= 1e-12 * dx {
         format!("cellsize {dx}")
     } else {

@@ -12,7 +12,9 @@ pub fn write_vti(
     cells: [usize; 2],
     fields: &[VtkField<'_>],
 ) -> String {
-    let ([x, y], [dx, dy], [columns, rows]) = (origin, spacing, cells);
+    let [x, y] = origin;
+    let [dx, dy] = spacing;
+    let [columns, rows] = cells;
     let extent = format!("0 {columns} 0 {rows} 0 0");
     let from_south = |(name, values): &VtkField<'_>| {
         floats(name, 1, values.rchunks(columns.max(1)).flatten().copied())
@@ -44,8 +46,9 @@ pub fn write_vtu<const CORNERS: usize>(
         array("Int64", name, 1, values.flat_map(|value| (value as i64).to_le_bytes()).collect())
     };
     let piece = format!(
-        "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n\
-         <CellData>\n{}</CellData>\n<PointData>\n{}</PointData>\n</Piece>",
+        "<Piece NumberOfPoints=\"{}\" \
+         NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n<CellData>\n{}</\
+         CellData>\n<PointData>\n{}</PointData>\n</Piece>",
         nodes.len(),
         cells.len(),
         floats("points", 3, nodes.iter().flat_map(|&[x, y]| [x, y, 0.0])),
@@ -60,8 +63,9 @@ pub fn write_vtu<const CORNERS: usize>(
 
 fn file(kind: &str, attributes: &str, piece: &str) -> String {
     format!(
-        "<?xml version=\"1.0\"?>\n<VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
-         <{kind}{attributes}>\n{piece}\n</{kind}>\n</VTKFile>\n"
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"{kind}\" version=\"1.0\" \
+         byte_order=\"LittleEndian\" \
+         header_type=\"UInt64\">\n<{kind}{attributes}>\n{piece}\n</{kind}>\n</VTKFile>\n"
     )
 }
 
@@ -83,6 +87,7 @@ fn array(kind: &str, name: &str, components: usize, bytes: Vec<u8>) -> String {
     };
     let data = BASE64_STANDARD.encode([&(bytes.len() as u64).to_le_bytes()[..], &bytes].concat());
     format!(
-        "<DataArray type=\"{kind}\" Name=\"{name}\"{components} format=\"binary\">{data}</DataArray>\n"
+        "<DataArray type=\"{kind}\" Name=\"{name}\"{components} \
+         format=\"binary\">{data}</DataArray>\n"
     )
 }

@@ -84,7 +84,8 @@ enum Place {
 /// The header's line and delimiter, and where each name stands in it.
 fn find_header(text: &str, names: &[&str]) -> Option<(usize, u8, Vec<Place>)> {
     let places = |line: &str, delimiter: u8| {
-        let (mut exact, mut any_case) = (HashMap::new(), HashMap::new());
+        let mut exact = HashMap::new();
+        let mut any_case = HashMap::new();
         for (column, heading) in
             records(line, delimiter).next().unwrap_or_default().1.iter().enumerate()
         {

@@ -77,8 +77,8 @@ fn open(bytes: &[u8]) -> Result<Xlsx<Cursor<&[u8]>>, Error> {
 /// Cells are read one by one, since a stray one far away would make the whole range huge.
 fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Error> {
     let damaged = |error| Error::new(format!("the sheet {} is damaged: {error}", excerpt(name)));
-    let (mut reader, mut cells) =
-        (workbook.worksheet_cells_reader(name).map_err(damaged)?, Vec::new());
+    let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+    let mut cells = Vec::new();
     while let Some(cell) = reader.next_cell().map_err(damaged)? {
         let text = match Data::from(cell.get_value().clone()) {
             Data::Empty => continue,
@@ -108,7 +108,8 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
             excerpt(name)
         )));
     }
-    let (mut csv, mut line) = (String::new(), 0);
+    let mut csv = String::new();
+    let mut line = 0;
     for row in rows {
         csv += &"\n".repeat((row[0].0.0 - line) as usize);
         line = row[0].0.0;

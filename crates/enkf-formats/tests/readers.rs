@@ -32,7 +32,8 @@ fn every_way_of_saving_a_table_reads_alike() {
         "\u{feff}x,value,name\r\n1.5,-200,Mühle\r\n2,NA,B",
         "x,value,name\r1.5,-2.0D+02,Mühle\r2,#N/A,B\r",
         "sep=;\nx;value;name\n1,5;-200;Mühle\n;;\n2;;B\n",
-        "Heads, 2024\n# x,value\n\nName\t X (m) \tnote\tHEAD [m]\nMühle\t1.5\ta, b\t-200\n\n# moved\nB\t2\t\t\n",
+        "Heads, 2024\n# x,value\n\nName\t X (m) \tnote\tHEAD [m]\nMühle\t1.5\ta, b\t-200\n\n# \
+         moved\nB\t2\t\t\n",
         "#  x (m)  value  name\n  1.5   -200   Mühle\n  2   nan   \"B\"\n",
         "\"x\", \"value\", \"name\",\n\"1,5\", -200, \"Mühle\",\n2, , B,\n",
     ];
@@ -182,13 +183,15 @@ fn damaged_arrays_are_errors() {
     assert!(message(b"1 2\n3 4\n5 6", None).contains("transposed"));
 }
 
-const GMSH_2: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode 1\"\n$EndPhysicalNames\n\
-    $Nodes\n4\n10 0 0 0\n20 1 0 0\n30 1 1 0\n40 0 1 0\n$EndNodes\n\
-    $Elements\n4\n1 15 2 0 1 10\n2 1 2 7 3 20 30\n3 2 2 1 1 10 20 30\n4 2 2 1 1 10 30 40\n$EndElements\n";
-const GMSH_4: &str = "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode 1\"\n$EndPhysicalNames\n\
-    $Entities\n0 1 1 0\n3 1 0 0 1 1 0 1 7 0\n1 0 0 0 1 1 0 0 0\n$EndEntities\n\
-    $Nodes\n1 4 10 40\n2 1 0 4\n10\n20\n30\n40\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n$EndNodes\n\
-    $Elements\n2 3 1 3\n1 3 1 1\n1 20 30\n2 1 2 2\n2 10 20 30\n3 10 30 40\n$EndElements\n";
+const GMSH_2: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode \
+                      1\"\n$EndPhysicalNames\n$Nodes\n4\n10 0 0 0\n20 1 0 0\n30 1 1 0\n40 0 1 \
+                      0\n$EndNodes\n$Elements\n4\n1 15 2 0 1 10\n2 1 2 7 3 20 30\n3 2 2 1 1 10 20 \
+                      30\n4 2 2 1 1 10 30 40\n$EndElements\n";
+const GMSH_4: &str = "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode \
+                      1\"\n$EndPhysicalNames\n$Entities\n0 1 1 0\n3 1 0 0 1 1 0 1 7 0\n1 0 0 0 1 \
+                      1 0 0 0\n$EndEntities\n$Nodes\n1 4 10 40\n2 1 0 4\n10\n20\n30\n40\n0 0 0\n1 \
+                      0 0\n1 1 0\n0 1 0\n$EndNodes\n$Elements\n2 3 1 3\n1 3 1 1\n1 20 30\n2 1 2 \
+                      2\n2 10 20 30\n3 10 30 40\n$EndElements\n";
 
 #[test]
 fn both_gmsh_formats_give_the_same_mesh() {

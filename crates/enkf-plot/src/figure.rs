@@ -50,14 +50,16 @@ impl Figure {
                     + layouts.iter().map(|layout| layout.size()[0]).fold(0.0, f64::max),
             );
         }
-        let (mut body, mut height) = (Svg::default(), 0.0);
+        let mut body = Svg::default();
+        let mut height = 0.0;
         for row in layouts.chunks(self.columns) {
             row.iter()
                 .zip(&column_starts)
                 .for_each(|(layout, &x)| layout.draw(&mut body, [x, height]));
             height += row.iter().map(|layout| layout.size()[1]).fold(0.0, f64::max);
         }
-        let (width, height) = (column_starts[self.columns].ceil(), height.ceil());
+        let width = column_starts[self.columns].ceil();
+        let height = height.ceil();
         let label = escape(
             &self.panels.iter().map(|panel| panel.title.as_str()).collect::<Vec<_>>().join("; "),
         );

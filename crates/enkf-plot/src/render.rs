@@ -124,7 +124,8 @@ impl<'a> Layout<'a> {
             self.draw_colour_bar(svg, colours);
         }
         for &(style, has_line, [x, y]) in &self.legend {
-            let (x, y) = (x - 20.0, y + height + X_AXIS_HEIGHT + 8.0);
+            let x = x - 20.0;
+            let y = y + height + X_AXIS_HEIGHT + 8.0;
             if has_line {
                 let visible = Style {
                     opacity: style.opacity.max(0.6),
@@ -215,7 +216,9 @@ impl<'a> Layout<'a> {
     }
 
     fn draw_colour_bar(&self, svg: &mut Svg, colours: &ColourScale) {
-        let (x, height, [low, high]) = (self.area[0] + 12.0, self.area[1], colours.range);
+        let x = self.area[0] + 12.0;
+        let height = self.area[1];
+        let [low, high] = colours.range;
         let shades: Vec<f64> =
             (0..128).map(|row| high - (high - low) * (f64::from(row) + 0.5) / 128.0).collect();
         svg.image(&colours.image(1, &shades).unwrap_or_default(), [x, 0.0], [12.0, height]);

@@ -30,7 +30,8 @@ impl Svg {
 
     /// `anchor` is start, middle or end; `[x, y]` is on the text's middle line.
     pub fn text(&mut self, [x, y]: Pixel, text: &str, size: f64, anchor: &str, attributes: &str) {
-        let (y, text) = (y + 0.35 * size, escape(text));
+        let y = y + 0.35 * size;
+        let text = escape(text);
         self.raw(format_args!(r#"<text x="{x:.1}" y="{y:.1}" font-size="{size:.1}" text-anchor="{anchor}"{attributes}>{text}</text>"#));
     }
 

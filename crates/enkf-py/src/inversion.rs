@@ -56,8 +56,9 @@ impl Choices {
         settings.tau = self.tau.unwrap_or(1.0 / self.rho);
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings.stall_window = (self.stall_window > 0).then_some(self.stall_window);
-        (settings.seed, settings.inflation, settings.max_failed_share) =
-            (self.seed, self.inflation, self.max_failed_share);
+        settings.seed = self.seed;
+        settings.inflation = self.inflation;
+        settings.max_failed_share = self.max_failed_share;
         Ok(settings)
     }
 }
@@ -93,7 +94,9 @@ impl Inversion {
         is_covariance: bool,
         choices: Choices,
     ) -> PyResult<Self> {
-        let (ensemble, data, noise) = (ensemble.to_vec()?, data.to_vec()?, noise.to_vec()?);
+        let ensemble = ensemble.to_vec()?;
+        let data = data.to_vec()?;
+        let noise = noise.to_vec()?;
         let made = detached(py, |_| {
             let mut data = if is_covariance {
                 Observations::correlated(data, &noise)

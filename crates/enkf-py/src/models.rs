@@ -102,10 +102,12 @@ impl Model {
         py: Python<'py>,
         fields: Input<'_>,
     ) -> PyResult<(Output<'py>, Vec<Option<String>>)> {
-        let (model, fields, batch) = (&*self.forward, fields.to_vec()?, self.forward.batch_size());
+        let model = &*self.forward;
+        let fields = fields.to_vec()?;
+        let batch = self.forward.batch_size();
         let members = fields.len() / model.input_len();
-        let (mut outputs, mut outcomes) =
-            (zeros(members, model.output_len())?, vec![Ok(()); members]);
+        let mut outputs = zeros(members, model.output_len())?;
+        let mut outcomes = vec![Ok(()); members];
         let evaluators = Mutex::new(Vec::new());
         let idle = || evaluators.lock().unwrap_or_else(PoisonError::into_inner);
         detached(py, |stop| {

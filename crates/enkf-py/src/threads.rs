@@ -12,8 +12,8 @@ use crate::InversionError;
 /// Threads do not survive a fork, so a child process gets a pool of its own.
 fn pool() -> PyResult<Arc<ThreadPool>> {
     static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
-    let (mut slot, process) =
-        (POOL.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    let process = std::process::id();
     if let Some((_, pool)) = slot.as_ref().filter(|(owner, _)| *owner == process) {
         return Ok(Arc::clone(pool));
     }
@@ -31,9 +31,11 @@ pub fn detached<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&AtomicBool) -> T + Send,
 ) -> PyResult<T> {
-    let (pool, stop) = (pool()?, &AtomicBool::new(false));
+    let pool = pool()?;
+    let stop = &AtomicBool::new(false);
     py.detach(|| {
-        let ((sender, receiver), mut signal) = (mpsc::channel(), Ok(()));
+        let (sender, receiver) = mpsc::channel();
+        let mut signal = Ok(());
         // If `work` panics, the scope passes that on.
         let result = pool.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(work(stop))));

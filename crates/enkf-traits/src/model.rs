@@ -47,7 +47,8 @@ pub trait ForwardModel: Send + Sync {
     /// If `member` has the wrong length, or the model fails on it.
     fn predict(&self, member: &[f64]) -> Result<Vec<f64>, Failure> {
         if member.len() != self.input_len() {
-            let (expected, found) = (self.input_len(), member.len());
+            let expected = self.input_len();
+            let found = member.len();
             return Err(Failure::new(format!(
                 "the model takes {expected} values but was given {found}"
             )));

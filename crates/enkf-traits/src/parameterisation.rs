@@ -29,7 +29,8 @@ impl<'a> Parameterised<'a> {
         map: &'a dyn Parameterisation,
         model: &'a dyn ForwardModel,
     ) -> Result<Self, Failure> {
-        let (made, taken) = (map.output_len(), model.input_len());
+        let made = map.output_len();
+        let taken = model.input_len();
         if made != taken {
             return Err(Failure::new(format!(
                 "the parameterisation makes {made} values but the model takes {taken}"
@@ -69,7 +70,8 @@ struct MapThenEvaluate<'a> {
 
 impl Evaluator for MapThenEvaluate<'_> {
     fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
-        let (from, to) = (self.map.input_len(), self.map.output_len());
+        let from = self.map.input_len();
+        let to = self.map.output_len();
         self.mapped.resize(outcomes.len() * to, 0.0);
         for member in 0..outcomes.len() {
             self.map.apply(&inputs[member * from..][..from], &mut self.mapped[member * to..][..to]);
@@ -104,7 +106,8 @@ mod tests {
             if input[0] < 0.0 { Err(Failure::new("negative")) } else { Ok(()) }
         });
         let composed = Parameterised::new(&Powers, &model).unwrap();
-        let (mut outputs, mut outcomes) = ([0.0; 3], vec![Ok(()); 3]);
+        let mut outputs = [0.0; 3];
+        let mut outcomes = vec![Ok(()); 3];
         composed.evaluator().evaluate(&[2.0, -1.0, 3.0], &mut outputs, &mut outcomes);
         assert_eq!([outputs[0], outputs[2]], [6.0, 12.0]);
         assert_eq!(outcomes, [Ok(()), Err(Failure::new("negative")), Ok(())]);

@@ -33,7 +33,8 @@ impl Problem {
     }
 
     pub(crate) fn facts(&self) -> Vec<(String, String)> {
-        let (data, unknowns) = (&self.data, &self.field.unknowns);
+        let data = &self.data;
+        let unknowns = &self.field.unknowns;
         let kind = format!(
             "{}{}",
             if data.is_synthetic { "synthetic " } else { "" },
@@ -47,10 +48,8 @@ impl Problem {
                 data.observations.values().len()
             );
         }
-        let (phases, scalars) = (
-            unknowns.phases.len(),
-            unknowns.scalars().len() - usize::from(unknowns.learns_length()),
-        );
+        let phases = unknowns.phases.len();
+        let scalars = unknowns.scalars().len() - usize::from(unknowns.learns_length());
         let prior = [
             Some(self.field.description.clone()).filter(|description| !description.is_empty()),
             (phases > 0).then(|| format!("a level set of {phases} phases")),
@@ -90,7 +89,8 @@ impl Problem {
     }
 
     fn describe_method(&self) -> String {
-        let (settings, tau) = (&self.settings, format_number(self.settings.tau, 3));
+        let settings = &self.settings;
+        let tau = format_number(self.settings.tau, 3);
         let step = match &settings.step {
             Step::Regularizing { rho } => format!("rho {rho}, tau {tau}"),
             Step::Tempered { pace } => format!("pace {pace}"),

@@ -61,7 +61,10 @@ impl Error {
     pub(crate) fn unwritable(path: &Path, error: &std::io::Error) -> Self {
         let failed = Self::failed(format!("{}: cannot write it: {error}", path.display()));
         match error.kind() {
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => failed.help("the disk is full. Make room, and go on with `enkf resume`: the last checkpoint is intact"),
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => failed.help(
+                "the disk is full. Make room, and go on with `enkf resume`: the last checkpoint \
+                 is intact",
+            ),
             _ => failed,
         }
     }

@@ -65,8 +65,8 @@ impl Problem {
 
     /// The latent scalars of one of the first members.
     pub(crate) fn first_scalars(&self, member: usize) -> Vec<f64> {
-        let (scalars, given) =
-            (self.field.unknowns.scalars(), self.start.as_deref().unwrap_or_default());
+        let scalars = self.field.unknowns.scalars();
+        let given = self.start.as_deref().unwrap_or_default();
         let drawn = scalars[..scalars.len() - given.len()]
             .iter()
             .map(|scalar| scalar.draw(self.seed, member));

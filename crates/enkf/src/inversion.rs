@@ -104,7 +104,8 @@ impl Problem {
         let pipeline = Pipeline::new(self, &never).ok_or_else(|| {
             Error::input("this problem runs outside this process, so it needs a run folder")
         })?;
-        let (workers, mut state) = (Workers::new(&pipeline), State::begin(self)?);
+        let workers = Workers::new(&pipeline);
+        let mut state = State::begin(self)?;
         let ending = state.until_it_stops(
             |state| workers.evaluate(state.members()).map_err(Error::failed),
             |state, iteration| observe(iteration, &state.mean_and_sd.0),
@@ -178,7 +179,8 @@ impl<'p> State<'p> {
     }
 
     fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>> {
-        let (problem, iteration) = (self.problem, self.iteration());
+        let problem = self.problem;
+        let iteration = self.iteration();
         // Members that only measure derivatives do not span the prior.
         if iteration == 0 && !matches!(problem.settings.update, Update::Linearised { .. }) {
             self.progress.out_of_reach = problem.out_of_reach(predictions);
@@ -209,7 +211,8 @@ impl<'p> State<'p> {
     pub fn finish(self, ending: Result<Status>) -> Run {
         let Self { problem, inversion, progress, mean_and_sd: (mean, sd), last_failures, .. } =
             self;
-        let (unknowns, history) = (&problem.field.unknowns, &progress.history);
+        let unknowns = &problem.field.unknowns;
+        let history = &progress.history;
         let fields = inversion.ask().iter().map(|member| unknowns.latent_field(member));
         let probabilities =
             unknowns.level_set.as_ref().map(|map| Probabilities::from_members(map, fields));

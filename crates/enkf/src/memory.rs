@@ -54,7 +54,8 @@ impl Problem {
     /// The memory that a run takes: the ensemble, its predictions three times over, and a solver
     /// for each thread or else a copy of every output.
     pub(crate) fn bytes(&self) -> f64 {
-        let (members, data) = (self.members as f64, self.data.observations.values().len() as f64);
+        let members = self.members as f64;
+        let data = self.data.observations.values().len() as f64;
         let values = members
             * (self.field.unknowns.input_len() as f64 + 3.0 * data + 4.0 * members.min(data));
         let model = match self.model.pde() {

@@ -19,18 +19,21 @@ pub(crate) struct Unreached {
 impl Problem {
     /// The data that miss the members' range by more than half its width and 4 sd.
     pub(crate) fn out_of_reach(&self, predictions: &Predictions) -> Vec<Unreached> {
-        let (data, observations) = (&self.data, &self.data.observations);
+        let data = &self.data;
+        let observations = &self.data.observations;
         let mut ranges = vec![[f64::NAN; 2]; data.fitted.len()];
         let is_usable = |member: &&[f64]| {
             member.iter().enumerate().all(|(datum, &y)| observations.accepts(datum, y))
         };
         for member in predictions.iter().flatten().filter(is_usable) {
             for ([low, high], &value) in ranges.iter_mut().zip(member) {
-                (*low, *high) = (low.min(value), high.max(value));
+                *low = low.min(value);
+                *high = high.max(value);
             }
         }
         let unreached = |(datum, [low, high]): (usize, [f64; 2])| {
-            let (value, row) = (observations.values()[datum], data.fitted[datum]);
+            let value = observations.values()[datum];
+            let row = data.fitted[datum];
             let slack = 0.5 * (high - low) + 4.0 * observations.sd()[datum];
             (value < low - slack || value > high + slack)
                 .then(|| Unreached { row, range: [low, high].map(|y| data.as_observed(row, y)) })
@@ -44,9 +47,12 @@ impl Problem {
             unreached.first().filter(|first| first.row < self.data.observed.len())?;
         let [value, low, high] = [self.data.observed[*row], range[0], range[1]]
             .map(|value| enkf_plot::format_number(value, 4));
-        let (count, all, label) = (unreached.len(), self.data_len(), self.data.label(*row));
+        let count = unreached.len();
+        let all = self.data_len();
+        let label = self.data.label(*row);
         Some(format!(
-            "the prior cannot reach {count} of the {all} data: \u{201c}{label}\u{201d} is {value}, but its members predict {low} to {high}"
+            "the prior cannot reach {count} of the {all} data: \u{201c}{label}\u{201d} is \
+             {value}, but its members predict {low} to {high}"
         ))
     }
 
@@ -70,10 +76,12 @@ impl Problem {
             return ensemble.mean_and_sd();
         }
         // Members are mapped one at a time, and summed in a fixed order as offsets from the first.
-        let (len, count) = (ensemble.member_len(), ensemble.members() as f64);
+        let len = ensemble.member_len();
+        let count = ensemble.members() as f64;
         let first = self.log_conductivity(&ensemble.as_slice()[..len]);
         let sum_part = |members: &[f64]| {
-            let (mut sums, mut squares) = (vec![0.0; cells], vec![0.0; cells]);
+            let mut sums = vec![0.0; cells];
+            let mut squares = vec![0.0; cells];
             for field in members.chunks(len).map(|member| self.log_conductivity(member)) {
                 for (((sum, square), value), first) in
                     sums.iter_mut().zip(&mut squares).zip(field).zip(&first)

@@ -100,7 +100,8 @@ impl Parameterisation for LevelSet {
     }
 
     fn apply(&self, member: &[f64], output: &mut [f64]) {
-        let (field, mut unknowns) = (&member[..self.cells], member[self.cells..].iter());
+        let field = &member[..self.cells];
+        let mut unknowns = member[self.cells..].iter();
         let mut values = self.values.iter().map(|value| match value {
             Value::Known(value) => *value,
             Value::Unknown => unknowns.next().copied().unwrap_or(f64::NAN),
@@ -132,7 +133,8 @@ mod tests {
     fn apply(smoothing: f64, field: &[f64]) -> Vec<f64> {
         let values = vec![Value::Unknown, Value::Known(0.0), Value::Unknown];
         let map = LevelSet::new(field.len(), vec![-1.0, 1.0], values, smoothing).unwrap();
-        let (member, mut output) = ([field, &[-4.0, 6.0]].concat(), vec![0.0; field.len()]);
+        let member = [field, &[-4.0, 6.0]].concat();
+        let mut output = vec![0.0; field.len()];
         assert_eq!(map.input_len(), member.len());
         map.apply(&member, &mut output);
         output

@@ -12,7 +12,8 @@ impl Probabilities {
         level_set: &LevelSet,
         members: impl IntoIterator<Item = impl AsRef<[f64]>>,
     ) -> Self {
-        let (mut phases, mut count) = (vec![vec![0.0; level_set.cells]; level_set.phases()], 0.0);
+        let mut phases = vec![vec![0.0; level_set.cells]; level_set.phases()];
+        let mut count = 0.0;
         for member in members {
             count += 1.0;
             for (cell, &latent) in member.as_ref().iter().take(level_set.cells).enumerate() {

@@ -50,7 +50,8 @@ impl Equations {
             }
         }
         for (electrode, edges) in electrodes.iter().enumerate() {
-            let (voltage, admittance) = (nodes.len() + electrode, triangles.len() + electrode);
+            let voltage = nodes.len() + electrode;
+            let admittance = triangles.len() + electrode;
             for &[a, b] in edges {
                 let length = distance(positions[a], positions[b]);
                 let terms = [

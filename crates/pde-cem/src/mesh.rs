@@ -45,8 +45,8 @@ impl Mesh {
                 ));
             }
             let points @ [a, b, c] = corners.map(|node| nodes[node]);
-            let (area, longest) =
-                (twice_area(points), distance(a, b).max(distance(b, c)).max(distance(c, a)));
+            let area = twice_area(points);
+            let longest = distance(a, b).max(distance(b, c)).max(distance(c, a));
             if !(area.is_finite() && area.abs() > 1e-10 * longest * longest) {
                 return broken(format!("has no area, or a corner that is not finite: {points:?}"));
             }
@@ -68,7 +68,8 @@ impl Mesh {
         let left_of = |edge: [usize; 2]| {
             edges.binary_search_by_key(&edge, |entry| entry.0).ok().map(|index| edges[index].1)
         };
-        let (mut reached, mut pending) = (vec![false; triangles.len()], vec![0]);
+        let mut reached = vec![false; triangles.len()];
+        let mut pending = vec![0];
         while let Some(triangle) = pending.pop() {
             if !std::mem::replace(&mut reached[triangle], true) {
                 let [a, b, c] = triangles[triangle];
@@ -78,7 +79,8 @@ impl Mesh {
         if let Some(triangle) = reached.iter().position(|reached| !reached) {
             let [x, y] = nodes[triangles[triangle][0]];
             let problem = format!(
-                "near ({x}, {y}) is not joined to triangle 1: the mesh is in pieces, perhaps through repeated nodes"
+                "near ({x}, {y}) is not joined to triangle 1: the mesh is in pieces, perhaps \
+                 through repeated nodes"
             );
             return Err(Error::Triangle { triangle, problem });
         }
@@ -122,8 +124,8 @@ impl Mesh {
         for (triangle, corners) in self.corners().enumerate() {
             let [a, b, c] = corners.map(|corner| grid.column_and_row(corner));
             let span = |axis: usize| {
-                let (low, high) =
-                    (a[axis].min(b[axis]).min(c[axis]), a[axis].max(b[axis]).max(c[axis]));
+                let low = a[axis].min(b[axis]).min(c[axis]);
+                let high = a[axis].max(b[axis]).max(c[axis]);
                 low as usize..((high + 1.0 + 1e-9) as usize).min(grid.cells()[axis])
             };
             // Rows run southward, which turns the triangle clockwise.
@@ -146,7 +148,8 @@ impl Mesh {
     pub fn smooth_rasterizer(&self, grid: &Grid) -> impl Fn(&[f64]) -> Vec<f64> {
         let weights = |(pixel, owner): (usize, Option<usize>)| {
             let nodes = self.triangles[owner?];
-            let ([a, b, c], point) = (nodes.map(|node| self.nodes[node]), grid.centre(pixel));
+            let [a, b, c] = nodes.map(|node| self.nodes[node]);
+            let point = grid.centre(pixel);
             Some((
                 nodes,
                 [[point, b, c], [a, point, c], [a, b, point]]
@@ -191,8 +194,9 @@ impl Mesh {
         let mut used = vec![false; self.boundary.len()];
         let mut best = (f64::NEG_INFINITY, Vec::new());
         for first in 0..self.boundary.len() {
-            let (mut next, mut nodes, mut area) =
-                (Some(first).filter(|&edge| !used[edge]), Vec::new(), 0.0);
+            let mut next = Some(first).filter(|&edge| !used[edge]);
+            let mut nodes = Vec::new();
+            let mut area = 0.0;
             while let Some(edge) = next {
                 used[edge] = true;
                 let [from, to] = self.boundary[edge];

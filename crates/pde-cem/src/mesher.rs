@@ -84,7 +84,8 @@ pub(crate) fn triangulate(
             continue;
         }
         let (centre, squared_radius) = face.circumcircle();
-        let (centre, middle) = ([centre.x, centre.y], centroid(corners(&face)));
+        let centre = [centre.x, centre.y];
+        let middle = centroid(corners(&face));
         let is_clear =
             edge.contains(centre) && edge.distance_to(centre) > 0.3 * squared_radius.sqrt();
         let [x, y] = if is_clear { centre } else { middle };

@@ -42,8 +42,10 @@ impl Cem {
         let chosen: Vec<usize> = (nodes.len()..nodes.len() + electrodes).collect();
         let admittance = Reduction::schur_complement(&system, &chosen, &options)?;
 
-        let (free, one) = (electrodes - 1, electrodes * electrodes);
-        let (mut grounded, mut unit_currents) = (System::new(free, one + 1), Loads::new(free));
+        let free = electrodes - 1;
+        let one = electrodes * electrodes;
+        let mut grounded = System::new(free, one + 1);
+        let mut unit_currents = Loads::new(free);
         for row in 0..free {
             (0..=row).for_each(|column| grounded.add(row, column, row * electrodes + column, 1.0));
             unit_currents.add(row, row, one, 1.0);
@@ -105,7 +107,8 @@ impl Cem {
         // The currents sum to zero, so a leak from one node to the ground carries none of them.
         let Equations { mut system, nodes, positions } = Equations::new(body);
         system.add(0, 0, 0, 1.0);
-        let (patterns, one) = (protocol.currents().iter().len(), coefficients.len() - 1);
+        let patterns = protocol.currents().iter().len();
+        let one = coefficients.len() - 1;
         let mut loads = Loads::new(patterns);
         for (pattern, currents) in protocol.currents().iter().enumerate() {
             (nodes.len()..)
@@ -175,7 +178,8 @@ impl ForwardModel for Cem {
 
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
         let lanes = self.batch_size();
-        let (mut admittance, mut resistance) = (self.admittance.worker(), self.resistance.worker());
+        let mut admittance = self.admittance.worker();
+        let mut resistance = self.resistance.worker();
         let contacts = admittance.coefficients_mut()[self.elements * lanes..].chunks_mut(lanes);
         contacts
             .zip(self.impedances.iter().flatten())
@@ -215,7 +219,8 @@ impl Lanes<'_> {
             .take(self.model.electrodes);
         if first_row.sum::<f64>().abs() >= 1e-5 * self.admittance.matrix()[lane] {
             return Err(Failure::new(
-                "rounding swamps the voltages: the contact impedance is too small for this conductivity",
+                "rounding swamps the voltages: the contact impedance is too small for this \
+                 conductivity",
             ));
         }
         self.resistance.outcomes()[lane].map_err(|_| unsolvable())
@@ -225,12 +230,13 @@ impl Lanes<'_> {
     #[inline(always)]
     fn measure<const LANES: usize>(&self, outputs: &mut [f64]) {
         let Cem { currents, channels, electrodes, .. } = self.model;
-        let (resistances, free) = (self.resistance.matrix().as_chunks::<LANES>().0, electrodes - 1);
+        let resistances = self.resistance.matrix().as_chunks::<LANES>().0;
+        let free = electrodes - 1;
         let add = |sum: &mut [f64; LANES], weight: f64, values: &[f64; LANES]| {
             (0..LANES).for_each(|lane| sum[lane] += weight * values[lane])
         };
-        let (mut voltages, mut readings) =
-            (vec![[0.0; LANES]; free], vec![[0.0; LANES]; channels.len()]);
+        let mut voltages = vec![[0.0; LANES]; free];
+        let mut readings = vec![[0.0; LANES]; channels.len()];
         for (pattern, currents) in currents.iter().enumerate() {
             voltages.fill([0.0; LANES]);
             for &(electrode, current) in currents {
@@ -259,7 +265,8 @@ impl Lanes<'_> {
 
 impl Evaluator for Lanes<'_> {
     fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
-        let (model, lanes) = (self.model, self.model.batch_size());
+        let model = self.model;
+        let lanes = self.model.batch_size();
         let groups = inputs
             .chunks(lanes * model.input_len())
             .zip(outputs.chunks_mut(lanes * model.output_len()));

@@ -72,7 +72,8 @@ impl Outline {
     }
 
     pub(crate) fn simple_polygon(mut corners: Vec<Point>) -> Option<Self> {
-        let (mut total, mut moment) = (0.0, [0.0; 2]);
+        let mut total = 0.0;
+        let mut moment = [0.0; 2];
         for pair in corners[1..].windows(2) {
             let area = twice_area([corners[0], pair[0], pair[1]]);
             total += area;
@@ -109,11 +110,13 @@ impl Outline {
             Shape::Circle(radius) => radius * degrees.to_radians(),
             Shape::Polygon(_, along) => {
                 let frame = |[x, y]: Point| {
-                    let (x, y) = (x - self.centre[0], y - self.centre[1]);
+                    let x = x - self.centre[0];
+                    let y = y - self.centre[1];
                     (x * cos + y * sin, y * cos - x * sin)
                 };
                 let crossings = self.sides().enumerate().filter_map(|(side, [a, b])| {
-                    let (a, b) = (frame(a), frame(b));
+                    let a = frame(a);
+                    let b = frame(b);
                     let share = a.1 / (a.1 - b.1);
                     (0.0..=1.0).contains(&share).then(|| {
                         (
@@ -215,7 +218,8 @@ impl Outline {
                 let apart = apart.min(perimeter - apart);
                 if apart < (place.width + earlier.width) / 2.0 + 1e-6 * perimeter {
                     let problem = format!(
-                        "overlaps or touches electrode {}: their centres are {apart:.4} apart along the edge, and they are {} and {} wide",
+                        "overlaps or touches electrode {}: their centres are {apart:.4} apart \
+                         along the edge, and they are {} and {} wide",
                         other + 1,
                         place.width,
                         earlier.width

@@ -103,10 +103,8 @@ impl Protocol {
         for (pattern, currents) in
             currents.weights.chunks_exact_mut(channels.electrodes).enumerate()
         {
-            let (sum, size) = (
-                currents.iter().sum::<f64>(),
-                currents.iter().map(|current| current.abs()).sum::<f64>(),
-            );
+            let sum = currents.iter().sum::<f64>();
+            let size = currents.iter().map(|current| current.abs()).sum::<f64>();
             if sum.abs() > 1e-4 * size {
                 return Err(Error::Unbalanced { pattern, sum });
             }

@@ -22,7 +22,8 @@ fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
 /// the energy pi n sigma, and the contacts add the integral of (v - V)^2 / z.
 fn series_voltages(currents: &[f64], sigma: f64, impedances: &[f64]) -> Vec<f64> {
     const ORDERS: usize = 400;
-    let (count, modes) = (currents.len(), 2 * ORDERS + 1);
+    let count = currents.len();
+    let modes = 2 * ORDERS + 1;
     let half = PI / count as f64 / 2.0;
     // Mode k is cos(n theta - phase); the integral of such a wave over an electrode is in closed form.
     let wave = |k: usize| {
@@ -34,7 +35,8 @@ fn series_voltages(currents: &[f64], sigma: f64, impedances: &[f64]) -> Vec<f64>
     };
     let matrix = Mat::from_fn(modes + count, modes + count, |i, j| {
         let (i, j) = (i.max(j), i.min(j));
-        let ((n, p), (m, q)) = (wave(i), wave(j));
+        let (n, p) = wave(i);
+        let (m, q) = wave(j);
         match (i.checked_sub(modes), j.checked_sub(modes)) {
             (None, _) => {
                 let contact = |e: usize| {
@@ -55,8 +57,8 @@ fn series_voltages(currents: &[f64], sigma: f64, impedances: &[f64]) -> Vec<f64>
 
 #[test]
 fn voltages_converge_at_second_order_to_the_series_solution() {
-    let (currents, impedances) =
-        ([1.0, 0.0, -0.3, 0.0, -0.7, 0.0], [0.1, 0.2, 0.1, 0.3, 0.15, 0.1]);
+    let currents = [1.0, 0.0, -0.3, 0.0, -0.7, 0.0];
+    let impedances = [0.1, 0.2, 0.1, 0.3, 0.15, 0.1];
     let exact = series_voltages(&currents, 2.0, &impedances);
     let protocol =
         Protocol::new(Patterns::new(6, currents.to_vec()).unwrap(), Patterns::each_electrode(6))
@@ -113,7 +115,8 @@ fn every_backend_obeys_reciprocity_and_takes_impedances_from_members() {
     members[len * 3] = f64::NAN;
     for backend in Backend::available() {
         let model = Cem::new(&body, &protocol, None, &Options::on(backend)).unwrap();
-        let (mut voltages, mut outcomes) = (vec![0.0; 49 * 9], vec![Ok(()); 9]);
+        let mut voltages = vec![0.0; 49 * 9];
+        let mut outcomes = vec![Ok(()); 9];
         model.evaluator().evaluate(&members, &mut voltages, &mut outcomes);
         assert!(
             outcomes.iter().enumerate().all(|(member, outcome)| outcome.is_err() == (member == 3))
@@ -122,8 +125,8 @@ fn every_backend_obeys_reciprocity_and_takes_impedances_from_members() {
             members.chunks(len).zip(voltages.chunks(49)).filter(|(member, _)| !member[0].is_nan())
         {
             let transposed: Vec<f64> = (0..49).map(|k| voltages[k % 7 * 7 + k / 7]).collect();
-            let (field, impedances) =
-                (&member[..len - 8], member[len - 8..].iter().map(|z| z.exp()).collect::<Vec<_>>());
+            let field = &member[..len - 8];
+            let impedances = member[len - 8..].iter().map(|z| z.exp()).collect::<Vec<_>>();
             let known =
                 Cem::new(&body, &protocol, Some(&impedances), &Options::on(Backend::Faer)).unwrap();
             assert!(largest_difference(voltages, &transposed) < 1e-10);
@@ -148,7 +151,8 @@ fn discs_are_meshed_with_the_asked_size_grading_and_electrodes() {
                 );
             }
         }
-        let (areas, centroids) = (body.areas(), body.centroids());
+        let areas = body.areas();
+        let centroids = body.centroids();
         for (triangle, area) in body.triangles().iter().zip(&areas) {
             let [a, b, c] = triangle.map(|node| body.nodes()[node]);
             let squares: f64 = [(a, b), (b, c), (c, a)]
@@ -235,8 +239,8 @@ fn mistakes_are_named() {
     let inner = Body::new(mesh([1, 2, 3]).unwrap(), vec![vec![[0, 1]], vec![[1, 2]]]);
     assert!(inner.unwrap_err().to_string().contains("not on the boundary"));
 
-    let (body, protocol) =
-        (disc(4, 100, 2.0), Protocol::new(Patterns::skip(4, 0), Patterns::skip(4, 0)).unwrap());
+    let body = disc(4, 100, 2.0);
+    let protocol = Protocol::new(Patterns::skip(4, 0), Patterns::skip(4, 0)).unwrap();
     let shorted = Cem::new(&body, &protocol, Some(&[1e-17; 4]), &Options::default()).unwrap();
     assert!(shorted.predict(&vec![0.0; body.triangles().len()]).is_err());
 }

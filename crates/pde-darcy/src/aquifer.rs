@@ -112,7 +112,8 @@ impl Aquifer {
     pub fn refined(&self, factor: usize) -> Result<Self, Error> {
         let cells = Cells::new(self)?;
         let grid = self.grid.refined(factor).ok_or(batch_cholesky::Error::TooLarge)?;
-        let (columns, parts) = (self.grid.cells()[0], (factor * factor) as f64);
+        let columns = self.grid.cells()[0];
+        let parts = (factor * factor) as f64;
         let coarse_of = |cell: usize| {
             cell / (columns * factor) / factor * columns + cell % (columns * factor) / factor
         };

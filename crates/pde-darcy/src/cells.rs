@@ -61,7 +61,8 @@ impl<'a> Cells<'a> {
         valid: Result<(), &str>,
     ) -> Result<usize, Error> {
         let grid = &self.aquifer.grid;
-        let ([x, y], [width, height]) = (grid.origin(), grid.size());
+        let [x, y] = grid.origin();
+        let [width, height] = grid.size();
         let problem = match (grid.cell_at(position), valid) {
             (None, _) => format!(
                 "is outside the model, which spans x = {x} to {} and y = {y} to {}",
@@ -69,9 +70,11 @@ impl<'a> Cells<'a> {
                 y + height
             ),
             (Some(cell), _) if self.kinds[cell] == Cell::Inactive => {
-                let (row, column) = (cell / grid.cells()[0] + 1, cell % grid.cells()[0] + 1);
+                let row = cell / grid.cells()[0] + 1;
+                let column = cell % grid.cells()[0] + 1;
                 format!(
-                    "is in an inactive cell (row {row} from the north, column {column} from the west)"
+                    "is in an inactive cell (row {row} from the north, column {column} from the \
+                     west)"
                 )
             }
             (Some(_), Err(problem)) => problem.to_owned(),
@@ -163,7 +166,9 @@ impl<'a> Cells<'a> {
             if std::mem::replace(&mut seen[start], true) {
                 continue;
             }
-            let (mut pending, mut cells, mut is_anchored) = (vec![start], 0, false);
+            let mut pending = vec![start];
+            let mut cells = 0;
+            let mut is_anchored = false;
             while let Some(cell) = pending.pop() {
                 cells += 1;
                 is_anchored |= leaks[cell];

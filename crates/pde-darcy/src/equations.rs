@@ -25,7 +25,8 @@ impl Equations {
         let mut loads = Loads::new(1 + tests.len());
 
         // Each link is a face with the unknown on one side, what is on the other, and its weight.
-        let (mut links, mut faces) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut faces = Vec::new();
         for (unknown, &cell) in cells.unknowns.iter().enumerate() {
             let mut source = aquifer.recharge[cell] * area;
             for side in SIDES {
@@ -89,7 +90,8 @@ pub(crate) fn fill_faces<const LANES: usize>(faces: &[[u32; 2]], coefficients: &
     let (resistances, rest) = vectors.split_at_mut(vectors.len() - faces.len() - 1);
     rest[0] = [1.0; LANES];
     for (face, &[a, b]) in rest[1..].iter_mut().zip(faces) {
-        let (a, b) = (resistances[a as usize], resistances[b as usize]);
+        let a = resistances[a as usize];
+        let b = resistances[b as usize];
         for lane in 0..LANES {
             face[lane] = 1.0 / (a[lane] + b[lane]);
         }

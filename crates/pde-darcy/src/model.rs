@@ -132,7 +132,8 @@ struct Lanes<'a> {
 
 impl Lanes<'_> {
     fn solve(&mut self, members: &[f64]) {
-        let (backend, faces) = (self.model.statistics().backend, &self.model.faces);
+        let backend = self.model.statistics().backend;
+        let faces = &self.model.faces;
         let coefficients = self.worker.coefficients_mut();
         let resistances = &mut coefficients[..self.model.cells * backend.lanes()];
         backend.interleave(members, resistances);
@@ -151,10 +152,14 @@ impl Lanes<'_> {
 
     fn read(&self, lane: usize, member: &[f64], heads: &mut [f64]) -> Outcome {
         self.worker.outcomes()[lane].map_err(|_| {
-            Failure::new("the flow equations cannot be solved: the log-conductivity is too extreme, or not finite")
+            Failure::new(
+                "the flow equations cannot be solved: the log-conductivity is too extreme, or not \
+                 finite",
+            )
         })?;
-        let (lanes, loads, solutions) =
-            (self.model.batch_size(), self.model.loads, self.worker.matrix());
+        let lanes = self.model.batch_size();
+        let loads = self.model.loads;
+        let solutions = self.worker.matrix();
         for (head, &(load, ref stencil)) in heads.iter_mut().zip(&self.model.readings) {
             *head = stencil.constant;
             for &(row, weight) in &stencil.heads {
@@ -171,8 +176,9 @@ impl Lanes<'_> {
 
 impl Evaluator for Lanes<'_> {
     fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
-        let (cells, readings, lanes) =
-            (self.model.cells, self.model.readings.len(), self.model.batch_size());
+        let cells = self.model.cells;
+        let readings = self.model.readings.len();
+        let lanes = self.model.batch_size();
         for (member, outcome) in outcomes.iter_mut().enumerate() {
             let from_here = &inputs[member * cells..];
             if member % lanes == 0 {

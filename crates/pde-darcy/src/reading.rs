@@ -36,10 +36,8 @@ impl Stencil {
         let grid = &cells.aquifer.grid;
         let [u, v] =
             [0, 1].map(|axis| (position[axis] - grid.centre(cell)[axis]) / grid.spacing()[axis]);
-        let (along_x, along_y) = (
-            if u < 0.0 { Side::West } else { Side::East },
-            if v < 0.0 { Side::South } else { Side::North },
-        );
+        let along_x = if u < 0.0 { Side::West } else { Side::East };
+        let along_y = if v < 0.0 { Side::South } else { Side::North };
         let [u, v] = [u, v].map(|offset| if offset.abs() < 1e-12 { 0.0 } else { offset.abs() });
         let mut stencil = Self::default();
         stencil.add(cells, cell, &[], (1.0 - u) * (1.0 - v));

@@ -36,8 +36,8 @@ fn heads_converge_at_second_order_everywhere() {
     // h = 3 + cos(pi x) sin(pi y) and K = exp(x / 2 + y), on cells that are not square.
     let head = |[x, y]: [f64; 2]| 3.0 + (PI * x).cos() * (PI * y).sin();
     let source = |[x, y]: [f64; 2]| {
-        let (hx, hy) =
-            (-PI * (PI * x).sin() * (PI * y).sin(), PI * (PI * x).cos() * (PI * y).cos());
+        let hx = -PI * (PI * x).sin() * (PI * y).sin();
+        let hy = PI * (PI * x).cos() * (PI * y).cos();
         (x / 2.0 + y).exp() * (2.0 * PI * PI * (head([x, y]) - 3.0) - hx / 2.0 - hy)
     };
     let points = Grid::new([-0.01, -0.01], [2.02, 1.02], [101, 51]).unwrap().centres();
@@ -83,8 +83,11 @@ fn layers_in_series_are_exact_up_to_the_faces() {
 
 #[test]
 fn what_flows_in_flows_out_in_every_test() {
-    let (aquifer, field) = (busy_aquifer(), Draws::new(1, "field").normals(160));
-    let (dx, dy, k) = (0.125, 0.1, |cell: usize| field[cell].exp());
+    let aquifer = busy_aquifer();
+    let field = Draws::new(1, "field").normals(160);
+    let dx = 0.125;
+    let dy = 0.1;
+    let k = |cell: usize| field[cell].exp();
     let heads = Darcy::heads(&aquifer, &field, &[None, Some(3), Some(7)]).unwrap();
     for (h, pumped) in heads.iter().zip([-1.5, -5.5, 1.0]) {
         let free_cells = h.iter().filter(|head| head.is_finite()).count() - 1;
@@ -105,11 +108,13 @@ fn backends_agree_and_a_bad_member_fails_alone() {
         .map(|(at, test)| Reading::new(at, test));
     let mut fields = Draws::new(1, "field").normals(160 * 11);
     let inactive = aquifer.active().iter().position(|active| !active).unwrap();
-    (fields[160 * 2 + inactive], fields[160 * 5 + 3]) = (f64::NAN, 1e4);
+    fields[160 * 2 + inactive] = f64::NAN;
+    fields[160 * 5 + 3] = 1e4;
     let reference = Darcy::new(&aquifer, &readings, &Options::on(Backend::Faer)).unwrap();
     for backend in Backend::available() {
         let model = Darcy::new(&aquifer, &readings, &Options::on(backend)).unwrap();
-        let (mut heads, mut outcomes) = ([0.0; 33], vec![Ok(()); 11]);
+        let mut heads = [0.0; 33];
+        let mut outcomes = vec![Ok(()); 11];
         model.evaluator().evaluate(&fields, &mut heads, &mut outcomes);
         for (member, outcome) in outcomes.iter().enumerate() {
             assert_eq!(outcome.is_err(), member == 5);
@@ -129,10 +134,8 @@ fn refining_keeps_the_sources_in_place() {
     aquifer.set_side(Side::South, Boundary::Head(0.0));
     aquifer.add_well([0.42, 0.73], 1.0, None);
     let points = [[0.1, 0.3], [1.0, 0.9], [1.9, 0.8]];
-    let (coarse, fine) = (
-        predict(&aquifer, &points, &[0.0; 200]),
-        predict(&aquifer.refined(3).unwrap(), &points, &[0.0; 1800]),
-    );
+    let coarse = predict(&aquifer, &points, &[0.0; 200]);
+    let fine = predict(&aquifer.refined(3).unwrap(), &points, &[0.0; 1800]);
     assert!(
         coarse.iter().zip(&fine).all(|(a, b)| (a / b - 1.0).abs() < 0.01),
         "{coarse:?} {fine:?}"

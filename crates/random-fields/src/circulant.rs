@@ -37,7 +37,8 @@ impl Circulant {
             }
             embedding = Embedding::new(covariance, grid, period);
         }
-        let (amplitudes, error) = (amplitudes(covariance, &embedding), negative_part(&embedding));
+        let amplitudes = amplitudes(covariance, &embedding);
+        let error = negative_part(&embedding);
         Self {
             grid: *grid,
             embedding,
@@ -75,7 +76,8 @@ impl Circulant {
         let longest = &covariances[covariances.len() - 1];
         let embedding =
             Embedding::new(longest, &grid, Embedding::least_period(longest, &grid, TOLERANCE));
-        let (mut ladder, mut error) = (Vec::new(), 0.0_f64);
+        let mut ladder = Vec::new();
+        let mut error = 0.0_f64;
         for covariance in covariances {
             let own = Embedding::new(covariance, &grid, embedding.period);
             ladder.push(amplitudes(covariance, &own));

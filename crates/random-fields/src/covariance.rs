@@ -93,14 +93,15 @@ impl Covariance {
 
     pub(crate) fn correlation(&self, [x, y]: [f64; 2]) -> f64 {
         let (sin, cos) = self.sin_cos;
-        let (along, across) =
-            ((cos * x + sin * y) / self.lengths[0], (cos * y - sin * x) / self.lengths[1]);
+        let along = (cos * x + sin * y) / self.lengths[0];
+        let across = (cos * y - sin * x) / self.lengths[1];
         self.kernel.correlation((along * along + across * across).sqrt())
     }
 
     /// The distance along x and along y at which r is 1.
     pub(crate) fn axis_lengths(&self) -> [f64; 2] {
-        let ((sin, cos), [along, across]) = (self.sin_cos, self.lengths);
+        let (sin, cos) = self.sin_cos;
+        let [along, across] = self.lengths;
         [(cos / along).hypot(sin / across).recip(), (sin / along).hypot(cos / across).recip()]
     }
 
@@ -110,7 +111,8 @@ impl Covariance {
         while self.kernel.correlation(r) > tolerance {
             r *= 1.05;
         }
-        let ((sin, cos), [along, across]) = (self.sin_cos, self.lengths);
+        let (sin, cos) = self.sin_cos;
+        let [along, across] = self.lengths;
         [r * (along * cos).hypot(across * sin), r * (along * sin).hypot(across * cos)]
     }
 }

@@ -55,7 +55,8 @@ impl Embedding {
 
     /// The shortest period that keeps every lag within `grid` to within `tolerance`.
     pub fn least_period(covariance: &Covariance, grid: &Grid, tolerance: f64) -> [usize; 2] {
-        let (reach, cells) = (covariance.reach(tolerance), grid.cells());
+        let reach = covariance.reach(tolerance);
+        let cells = grid.cells();
         [0, 1].map(|axis| {
             cells[axis]
                 + ((reach[axis] / grid.spacing()[axis]).ceil() as usize).min(cells[axis] - 1)
@@ -72,8 +73,8 @@ impl Embedding {
     ) {
         let [columns, rows] = self.period;
         let kept = window[0].min(columns / 2 + 1);
-        let (mut row_values, mut row_spectrum) =
-            (self.along_rows.make_input_vec(), self.along_rows.make_output_vec());
+        let mut row_values = self.along_rows.make_input_vec();
+        let mut row_spectrum = self.along_rows.make_output_vec();
         let mut scratch = self.along_rows.make_scratch_vec();
         let mut transposed = vec![Complex::default(); kept * rows];
         for row in 0..rows {

@@ -32,7 +32,8 @@ impl KarhunenLoeve {
     /// If `modes` is not from 1 to 2000.
     pub fn new(covariance: &Covariance, region: &Grid, modes: usize) -> Result<Self, Error> {
         require((1..=2000).contains(&modes), "modes", "from 1 to 2000", modes as f64)?;
-        let (size, lengths) = (region.size(), covariance.axis_lengths());
+        let size = region.size();
+        let lengths = covariance.axis_lengths();
         // Sixteen cells a mode give about seven to the shortest wavelength.
         let count = (16 * modes).max(64 * 64) as f64;
         let aspect =
@@ -45,7 +46,8 @@ impl KarhunenLoeve {
         let cosines = Mat::from_fn(grid.cell_count(), waves.len(), |cell, mode| {
             let place = [cell % cells[0], cell / cells[0]];
             let along = |axis: usize| {
-                let (wave, len) = (waves[mode][axis] as f64, cells[axis] as f64);
+                let wave = waves[mode][axis] as f64;
+                let len = cells[axis] as f64;
                 (PI * wave * (place[axis] as f64 + 0.5) / len).cos()
                     * ((1.0 + wave.min(1.0)) / len).sqrt()
             };

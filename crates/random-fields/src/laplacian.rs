@@ -101,7 +101,8 @@ impl Laplacian {
             size[0] * size[1] / (4.0 * PI) * stiffness(last) * eigenvalue(last) / (theta - 1.0);
         let total = variances.iter().sum::<f64>() + tail;
 
-        let (mut kept, mut share) = (Vec::new(), 0.0);
+        let mut kept = Vec::new();
+        let mut share = 0.0;
         for (wave, variance) in waves.iter().zip(variances).take(most) {
             share += variance / total;
             let squared_norm: f64 =
@@ -124,7 +125,8 @@ impl Laplacian {
     /// # Errors
     /// If one lies outside the region.
     pub fn on_grid(&self, grid: &Grid) -> Result<LaplacianField, Error> {
-        let (centres, columns) = (grid.centres(), grid.cells()[0]);
+        let centres = grid.centres();
+        let columns = grid.cells()[0];
         check_inside(&self.region, &centres)?;
         let first_column: Vec<_> = centres.iter().step_by(columns).copied().collect();
         Ok(self.field([&centres[..columns], &first_column], true))

@@ -21,7 +21,8 @@ pub(crate) fn leading_eigenpairs(
     apply: impl Fn(&[f64], &mut [f64]),
 ) -> Option<(Vec<f64>, Mat<f64>)> {
     const MOST_SWEEPS: usize = 20;
-    let (mut image, mut captured) = (start, 0.0);
+    let mut image = start;
+    let mut captured = 0.0;
     for sweep in 1.. {
         let basis = orthonormalise(image.clone());
         (0..basis.ncols()).for_each(|j| apply(basis.col_as_slice(j), image.col_as_slice_mut(j)));
@@ -64,7 +65,8 @@ fn orthonormalise(mut a: Mat<f64>) -> Mat<f64> {
         ),
     );
     let stack = MemStack::new(&mut scratch);
-    let (mut reflectors, mut basis) = (Mat::zeros(block, columns), Mat::identity(rows, columns));
+    let mut reflectors = Mat::zeros(block, columns);
+    let mut basis = Mat::identity(rows, columns);
     qr::qr_in_place(a.as_mut(), reflectors.as_mut(), Par::Seq, stack, Default::default());
     householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
         a.as_ref(),
@@ -79,8 +81,10 @@ fn orthonormalise(mut a: Mat<f64>) -> Mat<f64> {
 
 /// Eigenvalues in rising order, and their vectors.
 fn eigen(symmetric: MatRef<'_, f64>) -> Option<(Vec<f64>, Mat<f64>)> {
-    let (order, wanted) = (symmetric.nrows(), evd::ComputeEigenvectors::Yes);
-    let (mut values, mut vectors) = (Diag::zeros(order), Mat::zeros(order, order));
+    let order = symmetric.nrows();
+    let wanted = evd::ComputeEigenvectors::Yes;
+    let mut values = Diag::zeros(order);
+    let mut vectors = Mat::zeros(order, order);
     let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
         order,
         wanted,

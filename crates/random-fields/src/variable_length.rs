@@ -115,7 +115,8 @@ impl Parameterisation for VariableLength {
 
     /// A length outside the range counts as the nearer end.
     fn apply(&self, member: &[f64], output: &mut [f64]) {
-        let ([min, max], steps) = (self.lengths, self.ladder.len() - 1);
+        let [min, max] = self.lengths;
+        let steps = self.ladder.len() - 1;
         let length = member[self.modes.coefficient_len()].clamp(min, max);
         let place = steps as f64 * (length / min).log(max / min);
         let rung = (place as usize).min(steps - 1);

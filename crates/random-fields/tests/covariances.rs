@@ -62,7 +62,8 @@ fn circulant_fields_have_their_formulas_covariance() {
         for cells in [[9, 7], [6, 1]] {
             let covariance = Covariance::anisotropic(kernel, 2.0, [1.5, 0.6], 30.0).unwrap();
             let field = Circulant::on_grid(&covariance, &grid(cells));
-            let (sin, cos) = (0.5, 0.75f64.sqrt());
+            let sin = 0.5;
+            let cos = 0.75f64.sqrt();
             let expected = formula(&grid(cells).centres(), |[x, y]| {
                 4.0 * expected(((x * cos + y * sin) / 1.5).hypot((y * cos - x * sin) / 0.6))
             });
@@ -134,7 +135,8 @@ fn whittle_matern_is_a_matern_covariance() {
 #[test]
 fn the_inverse_power_matches_a_finite_difference_laplacian() {
     use faer::linalg::solvers::DenseSolveCore;
-    let (grid, count) = (grid([30, 20]), 600);
+    let grid = grid([30, 20]);
+    let count = 600;
     let adjacent =
         |i: usize, j: usize| f64::from((i % 30).abs_diff(j % 30) + (i / 30).abs_diff(j / 30) == 1);
     let laplacian = Mat::from_fn(count, count, |i, j| {
@@ -160,7 +162,9 @@ fn cosine_expansions_report_the_variance_that_they_keep() {
 
 #[test]
 fn coefficients_carry_over_between_grids_and_lengths() {
-    let (coarse, fine, draws) = (grid([12, 8]), grid([36, 24]), Draws::new(1, "test"));
+    let coarse = grid([12, 8]);
+    let fine = grid([36, 24]);
+    let draws = Draws::new(1, "test");
     let cosines = |length: f64, grid: &Grid| {
         Laplacian::whittle_matern(grid, 0.25, 1.0, length / 4.0, 5.0, None)
             .unwrap()
@@ -173,7 +177,8 @@ fn coefficients_carry_over_between_grids_and_lengths() {
         KarhunenLoeve::new(&covariance, grid, 40).unwrap().on_grid(grid).unwrap().sample(draws)
     };
     for sample in [&cosines as &dyn Fn(f64, &Grid) -> Vec<f64>, &eigenfunctions] {
-        let (on_coarse, on_fine) = (sample(0.6, &coarse), sample(0.6, &fine));
+        let on_coarse = sample(0.6, &coarse);
+        let on_fine = sample(0.6, &fine);
         for (value, centre) in on_coarse.iter().zip(coarse.centres()) {
             assert!((value - on_fine[fine.cell_at(centre).unwrap()]).abs() < 1e-10);
         }
@@ -211,7 +216,8 @@ impl Prior for AtLength {
 
 #[test]
 fn a_variable_length_gives_the_field_of_each_length() {
-    let (grid, points) = (grid([9, 7]), scattered());
+    let grid = grid([9, 7]);
+    let points = scattered();
     for length in [0.2, 0.37, 0.6] {
         let map =
             VariableLength::stationary(Kernel::Exponential, 2.0, [0.2, 0.6], Places::Grid(&grid));

@@ -42,10 +42,8 @@ pub fn usual_sizes(python: &Python) -> Result<()> {
     let modes: Vec<Mode> = Mode::all().collect();
     for n in [80, 160, 320] {
         println!("\nDarcy {n} x {n}, 100 wells");
-        let (members, models) = (
-            darcy::members(n, MEMBERS),
-            settings.iter().map(|options| darcy_model(n, options)).collect::<Vec<_>>(),
-        );
+        let members = darcy::members(n, MEMBERS);
+        let models = settings.iter().map(|options| darcy_model(n, options)).collect::<Vec<_>>();
         against_rivals(
             &models,
             &members,
@@ -63,8 +61,8 @@ pub fn usual_sizes(python: &Python) -> Result<()> {
         (Box::new(model), statistics)
     };
     let baseline = |factory: Factory<'_>| -> Predict<'_> {
-        let (mut baseline, member) =
-            (eit::Baseline::new(&body, factory), &members[..body.triangles().len()]);
+        let mut baseline = eit::Baseline::new(&body, factory);
+        let member = &members[..body.triangles().len()];
         Box::new(move || baseline.predict(member))
     };
     against_rivals(
@@ -78,8 +76,8 @@ pub fn usual_sizes(python: &Python) -> Result<()> {
 
 pub fn million_cells() -> Result<()> {
     println!("\nDarcy 1000 x 1000, 100 wells; by default, then limited to 0.5 GB");
-    let (members, mut limited) =
-        (darcy::members(1000, Backend::best().lanes()), Options::default());
+    let members = darcy::members(1000, Backend::best().lanes());
+    let mut limited = Options::default();
     limited.memory_limit = Some(500_000_000);
     let models = [Options::default(), limited].map(|options| darcy_model(1000, &options));
     let modes: Vec<Mode> = Mode::all().filter(|mode| mode.is_supernodal()).collect();
@@ -99,13 +97,16 @@ fn against_rivals<'a>(
     baseline: &dyn Fn(Factory<'_>) -> Predict<'a>,
     python: Option<&Python>,
 ) -> Result<()> {
-    let (len, outputs) = (models[0].0.input_len(), models[0].0.output_len());
+    let len = models[0].0.input_len();
+    let outputs = models[0].0.output_len();
     let answer = models[0].0.predict(&members[..len])?;
     let mut tasks: Vec<Box<dyn FnMut() + '_>> = vec![Box::new(|| _ = peak::burn())];
     for (model, _) in models {
         check_same("another backend", &answer, &model.predict(&members[..len])?, 1e-9)?;
-        let (mut evaluator, count) = (model.evaluator(), model.batch_size());
-        let (mut values, mut outcomes) = (vec![0.0; count * outputs], vec![Ok(()); count]);
+        let mut evaluator = model.evaluator();
+        let count = model.batch_size();
+        let mut values = vec![0.0; count * outputs];
+        let mut outcomes = vec![Ok(()); count];
         tasks.push(Box::new(move || {
             evaluator.evaluate(&members[..count * len], &mut values, &mut outcomes)
         }));
@@ -120,14 +121,16 @@ fn against_rivals<'a>(
         Duration::from_secs(5),
     );
 
-    let (peak, (ours, faer)) = (peak::burn() / seconds[0], seconds[1..].split_at(models.len()));
+    let peak = peak::burn() / seconds[0];
+    let (ours, faer) = seconds[1..].split_at(models.len());
     let (mode, best) =
         modes.iter().zip(faer).min_by(|a, b| a.1.total_cmp(b.1)).ok_or("no modes")?;
     println!("  faer, {}: {:.3} ms per member", mode.name(), 1e3 * best);
     for ((model, statistics), seconds) in models.iter().zip(ours) {
         let each = seconds / model.batch_size() as f64;
         println!(
-            "  ours, {}: {:.3} ms, {:.1} x faer; {:.0}% of a peak of {:.1} G multiply-adds/s; {:.0} MB",
+            "  ours, {}: {:.3} ms, {:.1} x faer; {:.0}% of a peak of {:.1} G multiply-adds/s; \
+             {:.0} MB",
             statistics.backend,
             1e3 * each,
             best / each,
@@ -150,12 +153,14 @@ fn against_rivals<'a>(
 
 pub fn threads() -> Result<()> {
     println!("\nTwo threads against one, Darcy 80 x 80");
-    let (model, pools) = (darcy::model(80, &Options::default()), [pool(1)?, pool(2)?]);
+    let model = darcy::model(80, &Options::default());
+    let pools = [pool(1)?, pool(2)?];
     for members in [100, 150] {
-        let (ensemble, workers) =
-            (Ensemble::new(members, darcy::members(80, members))?, Workers::new(&model));
+        let ensemble = Ensemble::new(members, darcy::members(80, members))?;
+        let workers = Workers::new(&model);
         // Eight in a row, as in an inversion; and bare arithmetic, for what the machine itself gives.
-        let (workers, ensemble) = (&workers, &ensemble);
+        let workers = &workers;
+        let ensemble = &ensemble;
         let [mut one, mut two] = pools.each_ref().map(|pool| {
             move || pool.install(|| (0..8).for_each(|_| _ = workers.evaluate(ensemble)))
         });

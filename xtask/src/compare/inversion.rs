@@ -12,7 +12,8 @@ use crate::Result;
 pub fn whole_process(python: &Python) -> Result<()> {
     println!("\nThe paper's Darcy inversion, whole process with its report");
     let enkf = |arguments: &str| -> Result<f64> {
-        let (start, mut command) = (Instant::now(), Command::new(std::env::current_exe()?));
+        let start = Instant::now();
+        let mut command = Command::new(std::env::current_exe()?);
         let output = command
             .env(AS_ENKF, "1")
             .current_dir(python.folder())

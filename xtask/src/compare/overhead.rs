@@ -36,7 +36,8 @@ pub fn per_member() -> Result<()> {
     }
     let bare = start.elapsed().as_secs_f64() / MEMBERS as f64;
     println!(
-        "\nA program that only links a file: {:.2} ms a member through enkf, {:.2} ms by itself ({:.1} x).",
+        "\nA program that only links a file: {:.2} ms a member through enkf, {:.2} ms by itself \
+         ({:.1} x).",
         1e3 * ours,
         1e3 * bare,
         ours / bare

@@ -49,8 +49,9 @@ fn many_unknowns() {
         ),
         None => println!("  peak memory is measured on Linux only"),
     }
-    let (left, right, mut product) =
-        (Mat::full(UNKNOWNS, 200, 1.5), Mat::full(200, 200, 0.5), Mat::<f64>::zeros(UNKNOWNS, 200));
+    let left = Mat::full(UNKNOWNS, 200, 1.5);
+    let right = Mat::full(200, 200, 0.5);
+    let mut product = Mat::<f64>::zeros(UNKNOWNS, 200);
     let seconds = race(
         &mut [&mut || update.step(), &mut || {
             matmul(&mut product, Accum::Replace, &left, &right, 1.0, Par::Seq)

@@ -33,7 +33,8 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let scratch = tempfile::tempdir()?;
-    let (mut scores, mut seconds) = (Vec::new(), Vec::new());
+    let mut scores = Vec::new();
+    let mut seconds = Vec::new();
     for level in args.levels.iter().map(|&level| usize::from(level)) {
         let targets = match args.phantoms {
             Some(count) => targets::made_up(&args.data_dir, level, count)?,

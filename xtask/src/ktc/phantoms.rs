@@ -52,7 +52,8 @@ fn shape(dice: &mut Dice) -> Vec<[f64; 2]> {
             .map(|turn| polar(radius(turn), turn))
             .collect()
     };
-    let (a, b) = (dice.between(0.0, 1.0), dice.between(0.0, 1.0));
+    let a = dice.between(0.0, 1.0);
+    let b = dice.between(0.0, 1.0);
     match dice.between(0.0, 8.0) as u32 {
         0 => ring(40, &|_| 0.85),
         1 => ring(40, &|_| 1.1).into_iter().map(|[x, y]| [x, y * (0.4 + 0.4 * a)]).collect(),
@@ -82,10 +83,12 @@ fn shape(dice: &mut Dice) -> Vec<[f64; 2]> {
 }
 
 fn objects(dice: &mut Dice) -> Vec<Object> {
-    let (wanted, mut objects) = (dice.between(1.8, 4.6) as usize, Vec::<Object>::new());
+    let wanted = dice.between(1.8, 4.6) as usize;
+    let mut objects = Vec::<Object>::new();
     let first_label = dice.between(0.0, 2.0) as usize;
     for _ in 0..400 {
-        let (size, (sin, cos)) = (dice.between(0.018, 0.045), dice.between(0.0, TAU).sin_cos());
+        let size = dice.between(0.018, 0.045);
+        let (sin, cos) = dice.between(0.0, TAU).sin_cos();
         let centre = [dice.between(-0.08, 0.08), dice.between(-0.08, 0.08)];
         let place = |[x, y]: [f64; 2]| {
             [centre[0] + size * (cos * x - sin * y), centre[1] + size * (sin * x + cos * y)]
@@ -154,8 +157,8 @@ pub fn phantom(index: usize, protocol: &Protocol) -> Phantom {
     let uneven = water.sample(Draws::new(index as u64, "water"));
     let mut empty: Vec<f64> = uneven.iter().map(|value| 0.8f64.ln() + 0.02 * value).collect();
     empty.extend((0..ELECTRODES).map(|_| 2e-4f64.ln() + 0.5 * dice.normal()));
-    let (drift, change) =
-        (water.sample(Draws::new(index as u64, "drift")), 0.02 + 0.03 * dice.normal());
+    let drift = water.sample(Draws::new(index as u64, "drift"));
+    let change = 0.02 + 0.03 * dice.normal();
     let mut full = empty.clone();
     for ((value, &centroid), drift) in full.iter_mut().zip(&centroids).zip(drift) {
         *value +=

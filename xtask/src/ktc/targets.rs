@@ -80,7 +80,8 @@ fn withhold(mut voltages: Vec<f64>, protocol: &Protocol, level: usize) -> Vec<f6
 /// The evaluation targets of `level` if `root` has them, and otherwise the training targets.
 pub fn measured(root: &Path, level: usize) -> Result<Vec<Target>> {
     let patterns = reference_file(root, level)?;
-    let (protocol, reference) = (protocol(&patterns)?, load(&patterns, "Uelref")?.into_values());
+    let protocol = protocol(&patterns)?;
+    let reference = load(&patterns, "Uelref")?.into_values();
     let is_evaluation = find(root, &[format!("level{level}/data1.mat")]).is_some();
     let files = |number: usize| {
         let (data, truth) = if is_evaluation {

@@ -154,7 +154,8 @@ fn error(outcome: &Outcome) -> String {
 
 /// Holds within a factor of 1.25, and partly within 2.
 fn cost(runs: Runs<'_>) -> Judgement {
-    let (outcome, updates) = (&runs[0].1, runs[0].1.updates_to_stop());
+    let outcome = &runs[0].1;
+    let updates = runs[0].1.updates_to_stop();
     (
         format!("{updates:.1} updates and {:.0} solves", (updates + 1.0) * outcome.members as f64),
         [1.25, 2.0].map(|factor| is_within(updates, 12.0, factor)),
@@ -172,7 +173,8 @@ fn last_alpha(runs: Runs<'_>) -> Judgement {
                 .collect(),
         )
     };
-    let (first, last) = (median_at(|_| 0), median_at(|stop| stop.saturating_sub(1)));
+    let first = median_at(|_| 0);
+    let last = median_at(|stop| stop.saturating_sub(1));
     (
         format!("median alpha {first} in the first update, {last} in the last"),
         [last <= 2.0, last <= 8.0],
@@ -181,8 +183,11 @@ fn last_alpha(runs: Runs<'_>) -> Judgement {
 
 /// Its error at the stop is the larger; and its mean error ends 2% above its least.
 fn overfitting(runs: Runs<'_>) -> Judgement {
-    let (plain, regularized, errors) = (&runs[0].1, &runs[1].1, runs[0].1.mean(ERROR));
-    let (least, last) = (errors[plain.turning_point()], errors[errors.len() - 1]);
+    let plain = &runs[0].1;
+    let regularized = &runs[1].1;
+    let errors = runs[0].1.mean(ERROR);
+    let least = errors[plain.turning_point()];
+    let last = errors[errors.len() - 1];
     let measured = format!(
         "error at the stop {} against {}; its error goes from a least of {least:.3} to {last:.3}",
         error(plain),
@@ -292,7 +297,8 @@ fn best_length(runs: Runs<'_>, [low, high]: [f64; 2]) -> Judgement {
             .map(|(_, outcome)| outcome.error_at_stop())
             .fold(f64::INFINITY, f64::min)
     };
-    let (overall, inside) = (least(&|_| true), least(&|length| (low..=high).contains(&length)));
+    let overall = least(&|_| true);
+    let inside = least(&|length| (low..=high).contains(&length));
     (
         format!(
             "error by L: {}",

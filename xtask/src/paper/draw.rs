@@ -49,7 +49,8 @@ fn fields(case: &Case, problem: &Problem, latent: Vec<Named>, truth: Option<Name
     if case.experiment.origin != Origin::Conductivity {
         let maps: Vec<Named> = latent.into_iter().chain(truth).collect();
         let columns = if maps.len() == 6 { 3 } else { maps.len().min(5) };
-        let (mut sheet, scale) = (Sheet::new(columns), scale(FIELD, Palette::Viridis, &maps));
+        let mut sheet = Sheet::new(columns);
+        let scale = scale(FIELD, Palette::Viridis, &maps);
         maps.chunks(columns).for_each(|maps| row(&mut sheet, problem, maps, &scale));
         return sheet;
     }
@@ -57,8 +58,8 @@ fn fields(case: &Case, problem: &Problem, latent: Vec<Named>, truth: Option<Name
         .iter()
         .map(|(title, field)| (title.clone(), problem.log_conductivity(field)))
         .collect();
-    let (mut sheet, shared) =
-        (Sheet::new(latent.len()), scale(FIELD, Palette::Viridis, mapped.iter().chain(&truth)));
+    let mut sheet = Sheet::new(latent.len());
+    let shared = scale(FIELD, Palette::Viridis, mapped.iter().chain(&truth));
     row(&mut sheet, problem, &latent, &scale("level-set function", Palette::Diverging, &latent));
     row(&mut sheet, problem, &mapped, &shared);
     row(&mut sheet, problem, truth.as_slice(), &shared);
@@ -67,10 +68,11 @@ fn fields(case: &Case, problem: &Problem, latent: Vec<Named>, truth: Option<Name
 
 /// The truth, with two of its solutions, or with its one solution and the wells.
 pub fn set_up(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
-    let (mut sheet, problem) = (Sheet::new(3), lab.problem(&cases[0].experiment)?);
+    let mut sheet = Sheet::new(3);
+    let problem = lab.problem(&cases[0].experiment)?;
     let truth = truth(&problem)?;
-    let (colours, solutions) =
-        (scale(FIELD, Palette::Viridis, [&truth]), problem.solutions(&truth.1)?);
+    let colours = scale(FIELD, Palette::Viridis, [&truth]);
+    let solutions = problem.solutions(&truth.1)?;
     if let [heads] = &solutions[..] {
         sheet.map(&problem, "Truth", &truth.1, &colours, true);
         sheet.map(
@@ -119,7 +121,8 @@ pub fn same_coefficients(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
 
 /// The estimate of every repeat of every case, and the truth.
 pub fn estimates(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
-    let (problem, mut latent) = (lab.problem(&cases[0].experiment)?, Vec::new());
+    let problem = lab.problem(&cases[0].experiment)?;
+    let mut latent = Vec::new();
     for (case, outcome) in cases.iter().zip(outcomes(lab, cases)?) {
         for ((repeat, mean), (curve, stop)) in (1..).zip(&outcome.means).zip(outcome.stops()) {
             let name =
@@ -142,14 +145,16 @@ pub fn iterates(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
         });
         rows.push(shown.collect());
     }
-    let (mut sheet, scale) = (Sheet::new(5), scale(FIELD, Palette::Viridis, rows.iter().flatten()));
+    let mut sheet = Sheet::new(5);
+    let scale = scale(FIELD, Palette::Viridis, rows.iter().flatten());
     rows.iter().for_each(|maps| row(&mut sheet, &problem, maps, &scale));
     Ok(sheet)
 }
 
 /// A column for each case: the error above and the misfit below, for every repeat.
 pub fn repeats(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
-    let (mut sheet, outcomes) = (Sheet::new(cases.len()), outcomes(lab, cases)?);
+    let mut sheet = Sheet::new(cases.len());
+    let outcomes = outcomes(lab, cases)?;
     for quantity in [Quantity::Error, Quantity::Misfit] {
         let range = quantity.range(outcomes.iter(), true);
         labelled(cases, &outcomes)
@@ -161,7 +166,8 @@ pub fn repeats(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
 
 /// The first two cases' misfit and error, and alpha for any further cases.
 pub fn rivals(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
-    let (mut sheet, outcomes) = (Sheet::new(cases.len().min(3)), outcomes(lab, cases)?);
+    let mut sheet = Sheet::new(cases.len().min(3));
+    let outcomes = outcomes(lab, cases)?;
     let all = labelled(cases, &outcomes);
     for (title, quantity) in [("Misfit", Quantity::Misfit), ("Error", Quantity::Error)] {
         sheet.means(title, quantity, &all[..2], quantity.range(outcomes[..2].iter(), true), true);
@@ -201,7 +207,8 @@ pub fn wells(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
 
 /// The mean error and misfit for each five noise levels that share an ensemble size.
 pub fn noise_levels(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
-    let (mut sheet, outcomes) = (Sheet::new((cases.len() / 5).max(2)), outcomes(lab, cases)?);
+    let mut sheet = Sheet::new((cases.len() / 5).max(2));
+    let outcomes = outcomes(lab, cases)?;
     for quantity in [Quantity::Error, Quantity::Misfit] {
         for group in labelled(cases, &outcomes).chunks(5) {
             sheet.means(

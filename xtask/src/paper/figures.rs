@@ -41,12 +41,14 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::iterates,
             pair(darcy().repeats(1)),
-            "The true aquifer, and the estimate after n updates without and with regularization, from the same 150 members.",
+            "The true aquifer, and the estimate after n updates without and with regularization, \
+             from the same 150 members.",
         ),
         runs(
             draw::rivals,
             [pair(darcy()), darcy().by_rho(&[0.4, 0.5, 0.6, 0.7, 0.8])].concat(),
-            "Misfit and error without and with regularization, and the alpha that each rho chooses. Thick lines are means, and thin ones repeats.",
+            "Misfit and error without and with regularization, and the alpha that each rho \
+             chooses. Thick lines are means, and thin ones repeats.",
         ),
         shows(draw::set_up, only(darcy()), "The true aquifer, its heads and the 100 wells."),
         shows(draw::members, only(darcy()), "Five members of the aquifer's first ensemble."),
@@ -78,7 +80,8 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::noise_levels,
             by_size_and_noise.collect(),
-            "Mean error and misfit at five noise levels. Each run ends at its own stopping line (dashed), and keeps its last value in the mean.",
+            "Mean error and misfit at five noise levels. Each run ends at its own stopping line \
+             (dashed), and keeps its last value in the mean.",
         ),
         runs(
             draw::rivals,
@@ -88,7 +91,8 @@ pub fn all() -> Vec<Figure> {
         shows(
             draw::set_up,
             only(eit()),
-            "The true disc with its 16 electrodes, and the potentials of two of the 15 current patterns.",
+            "The true disc with its 16 electrodes, and the potentials of two of the 15 current \
+             patterns.",
         ),
         shows(
             draw::members,
@@ -113,7 +117,8 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::noise_levels,
             eit().by_noise(2.0, EIT_NOISES),
-            "Mean error and misfit for the disc at five noise levels, each with its stopping line (dashed).",
+            "Mean error and misfit for the disc at five noise levels, each with its stopping line \
+             (dashed).",
         ),
         shows(
             draw::same_coefficients,
@@ -134,7 +139,8 @@ pub fn all() -> Vec<Figure> {
         shows(
             draw::members,
             only(facies()),
-            "Five level-set functions from the Laplacian prior, and the facies that they stand for.",
+            "Five level-set functions from the Laplacian prior, and the facies that they stand \
+             for.",
         ),
         runs(
             draw::repeats,
@@ -144,7 +150,8 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::estimates,
             five_times(facies()),
-            "Five estimates of the level-set function from 150 members, their facies, and the truth.",
+            "Five estimates of the level-set function from 150 members, their facies, and the \
+             truth.",
         ),
         shows(
             draw::set_up,
@@ -159,12 +166,14 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::estimates,
             once(shapes()).by_length(LENGTHS),
-            "Estimates of the level-set function from 200 members at five lengths, their shapes, and the truth.",
+            "Estimates of the level-set function from 200 members at five lengths, their shapes, \
+             and the truth.",
         ),
         runs(
             draw::repeats,
             shapes().by_length(LENGTHS),
-            "The shapes with 200 members from priors of five lengths. The error is that of the conductivity.",
+            "The shapes with 200 members from priors of five lengths. The error is that of the \
+             conductivity.",
         ),
     ]
 }

@@ -75,8 +75,8 @@ impl Lab {
             };
             let outcome = std::thread::scope(|scope| scope.spawn(run).join())
                 .map_err(|_| "an experiment panicked")??;
-            let (path, partial) =
-                (self.path(experiment), self.path(experiment).with_extension("partial"));
+            let path = self.path(experiment);
+            let partial = self.path(experiment).with_extension("partial");
             std::fs::write(&partial, serde_json::to_vec(&outcome)?)?;
             std::fs::rename(partial, path)?;
             if !std::io::stderr().is_terminal() {
@@ -113,11 +113,12 @@ impl Lab {
             Path::new(""),
             &[self.overrides(experiment), stopping].concat(),
         )?;
-        let (truth, weights) =
-            (problem.truth().ok_or("the example has no truth")?.to_vec(), problem.cell_weights());
+        let truth = problem.truth().ok_or("the example has no truth")?.to_vec();
+        let weights = problem.cell_weights();
 
-        let (recipe, members, stopping_misfit) =
-            (self.recipe(experiment), experiment.members, noise_level / experiment.rho);
+        let recipe = self.recipe(experiment);
+        let members = experiment.members;
+        let stopping_misfit = noise_level / experiment.rho;
         let mut outcome =
             Outcome { recipe, data, members, noise_level, stopping_misfit, ..Outcome::default() };
         for repeat in 0..self.repeats(experiment) {

@@ -15,7 +15,8 @@ pub(super) fn by_partitioning(graph: &Graph, nodes: &[u32]) -> Result<Vec<u32>, 
     for (index, &node) in nodes.iter().enumerate() {
         local[node as usize] = Some(index as i32);
     }
-    let (mut starts, mut rows) = (vec![0], Vec::new());
+    let mut starts = vec![0];
+    let mut rows = Vec::new();
     for &node in nodes {
         rows.extend(graph.neighbours(node).iter().filter_map(|&other| local[other as usize]));
         starts.push(rows.len() as i32);
@@ -121,7 +122,8 @@ impl Dissection<'_> {
             }
         }
         // Costs are compared as fractions. With no side left, as in a clique, the middle will do.
-        let (mut best, mut cost) = ((0, len / 2), (1.0, 0.0));
+        let mut best = (0, len / 2);
+        let mut cost = (1.0, 0.0);
         let mut before = [0; DIRECTIONS.len()];
         for cut in 1..len {
             for (direction, before) in before.iter_mut().enumerate() {
@@ -131,7 +133,8 @@ impl Dissection<'_> {
                 let balance = f64::from(*before) * (len - cut) as f64;
                 // Slivers are passed over, so that the depth stays logarithmic on any graph.
                 if separator * cost.1 < cost.0 * balance && cut.min(len - cut) >= len / 8 {
-                    (best, cost) = ((direction, cut), (separator, balance));
+                    best = (direction, cut);
+                    cost = (separator, balance);
                 }
             }
         }

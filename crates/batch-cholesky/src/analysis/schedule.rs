@@ -145,7 +145,8 @@ impl Schedule {
     /// Returns each front's range of entries.
     fn address_terms(&mut self, tree: &Tree, terms: &[Term], node_of: &[u32]) -> Vec<Range<usize>> {
         let locate = |term: &Term| {
-            let (a, b) = (tree.ranks[term.row as usize], tree.ranks[term.column as usize]);
+            let a = tree.ranks[term.row as usize];
+            let b = tree.ranks[term.column as usize];
             (node_of[a.min(b) as usize] as usize, a.max(b), a.min(b))
         };
         let mut ranges = vec![0..0; tree.nodes.len()];
@@ -190,13 +191,16 @@ impl Schedule {
         mut entries: Range<usize>,
         is_kept: bool,
     ) {
-        let (node, front) = (&tree.nodes[index], starts[index]);
+        let node = &tree.nodes[index];
+        let front = starts[index];
         let Some(parent) = node.parent else {
             return self.steps.push(Step { front, entries, ..Step::default() });
         };
-        let (rows, in_parent) = (&tree.rows[node.rows.clone()], self.places.len());
+        let rows = &tree.rows[node.rows.clone()];
+        let in_parent = self.places.len();
         self.places.extend(rows.iter().map(|&rank| place(tree.place_in(parent, rank))));
-        let (first_slot, first_load) = (self.slots.len(), self.loads.len());
+        let first_slot = self.slots.len();
+        let first_load = self.loads.len();
         if is_kept {
             let interior = tree.nodes[tree.nodes.len() - 1].pivots.start as u32;
             let (rows, border) = rows.split_at(rows.partition_point(|&rank| rank < interior));
@@ -232,8 +236,8 @@ impl Schedule {
             });
             if is_kept {
                 self.factor_len = panel.end(self.tile);
-                let (slots, loads) =
-                    (first_slot + end..self.slots.len(), first_load..self.loads.len());
+                let slots = first_slot + end..self.slots.len();
+                let loads = first_load..self.loads.len();
                 self.kept.push(Kept {
                     panel,
                     first_slot: self.slots[first_slot + first] as usize,
@@ -285,7 +289,9 @@ fn stack_fronts(tree: &Tree) -> (Vec<usize>, usize) {
     for (index, node) in tree.nodes.iter().enumerate().rev() {
         stack_of[index] = node.parent.map_or(0, |parent| 1 - stack_of[parent]);
     }
-    let (mut starts, mut tops, mut peaks) = (vec![None; tree.nodes.len()], [0; 2], [0; 2]);
+    let mut starts = vec![None; tree.nodes.len()];
+    let mut tops = [0; 2];
+    let mut peaks = [0; 2];
     for (index, node) in tree.nodes.iter().enumerate() {
         for opened in [Some(index), node.parent].into_iter().flatten() {
             let stack = stack_of[opened];

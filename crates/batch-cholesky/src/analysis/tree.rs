@@ -104,7 +104,8 @@ impl Tree {
 /// Row i of the factor is the union of the tree paths from row i of the matrix up to i.
 fn elimination_tree(graph: &Graph, order: &[u32], interior: usize) -> (Vec<u32>, Vec<u32>) {
     let ranks = ranks(order);
-    let (mut parents, mut heights) = (vec![NONE; interior], vec![0; interior]);
+    let mut parents = vec![NONE; interior];
+    let mut heights = vec![0; interior];
     let mut seen_by = vec![NONE; interior];
     for (row, &unknown) in (0..).zip(order) {
         let end = row.min(interior as u32);
@@ -149,7 +150,8 @@ fn amalgamate(parents: &[u32], heights: &[u32]) -> Vec<u32> {
         .sort_unstable_by_key(|&child| (parents[child as usize], !heights[child as usize], child));
     let mut pivots = vec![1; parents.len()];
     for child in children {
-        let (child, parent) = (child as usize, parents[child as usize] as usize);
+        let parent = parents[child as usize] as usize;
+        let child = child as usize;
         let apart = cost(pivots[child], heights[child]) + cost(pivots[parent], heights[parent]);
         if cost(pivots[child] + pivots[parent], heights[parent]) <= apart {
             pivots[parent] += pivots[child];
@@ -176,7 +178,8 @@ fn postorder(parents: &[u32], leaders: &[u32]) -> (Vec<Supernode>, Vec<u32>) {
         subtree[parent_of(leader)] += subtree[leader];
     }
     // Going down from the root, each front takes the last free numbers under its parent.
-    let (mut node_of, mut free_below) = (vec![0; root + 1], vec![0; root + 1]);
+    let mut node_of = vec![0; root + 1];
+    let mut free_below = vec![0; root + 1];
     (node_of[root], free_below[root]) = (subtree[root], subtree[root]);
     let mut nodes: Vec<_> =
         (0..subtree[root]).map(|_| Supernode { pivots: 0..0, rows: 0..0, parent: None }).collect();

@@ -36,16 +36,16 @@ impl WithSimd for Factorize<'_> {
         let mut health = simd.splat_f64s(0.0);
         workspace[schedule.border.clone()].fill(health);
 
-        let (workspace, mut kept) = (Cursor::new(workspace), schedule.kept.iter());
+        let workspace = Cursor::new(workspace);
+        let mut kept = schedule.kept.iter();
         for step in &schedule.steps {
-            let (front, places) = (workspace.skip(step.front), &schedule.places[step.places..]);
+            let front = workspace.skip(step.front);
+            let places = &schedule.places[step.places..];
             // SAFETY: the schedule is verified, and the slices were cut to its lengths above.
             unsafe {
                 for entry in &schedule.entries[step.entries.clone()] {
-                    let (at, coefficient) = (
-                        entry.offset as usize,
-                        *coefficients.get_unchecked(entry.coefficient as usize),
-                    );
+                    let at = entry.offset as usize;
+                    let coefficient = *coefficients.get_unchecked(entry.coefficient as usize);
                     front.set(
                         at,
                         simd.add_product(simd.splat_f64s(entry.weight), coefficient, front.get(at)),
@@ -79,7 +79,8 @@ fn copy_loads<S: Simd>(
     solution: &mut [S::f64s],
     loads: usize,
 ) {
-    let (side, pivots) = (tile_size::<S>(), kept.panel.pivots);
+    let side = tile_size::<S>();
+    let pivots = kept.panel.pivots;
     let solution = &mut solution[kept.first_slot * loads..][..pivots * loads];
     if kept.loads.len() < loads {
         solution.fill(simd.splat_f64s(0.0));

@@ -28,7 +28,9 @@ impl<'a, S: Simd> Elimination<'a, S> {
     /// The step and places must come from a schedule, and the cursors must span its lengths.
     #[inline(always)]
     pub unsafe fn run(self) -> S::f64s {
-        let (side, pivots, rows) = (tile_size::<S>(), self.step.panel.pivots, self.step.panel.rows);
+        let side = tile_size::<S>();
+        let pivots = self.step.panel.pivots;
+        let rows = self.step.panel.rows;
         let mut health = self.simd.splat_f64s(0.0);
         // SAFETY: every row and column below is within the step.
         unsafe {
@@ -84,7 +86,8 @@ impl<'a, S: Simd> Elimination<'a, S> {
     /// Updates `R` rows from the `i`-th below the pivots, in the columns from `start` to `end`.
     #[inline(always)]
     unsafe fn update<const R: usize>(self, i: usize, start: usize, end: usize) {
-        let (pivots, side) = (self.step.panel.pivots, tile_size::<S>());
+        let pivots = self.step.panel.pivots;
+        let side = tile_size::<S>();
         let own = self.rows::<R>(pivots + i, self.lower_tile(i));
         let mut rows = [self.workspace.skip(self.step.target); R];
         // SAFETY: there is a place for each row below the pivots, and columns stop at the diagonal.

@@ -24,8 +24,10 @@ impl WithSimd for Substitute<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (Self { schedule, columns, .. }, side) = (&self, tile_size::<S>());
-        let (schedule, columns) = (*schedule, *columns);
+        let Self { schedule, columns, .. } = &self;
+        let side = tile_size::<S>();
+        let schedule = *schedule;
+        let columns = *columns;
         assert_eq!(schedule.tile, side);
         let factor = &cast_slice::<_, S::f64s>(self.factor)[..schedule.factor_len];
         let solution =
@@ -102,7 +104,8 @@ impl<'a, S: Simd> Block<'a, S> {
 
     #[inline(always)]
     unsafe fn forward<const C: usize>(self, column: usize) {
-        let (simd, Kept { panel, first_slot, .. }) = (self.simd, self.kept);
+        let simd = self.simd;
+        let Kept { panel, first_slot, .. } = self.kept;
         for i in 0..panel.pivots + self.slots.len() {
             let (row, slot) = match i.checked_sub(panel.pivots) {
                 None => (self.row(panel.offset, i), first_slot + i),
@@ -110,7 +113,8 @@ impl<'a, S: Simd> Block<'a, S> {
                     (self.row(panel.below(tile_size::<S>()), below), self.slots[below] as usize)
                 }
             };
-            let (own, mut sums) = (self.unknown(slot, column), [simd.splat_f64s(0.0); C]);
+            let own = self.unknown(slot, column);
+            let mut sums = [simd.splat_f64s(0.0); C];
             // SAFETY: the type's condition.
             unsafe {
                 for k in 0..i.min(panel.pivots) {
@@ -161,7 +165,8 @@ impl<'a, S: Simd> Block<'a, S> {
     /// Solves for the tile of pivots at `i`, and takes them out of the earlier pivots' equations.
     #[inline(always)]
     unsafe fn backward_pivots<const R: usize, const C: usize>(self, i: usize, column: usize) {
-        let (simd, tile) = (self.simd, self.kept.panel.offset + i * self.kept.panel.pivots);
+        let simd = self.simd;
+        let tile = self.kept.panel.offset + i * self.kept.panel.pivots;
         let mut known = [[simd.splat_f64s(0.0); C]; R];
         // SAFETY: the type's condition.
         unsafe {

@@ -44,7 +44,8 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
     /// which is finite exactly where the pivots are positive and finite.
     #[inline(always)]
     pub unsafe fn factor(self, j: usize) -> S::f64s {
-        let (simd, side) = (self.simd, tile_size::<S>());
+        let simd = self.simd;
+        let side = tile_size::<S>();
         let mut total = simd.splat_f64s(0.0);
         // SAFETY: the type's condition.
         unsafe {
@@ -73,12 +74,14 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
     /// Finds the `C` columns of L from column `j`, given the finished tile of those `pivots`' rows.
     #[inline(always)]
     pub unsafe fn solve<const C: usize>(self, j: usize, pivots: Cursor<'a, S::f64s>) {
-        let (simd, side) = (self.simd, tile_size::<S>());
+        let simd = self.simd;
+        let side = tile_size::<S>();
         // SAFETY: the type's condition.
         unsafe {
             let mut tile = self.take::<C, false>(j);
             self.subtract_products::<C, false>(&mut tile, pivots, j);
-            let (own, diagonal) = (self.panel.skip(j * side), pivots.skip(j * side));
+            let own = self.panel.skip(j * side);
+            let diagonal = pivots.skip(j * side);
             for c in 0..C {
                 for earlier in 0..c {
                     let factor = diagonal.get(earlier * side + c);
@@ -148,8 +151,8 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
         columns: usize,
     ) {
         for k in 0..columns {
-            let (left, right) =
-                (self.panel.skip(k * tile_size::<S>()), other.skip(k * tile_size::<S>()));
+            let left = self.panel.skip(k * tile_size::<S>());
+            let right = other.skip(k * tile_size::<S>());
             for r in 0..R {
                 for c in 0..if LOWER { r + 1 } else { C } {
                     // SAFETY: both tiles have their first `columns` columns.

@@ -113,7 +113,8 @@ fn the_estimate_stays_in_the_span_of_the_first_ensemble() {
         let mut inversion =
             Inversion::new(first.clone(), noisy_data(&model, 0.02, 2), settings).unwrap();
         inversion.run(&model, |_| {}).unwrap();
-        let (span, estimate) = (columns(first.as_slice(), 15), columns(&inversion.ask().mean(), 1));
+        let span = columns(first.as_slice(), 15);
+        let estimate = columns(&inversion.ask().mean(), 1);
         assert!(largest_difference(&first.mean(), &inversion.ask().mean()) > 0.5);
         assert!((&span * span.qr().solve_lstsq(&estimate) - &estimate).norm_l2() < 1e-11);
     }
@@ -126,8 +127,8 @@ fn results_are_identical_at_any_number_of_threads() {
         for mut settings in [Settings::regularizing(0.7), Settings::tempered()] {
             settings.max_iterations = 2;
             let [one, two, five] = [1, 2, 5].map(|threads| {
-                let (ensemble, observations) =
-                    (normal_ensemble(members, 1000, 3), noisy_data(&model, 0.05, 3));
+                let ensemble = normal_ensemble(members, 1000, 3);
+                let observations = noisy_data(&model, 0.05, 3);
                 let mut inversion =
                     Inversion::new(ensemble, observations, settings.clone()).unwrap();
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
@@ -148,10 +149,8 @@ fn mean_and_sd_survive_a_large_offset() {
 /// Against the scheme with an exact Jacobian J: u += C J' (J C J' + alpha Gamma)^-1 (y - G(u)).
 #[test]
 fn levenberg_marquardt_follows_the_scheme_with_exact_derivatives() {
-    let (a, y) = (
-        columns(&Draws::new(1, "model").normals(7 * 12), 12),
-        [0.9, -0.5, 0.1, 0.7, -0.8, 0.3, 0.6],
-    );
+    let a = columns(&Draws::new(1, "model").normals(7 * 12), 12);
+    let y = [0.9, -0.5, 0.1, 0.7, -0.8, 0.3, 0.6];
     let inner = |u: &Mat<f64>| &a * u * 0.3;
     let model = enkf_traits::FnModel::new(12, 7, |u, output| {
         output
@@ -161,7 +160,8 @@ fn levenberg_marquardt_follows_the_scheme_with_exact_derivatives() {
         Ok(())
     });
     let first = normal_ensemble(9, 12, 1);
-    let (mut u, spread) = (columns(&first.mean(), 1), centred(&columns(first.as_slice(), 9)));
+    let mut u = columns(&first.mean(), 1);
+    let spread = centred(&columns(first.as_slice(), 9));
     let covariance = &spread * spread.transpose() / 8.0;
     let observations = Observations::independent(y.to_vec(), vec![0.05; 7]).unwrap();
     let mut inversion =

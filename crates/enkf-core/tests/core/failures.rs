@@ -5,7 +5,8 @@ use crate::{bent_model, largest_difference, noisy_data, normal_ensemble, predict
 
 #[test]
 fn survivors_update_as_if_the_failed_had_never_been_there() {
-    let (model, ensemble) = (bent_model(5, 4, 1), normal_ensemble(12, 5, 1));
+    let model = bent_model(5, 4, 1);
+    let ensemble = normal_ensemble(12, 5, 1);
     let start = |ensemble: &Ensemble| {
         Inversion::new(ensemble.clone(), noisy_data(&model, 0.01, 1), Settings::regularizing(0.7))
             .unwrap()
@@ -20,8 +21,11 @@ fn survivors_update_as_if_the_failed_had_never_been_there() {
             .collect()
     };
 
-    let (mut values, mut outcomes) = (predict(&model, &ensemble), vec![Ok(()); 12]);
-    (values[1], values[4 * 4 + 2], outcomes[11]) = (f64::NAN, -1e30, Err(Failure::new("crashed")));
+    let mut values = predict(&model, &ensemble);
+    let mut outcomes = vec![Ok(()); 12];
+    values[1] = f64::NAN;
+    values[4 * 4 + 2] = -1e30;
+    outcomes[11] = Err(Failure::new("crashed"));
     let mut damaged = start(&ensemble);
     damaged.tell(&Predictions::with_outcomes(values, outcomes).unwrap()).unwrap();
 

@@ -31,10 +31,10 @@ fn the_update_equals_a_dense_tapered_gain() {
         (1, 9, 30, 0.4),
         (30, 9, 1, 0.0),
     ] {
-        let (model, ensemble) =
-            (bent_model(unknowns, data, 1), normal_ensemble(members, unknowns, 2));
-        let (y, values) =
-            (noisy_data(&model, 0.3, 3).values().to_vec(), predict(&model, &ensemble));
+        let model = bent_model(unknowns, data, 1);
+        let ensemble = normal_ensemble(members, unknowns, 2);
+        let y = noisy_data(&model, 0.3, 3).values().to_vec();
+        let values = predict(&model, &ensemble);
         let sd = |i: usize| 0.3 + 0.1 * (i % 3) as f64;
         let gamma =
             Mat::from_fn(data, data, |i, j| sd(i) * sd(j) * correlation.powi(i.abs_diff(j) as i32));
@@ -42,8 +42,11 @@ fn the_update_equals_a_dense_tapered_gain() {
         let observations = Observations::correlated(y.clone(), &entries).unwrap();
         let observations = observations.with_noise_level(0.0).unwrap();
 
-        let (u, w) = (columns(ensemble.as_slice(), members), columns(&values, members));
-        let (a, d, n) = (centred(&u), centred(&w), members as f64);
+        let u = columns(ensemble.as_slice(), members);
+        let w = columns(&values, members);
+        let a = centred(&u);
+        let d = centred(&w);
+        let n = members as f64;
         let cross = &a * d.transpose();
         let gain = &cross * (&d * d.transpose() + &gamma * (n - 1.0)).partial_piv_lu().inverse();
         // The third unknown has no position.
@@ -76,8 +79,10 @@ fn the_update_equals_a_dense_tapered_gain() {
 #[test]
 fn a_taper_of_one_changes_no_update_even_with_a_failed_member() {
     for (members, data) in [(25, 4), (7, 30)] {
-        let (model, ensemble) = (bent_model(5, data, 1), normal_ensemble(members, 5, 2));
-        let (observations, mut values) = (noisy_data(&model, 0.1, 3), predict(&model, &ensemble));
+        let model = bent_model(5, data, 1);
+        let ensemble = normal_ensemble(members, 5, 2);
+        let observations = noisy_data(&model, 0.1, 3);
+        let mut values = predict(&model, &ensemble);
         values[2 * data] = f64::NAN;
         let linearised = Update::Linearised { step: 0.5 };
         for update in [Update::Plain, Update::Perturbed, Update::SquareRoot, linearised] {

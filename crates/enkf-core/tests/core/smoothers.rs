@@ -9,9 +9,12 @@ use crate::{
 #[test]
 fn the_square_root_update_is_the_kalman_update_of_the_sample_moments() {
     for (members, data) in [(30, 6), (8, 20), (2, 1)] {
-        let (model, ensemble) = (bent_model(5, data, 1), normal_ensemble(members, 5, 2));
-        let (observations, values) = (noisy_data(&model, 0.1, 3), predict(&model, &ensemble));
-        let (u, w) = (columns(ensemble.as_slice(), members), columns(&values, members));
+        let model = bent_model(5, data, 1);
+        let ensemble = normal_ensemble(members, 5, 2);
+        let observations = noisy_data(&model, 0.1, 3);
+        let values = predict(&model, &ensemble);
+        let u = columns(ensemble.as_slice(), members);
+        let w = columns(&values, members);
         let covariance = |a: &Mat<f64>, b: &Mat<f64>| {
             centred(a) * centred(b).transpose() / (members as f64 - 1.0)
         };

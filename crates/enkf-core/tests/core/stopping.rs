@@ -31,7 +31,8 @@ fn too_few_members_stall() {
 #[test]
 fn small_steps_are_no_stall() {
     let mut settings = Settings::regularizing(0.995);
-    (settings.max_iterations, settings.tau) = (5000, 1.4);
+    settings.max_iterations = 5000;
+    settings.tau = 1.4;
     let inversion = invert(60, settings);
     assert!(inversion.status() == Some(Status::Converged) && inversion.history().len() > 300);
 }

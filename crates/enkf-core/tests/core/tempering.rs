@@ -16,7 +16,9 @@ fn a_linear_gaussian_problem_gives_its_posterior() {
 }
 
 fn gives_the_posterior(settings: &Settings) {
-    let (a, y, sd) = (mat![[1.0, 0.5], [0.0, 0.3], [1.0, 1.0]], mat![[1.0], [-0.2], [0.4]], 0.1);
+    let a = mat![[1.0, 0.5], [0.0, 0.3], [1.0, 1.0]];
+    let y = mat![[1.0], [-0.2], [0.4]];
+    let sd = 0.1;
     let covariance =
         (Mat::<f64>::identity(2, 2) + a.transpose() * &a / (sd * sd)).partial_piv_lu().inverse();
     let mean = &covariance * a.transpose() * &y / (sd * sd);

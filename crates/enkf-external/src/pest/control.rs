@@ -101,8 +101,8 @@ impl Control {
     pub fn parse(bytes: &[u8], path: &Path) -> Result<Self, Error> {
         let text = enkf_formats::decode(bytes).map_err(|error| Error::in_file(path, error))?;
         let mut file = File { sections: sections::split(path, &text)?, path, notes: Vec::new() };
-        let (classic, keywords) =
-            (file.inline("control data"), file.inline("control data keyword"));
+        let classic = file.inline("control data");
+        let keywords = file.inline("control data keyword");
         let mut options =
             Options::read(keywords.iter().chain(&file.inline("++")), &mut file.notes)?;
         if let Some(row) = classic.get(6) {
@@ -124,7 +124,11 @@ impl Control {
         let commands: Vec<String> =
             file.inline("model command line").iter().map(|row| unquoted(&row.text)).collect();
         if commands.len() > 1 {
-            file.notes.push("there are several model command lines: each member runs them all in turn, and DERCOM is ignored".to_owned());
+            file.notes.push(
+                "there are several model command lines: each member runs them all in turn, and \
+                 DERCOM is ignored"
+                    .to_owned(),
+            );
         }
         let (templates, instructions) = file.model_files(classic.get(2))?;
         for (count, what) in [
@@ -227,13 +231,21 @@ impl File<'_> {
 
     fn leftovers(mut self) -> Vec<String> {
         for row in self.inline("observation groups").iter().filter(|row| row.entries.len() > 1) {
-            let (group, file) = (listed(&row.entries[..1]), listed(&row.entries[1..]));
-            self.notes.push(format!("the covariance or target of the group `{group}` ({file}) is not supported, and this changes the answer: the noise comes from the weights"));
+            let group = listed(&row.entries[..1]);
+            let file = listed(&row.entries[1..]);
+            self.notes.push(format!(
+                "the covariance or target of the group `{group}` ({file}) is not supported, and \
+                 this changes the answer: the noise comes from the weights"
+            ));
         }
         self.sections
             .retain(|section| !section.rows.is_empty() && !section.name.ends_with(" groups"));
         if self.sections.extract_if(.., |section| section.name == "prior information").count() > 0 {
-            self.notes.push("the `prior information` equations are not used, and this changes the answer: the prior comes from the initial values and bounds".to_owned());
+            self.notes.push(
+                "the `prior information` equations are not used, and this changes the answer: the \
+                 prior comes from the initial values and bounds"
+                    .to_owned(),
+            );
         }
         let names: Vec<_> = self.sections.iter().map(|section| &section.name).collect();
         self.notes.extend(
@@ -281,7 +293,8 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
         }
     }
     let parameter = |row: &&Row| {
-        let (name, value) = (row.word(0, "PARNME")?, row.number(3, "PARVAL1")?);
+        let name = row.word(0, "PARNME")?;
+        let value = row.number(3, "PARVAL1")?;
         let transform = match &*row.word(1, "PARTRANS")? {
             "none" => Transform::None,
             "log" => Transform::Log,
@@ -293,7 +306,12 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
                         && rows[place].number(3, "").is_ok_and(|value| value != 0.0)
                 };
                 let place = parent.and_then(|parent| places.get(&parent).filter(is_free));
-                Transform::Tied(*place.ok_or_else(|| row.error(format!("`{name}` must be tied to an adjustable parameter whose initial value is not 0")))?)
+                Transform::Tied(*place.ok_or_else(|| {
+                    row.error(format!(
+                        "`{name}` must be tied to an adjustable parameter whose initial value is \
+                         not 0"
+                    ))
+                })?)
             }
             other => {
                 return Err(row.error(format!(
@@ -305,7 +323,10 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
         let bounds @ [low, high] = [row.number(4, "PARLBND")?, row.number(5, "PARUBND")?];
         let is_free = matches!(transform, Transform::None | Transform::Log);
         if is_free && !(low < high && (low..=high).contains(&value)) {
-            return Err(row.error(format!("the bounds of `{name}`, {low} and {high}, must rise and hold its initial value {value}")));
+            return Err(row.error(format!(
+                "the bounds of `{name}`, {low} and {high}, must rise and hold its initial value \
+                 {value}"
+            )));
         } else if transform == Transform::Log && low <= 0.0 {
             return Err(row.error(format!(
                 "`{name}` is log-transformed, so its lower bound must be positive"
@@ -330,7 +351,8 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
 fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
     let mut names = HashSet::new();
     let observation = |row: &Row| {
-        let (name, weight) = (row.word(0, "OBSNME")?, row.number(2, "WEIGHT")?);
+        let name = row.word(0, "OBSNME")?;
+        let weight = row.number(2, "WEIGHT")?;
         let group = row.word(3, "").unwrap_or_default();
         let is_inequality = ["l_", "less_", "g_", "greater_", "<@", ">@"]
             .iter()
@@ -346,7 +368,10 @@ fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
                 row.error(format!("the weight of `{name}` must be 0 or more, but is {weight}"))
             );
         } else if weight > 0.0 && is_inequality {
-            return Err(row.error(format!("`{name}` in the group `{group}` is an inequality, which is not supported: give it a weight of 0, or make it an ordinary observation")));
+            return Err(row.error(format!(
+                "`{name}` in the group `{group}` is an inequality, which is not supported: give \
+                 it a weight of 0, or make it an ordinary observation"
+            )));
         }
         let sd = if weight > 0.0 { positive_sd(row, 4)? } else { None };
         Ok(Observation { name, value: row.number(1, "OBSVAL")?, weight, sd })

@@ -193,7 +193,8 @@ impl<'a> Cursor<'a> {
 
     fn advance(&mut self, count: usize) -> Result<(), String> {
         let line = self.line.saturating_add(count);
-        (self.line, self.column) = (line.min(self.lines.len()), 0);
+        self.line = line.min(self.lines.len());
+        self.column = 0;
         if line > self.lines.len() { Err("the file ends too soon".to_owned()) } else { Ok(()) }
     }
 

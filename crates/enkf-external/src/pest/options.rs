@@ -84,7 +84,8 @@ impl Options {
         rows: impl Iterator<Item = &'a Row>,
         notes: &mut Vec<String>,
     ) -> Result<Self, Error> {
-        let (mut options, mut ignored) = (Self::default(), Vec::new());
+        let mut options = Self::default();
+        let mut ignored = Vec::new();
         for row in rows {
             for (name, value) in settings(row)? {
                 let is_off =

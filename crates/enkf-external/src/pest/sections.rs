@@ -71,7 +71,8 @@ pub(super) fn split(path: &Path, text: &str) -> Result<Vec<Section>, Error> {
     let path: std::rc::Rc<Path> = path.into();
     let section =
         |name: &str, is_external| Section { name: name.to_owned(), is_external, rows: Vec::new() };
-    let (mut sections, mut has_begun) = (vec![section("++", false)], false);
+    let mut sections = vec![section("++", false)];
+    let mut has_begun = false;
     for (line, whole) in (1..).zip(text.lines().map(str::trim)) {
         let text = without_comment(whole);
         let row = Row { path: path.clone(), line, entries: entries(text), text: text.to_owned() };
@@ -101,7 +102,8 @@ pub(super) fn split(path: &Path, text: &str) -> Result<Vec<Section>, Error> {
 
 /// A comment starts at a `#` that begins a word outside quotes.
 fn without_comment(line: &str) -> &str {
-    let (mut quote, mut previous) = (None, ' ');
+    let mut quote = None;
+    let mut previous = ' ';
     for (at, c) in line.char_indices() {
         match (quote, c) {
             (None, '#') if previous.is_whitespace() => return line[..at].trim_end(),

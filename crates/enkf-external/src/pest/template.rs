@@ -30,7 +30,8 @@ impl Template {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let bytes = plain_bytes(bytes)?;
         let mark = delimiter(&bytes, ["ptf", "jtf"])?;
-        let (mut body, mut fields) = (Vec::new(), Vec::new());
+        let mut body = Vec::new();
+        let mut fields = Vec::new();
         for (line, text) in (1..).zip(bytes.split_inclusive(|&byte| byte == b'\n')).skip(1) {
             let marks: Vec<usize> = (0..text.len()).filter(|&at| text[at] == mark).collect();
             let (pairs, unpaired) = marks.as_chunks();

@@ -137,11 +137,14 @@ impl Slurm {
         progress: &dyn Fn(usize, &str),
     ) -> Result<(), Error> {
         let mut owed = array.tasks.clone();
-        let (start, mut note) = (Instant::now(), String::new());
-        let (mut asked, mut answered) = (is_new.then_some(start), start);
+        let start = Instant::now();
+        let mut note = String::new();
+        let mut asked = is_new.then_some(start);
+        let mut answered = start;
         // A shared file system may show a result late, so a task must be found dead twice.
         let mut dead: Vec<Option<String>> = vec![None; owed.len()];
-        let (mut was_alive, mut needs_cancelling) = (vec![is_new; owed.len()], false);
+        let mut was_alive = vec![is_new; owed.len()];
+        let mut needs_cancelling = false;
         loop {
             owed.iter_mut()
                 .for_each(|members| *members = journal.unanswered(members.iter().copied()));
@@ -166,13 +169,15 @@ impl Slurm {
                     continue;
                 }
             };
-            (answered, note) = (Instant::now(), String::new());
+            answered = Instant::now();
+            note = String::new();
             for (index, members) in
                 owed.iter_mut().enumerate().filter(|(_, members)| !members.is_empty())
             {
                 let ending = match tasks.remove(&index) {
                     Some(Task::Alive(waiting_for)) => {
-                        (was_alive[index], dead[index]) = (true, None);
+                        was_alive[index] = true;
+                        dead[index] = None;
                         note = waiting_for
                             .map_or(note, |reason| format!("waiting in the queue: {reason}"));
                         continue;

@@ -28,7 +28,8 @@ pub(super) fn text(
     let command = shlex::try_join(command.iter().map(String::as_str)).map_err(unquotable)?;
     // The script redirects its own output, since Slurm would read a % in the path as a pattern.
     Ok(format!(
-        "#!/bin/bash\n{limit}exec >>{folder}/task-\"$SLURM_ARRAY_TASK_ID\".log 2>&1\n{setup}exec {command}\n"
+        "#!/bin/bash\n{limit}exec >>{folder}/task-\"$SLURM_ARRAY_TASK_ID\".log 2>&1\n{setup}exec \
+         {command}\n"
     ))
 }
 

@@ -37,13 +37,14 @@ pub(super) fn check(
     console.warn(&warnings);
     problem.model.check_ready()?;
     problem.check_memory()?;
-    let (members, never) =
-        (problem.first_members(problem.members.min(TRIAL_MEMBERS))?, AtomicBool::new(false));
+    let members = problem.first_members(problem.members.min(TRIAL_MEMBERS))?;
+    let never = AtomicBool::new(false);
     if let Some(pipeline) = Pipeline::even_if_remote(&problem, &never) {
         console.warn(&try_prior(&problem, &pipeline, &members)?);
     }
 
-    let (is_chosen, out) = (out.is_some(), args.output(out, "check"));
+    let is_chosen = out.is_some();
+    let out = args.output(out, "check");
     match Folder::create(&out) {
         Ok(folder) => draw(&problem, &members, &folder, console)?,
         Err(error) if is_chosen || runs_model => return Err(error),
@@ -60,7 +61,10 @@ pub(super) fn check(
         Err(error) => console.warn(&[error.message().to_owned()]),
     }
     if problem.model.tank().is_some() {
-        console.say("Compare the electrodes' numbers with your own. On a symmetric body, a wrong direction\nmirrors the image and fits the data just as well.");
+        console.say(
+            "Compare the electrodes' numbers with your own. On a symmetric body, a wrong \
+             direction\nmirrors the image and fits the data just as well.",
+        );
     }
     console.say("The problem is valid.");
     Ok(())
@@ -80,7 +84,10 @@ fn try_prior(
             format!("{} of {tried} members of the prior fail: {first}", failures.len())
         }));
     let unreached = problem.describe_unreached(&problem.out_of_reach(&predictions));
-    warnings.extend(unreached.map(|line| line + ". Check the values and their units, and the prior's mean (a natural logarithm) and sd"));
+    warnings.extend(unreached.map(|line| {
+        line + ". Check the values and their units, and the prior's mean (a natural logarithm) and \
+                sd"
+    }));
     Ok(warnings)
 }
 
@@ -91,10 +98,8 @@ fn try_model(
     out: &std::path::Path,
     console: &Console,
 ) -> Result<()> {
-    let (scratch, start) = (
-        tempfile::tempdir_in(out).map_err(|error| Error::unwritable(out, &error))?,
-        Instant::now(),
-    );
+    let scratch = tempfile::tempdir_in(out).map_err(|error| Error::unwritable(out, &error))?;
+    let start = Instant::now();
     let (journal, rows): (_, Vec<_>) = (
         Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?,
         members.iter().collect(),
@@ -106,7 +111,8 @@ fn try_model(
             model.log(0, member).into_iter().fold(error, Error::help)
         })
     };
-    let (first, second) = (outputs(0)?, outputs(1)?);
+    let first = outputs(0)?;
+    let second = outputs(1)?;
     if first.iter().zip(&second).all(|(a, b)| a.to_bits() == b.to_bits()) {
         return Err(Error::failed(
             "two members gave the same outputs: the model ignores its parameters",
@@ -149,7 +155,8 @@ fn histograms(problem: &Problem) -> Figure {
 }
 
 fn maps(problem: &Problem, members: &Ensemble) -> Vec<(&'static str, Figure)> {
-    let (domain, marks) = (&problem.model.domain, &problem.model.marks);
+    let domain = &problem.model.domain;
+    let marks = &problem.model.marks;
     let mapper = Mapper::new(domain, marks);
     let truth = problem.truth.iter().map(|truth| ("Truth".to_owned(), truth.values.clone()));
     let samples = members

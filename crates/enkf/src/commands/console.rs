@@ -45,7 +45,8 @@ impl Console {
         {
             return;
         }
-        let (grid, paint) = (domain.image_grid(), domain.painter());
+        let grid = domain.image_grid();
+        let paint = domain.painter();
         let [width, height] = grid.size().map(|side| {
             (SIDE * side / grid.size()[0].max(grid.size()[1])).max(4.0) as usize / 2 * 2
         });

@@ -21,8 +21,9 @@ use console::Console;
 #[command(
     name = "enkf",
     version,
-    after_help = "Start with: enkf new darcy demo && enkf run demo/problem.toml\n\n\
-    Exit status: 0 the stopping rule was met, 1 the run failed, 2 bad input,\n3 results were written but the rule was not met, 130 interrupted."
+    after_help = "Start with: enkf new darcy demo && enkf run demo/problem.toml\n\nExit status: 0 \
+                  the stopping rule was met, 1 the run failed, 2 bad input,\n3 results were \
+                  written but the rule was not met, 130 interrupted."
 )]
 struct Cli {
     #[command(subcommand)]

@@ -35,7 +35,8 @@ impl<'c> Bar<'c> {
         if !bar.is_hidden() {
             bar.enable_steady_tick(std::time::Duration::from_millis(120));
         }
-        let (members, is_costly) = (problem.members, problem.describe_runner().is_some());
+        let members = problem.members;
+        let is_costly = problem.describe_runner().is_some();
         Ok(Self {
             bar,
             console,

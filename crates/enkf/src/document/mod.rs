@@ -131,7 +131,8 @@ impl Node {
             ),
             DeValue::Table(table) => {
                 let entry = |(key, value): (Spanned<toml::de::DeString<'_>>, _)| {
-                    let (place, node) = (place(key.span()), Self::new(value, source)?);
+                    let place = place(key.span());
+                    let node = Self::new(value, source)?;
                     Ok(Entry {
                         key: key.into_inner().into_owned(),
                         place,
@@ -195,10 +196,18 @@ impl Node {
 fn parse_table(source: &Arc<Source>) -> Result<Node> {
     let table = DeTable::parse(&source.text).map_err(|error| {
         let span = error.span().unwrap_or(0..0);
-        let line = source.text.lines().nth(source.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count()).unwrap_or_default();
-        let error = Error::input(format!("this is not valid TOML: {}", error.message())).at(&Place { source: Arc::clone(source), span });
+        let line = source
+            .text
+            .lines()
+            .nth(source.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count())
+            .unwrap_or_default();
+        let error = Error::input(format!("this is not valid TOML: {}", error.message()))
+            .at(&Place { source: Arc::clone(source), span });
         if line.contains('\\') {
-            error.help("write a Windows path with forward slashes, or in single quotes: 'C:\\data\\heads.csv'")
+            error.help(
+                "write a Windows path with forward slashes, or in single quotes: \
+                 'C:\\data\\heads.csv'",
+            )
         } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
             error.help("use straight quotes, not curly ones")
         } else {

@@ -53,7 +53,8 @@ impl Resolved {
     /// `path` as seen from the folder `run`: relative if both lie under the problem's folder, so
     /// that this can be moved as a whole, and otherwise absolute.
     pub fn spelling(&self, path: &Path, run: &Path) -> PathBuf {
-        let (path, run) = (absolute(path), real(run));
+        let path = absolute(path);
+        let run = real(run);
         match (path.strip_prefix(&self.home), run.strip_prefix(&self.home)) {
             (Ok(down), Ok(up)) => {
                 up.iter().map(|_| Component::ParentDir).chain(down.components()).collect()

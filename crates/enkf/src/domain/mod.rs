@@ -95,7 +95,8 @@ impl Domain {
         if let Self::Mesh(body) = self {
             return body.outline();
         }
-        let ([x, y], [width, height]) = (self.image_grid().origin(), self.image_grid().size());
+        let [x, y] = self.image_grid().origin();
+        let [width, height] = self.image_grid().size();
         Outline::polygon(&[[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
             .expect("a rectangle is simple")
     }
@@ -131,7 +132,8 @@ impl Domain {
                 })
                 .collect();
         };
-        let (parts, [dx, dy]) = (raster.grid.cells()[0].div_ceil(grid.cells()[0]), grid.spacing());
+        let parts = raster.grid.cells()[0].div_ceil(grid.cells()[0]);
+        let [dx, dy] = grid.spacing();
         let offset = |part: usize| (part as f64 + 0.5) / parts as f64 - 0.5;
         let mean = |[x, y]: [f64; 2]| {
             (0..parts * parts)
@@ -159,7 +161,8 @@ impl Domain {
             }
             _ => {
                 return Err(format!(
-                    "expected a square image or one value for each of the {} triangles, but found {}",
+                    "expected a square image or one value for each of the {} triangles, but found \
+                     {}",
                     self.len(),
                     array.describe_shape()
                 ));
@@ -183,7 +186,8 @@ impl Domain {
                 Self::Grid { active, .. } if !active[cell] => *value = 0.0,
                 _ if value.is_finite() => {}
                 Self::Grid { grid, .. } => {
-                    let (row, column) = (cell / grid.cells()[0] + 1, cell % grid.cells()[0] + 1);
+                    let row = cell / grid.cells()[0] + 1;
+                    let column = cell % grid.cells()[0] + 1;
                     return Err(format!(
                         "the active cell in row {row}, column {column} holds {value}, not a number"
                     ));
@@ -206,9 +210,11 @@ impl Domain {
 
 /// An array's values on `grid`. If the file says where it lies, that must be the same place.
 pub(crate) fn on_grid(grid: &Grid, array: Array) -> Result<Vec<f64>, String> {
-    let (stated, [columns, rows]) = (array.georeference(), grid.cells());
+    let stated = array.georeference();
+    let [columns, rows] = grid.cells();
     let values = array.into_grid(rows, columns).map_err(|error| error.message)?;
-    let (origin, spacing) = (grid.origin(), grid.spacing());
+    let origin = grid.origin();
+    let spacing = grid.spacing();
     match stated {
         Some(stated)
             if (0..2).any(|i| {
@@ -217,7 +223,8 @@ pub(crate) fn on_grid(grid: &Grid, array: Array) -> Result<Vec<f64>, String> {
             }) =>
         {
             Err(format!(
-                "this grid has its corner at {:?} and cells of {:?}, but the model's are {origin:?} and {spacing:?}: make them agree",
+                "this grid has its corner at {:?} and cells of {:?}, but the model's are \
+                 {origin:?} and {spacing:?}: make them agree",
                 stated.origin, stated.spacing
             ))
         }

@@ -13,7 +13,8 @@ pub(crate) fn surrounding_grid(points: &[[f64; 2]]) -> Option<Grid> {
             .reduce(|a, b| [pick(a[0], b[0]), pick(a[1], b[1])])
             .unwrap_or_default()
     };
-    let (low, high) = (corner(f64::min), corner(f64::max));
+    let low = corner(f64::min);
+    let high = corner(f64::max);
     let extent = (high[0] - low[0]).max(high[1] - low[1]);
     let margin = if extent > 0.0 { 0.06 * extent } else { low[0].abs().max(low[1].abs()).max(1.0) };
     Grid::new(
@@ -25,7 +26,8 @@ pub(crate) fn surrounding_grid(points: &[[f64; 2]]) -> Option<Grid> {
 
 /// The point nearest to each pixel, by Danielsson's sweeps; none where all are far away.
 pub(super) fn nearest(points: &[[f64; 2]], grid: &Grid) -> Vec<Option<usize>> {
-    let ([columns, _], pixels) = (grid.cells(), grid.centres());
+    let [columns, _] = grid.cells();
+    let pixels = grid.centres();
     let gap = |pixel: usize, point: usize| {
         (points[point][0] - pixels[pixel][0]).hypot(points[point][1] - pixels[pixel][1])
     };

@@ -28,14 +28,19 @@ impl<'p> Journalled<'p> {
         let server =
             Umbridge::connect(&model.url, model.name.as_deref(), model.config.clone(), supervision)
                 .map_err(Error::from_external)?;
-        let (inputs, rows) = (problem.field.unknowns.output_len(), problem.data.observed.len());
+        let inputs = problem.field.unknowns.output_len();
+        let rows = problem.data.observed.len();
         if (server.input_len(), server.output_len()) != (inputs, rows) {
             let sizes = format!(
-                "the server's model takes {} inputs and gives {} outputs, but the problem has {inputs} unknowns and {rows} rows of data",
+                "the server's model takes {} inputs and gives {} outputs, but the problem has \
+                 {inputs} unknowns and {rows} rows of data",
                 server.input_len(),
                 server.output_len()
             );
-            return Err(Error::input(sizes).help("it is sent the field and then the parameters, and its outputs are the data's rows in order; leave the value empty in a row that was not measured"));
+            return Err(Error::input(sizes).help(
+                "it is sent the field and then the parameters, and its outputs are the data's \
+                 rows in order; leave the value empty in a row that was not measured",
+            ));
         }
         new.server = Some(server);
         Ok(new)
@@ -67,7 +72,9 @@ impl<'p> Journalled<'p> {
         let result = match (&self.problem.model.kind, &self.server) {
             (Kind::Pde(pde), _) => solve(pde, indices, &inputs, journal),
             (Kind::Program(model), _) => {
-                let (command, files, exchange) = (&model.command, &model.files, &model.exchange);
+                let command = &model.command;
+                let files = &model.files;
+                let exchange = &model.exchange;
                 run(
                     &Program {
                         command,
@@ -128,12 +135,13 @@ fn solve(
     inputs: &(dyn Fn(usize) -> Vec<f64> + Sync),
     journal: &Journal,
 ) -> std::result::Result<(), enkf_external::Error> {
-    let (model, rows) = (&pde.forward, pde.forward.output_len());
+    let model = &pde.forward;
+    let rows = pde.forward.output_len();
     indices.par_chunks(model.batch_size()).try_for_each_init(
         || model.evaluator(),
         |evaluator, batch| {
-            let (mut outputs, mut outcomes) =
-                (vec![0.0; batch.len() * rows], vec![Ok(()); batch.len()]);
+            let mut outputs = vec![0.0; batch.len() * rows];
+            let mut outcomes = vec![Ok(()); batch.len()];
             evaluator.evaluate(
                 &batch.iter().flat_map(|&index| inputs(index)).collect::<Vec<_>>(),
                 &mut outputs,

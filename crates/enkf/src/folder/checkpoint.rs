@@ -111,14 +111,13 @@ impl Checkpoint {
             }
             None => return Err(damaged(&path)),
         }
-        let (json, stated) = (line(1 << 30), line(40));
+        let json = line(1 << 30);
+        let stated = line(40);
         let header = serde_json::from_str::<Header>(&json)
             .ok()
             .filter(|_| stated == format!("{:016x}", xxh3_64(json.as_bytes())));
-        let (offset, len) = (
-            file.stream_position().map_err(unreadable)?,
-            file.get_ref().metadata().map_err(unreadable)?.len(),
-        );
+        let offset = file.stream_position().map_err(unreadable)?;
+        let len = file.get_ref().metadata().map_err(unreadable)?.len();
         let is_whole = |header: &Header| {
             header.members.checked_mul(header.member_len).and_then(|values| values.checked_mul(8))
                 == Some((len - offset) as usize)
@@ -173,7 +172,8 @@ impl Checkpoint {
     }
 
     fn values(&mut self, first: usize, count: usize) -> Result<Vec<f64>> {
-        let (mut values, mut buffer) = (vec![0.0; count], vec![0; 8 * CHUNK]);
+        let mut values = vec![0.0; count];
+        let mut buffer = vec![0; 8 * CHUNK];
         self.file
             .seek(SeekFrom::Start(self.offset + 8 * first as u64))
             .map_err(|_| damaged(&self.path))?;

@@ -95,8 +95,9 @@ impl Fingerprints {
 /// Empty for a folder, or anything else that cannot be read.
 fn checksum(path: &Path) -> String {
     let read = || {
-        let (mut file, mut hasher, mut buffer) =
-            (std::fs::File::open(path)?, Xxh3::new(), vec![0; 1 << 16]);
+        let mut file = std::fs::File::open(path)?;
+        let mut hasher = Xxh3::new();
+        let mut buffer = vec![0; 1 << 16];
         loop {
             match file.read(&mut buffer)? {
                 0 => return Ok::<_, std::io::Error>(format!("{:016x}", hasher.digest())),

@@ -77,7 +77,8 @@ impl Stored {
             if !has_results || !is_expected || domain.is_empty() {
                 return Ok(None);
             }
-            let (path, values) = (folder.path(name), read_array(&folder.path(name))?.into_values());
+            let path = folder.path(name);
+            let values = read_array(&folder.path(name))?.into_values();
             if values.len() == len {
                 Ok(Some(values))
             } else {
@@ -127,9 +128,8 @@ fn json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<T> {
         format: u32,
     }
     let path = folder.path(name);
-    let (bytes, damaged) = (read_bytes(&path)?, |error| {
-        Error::in_file(&path, None, format!("it is damaged: {error}"))
-    });
+    let bytes = read_bytes(&path)?;
+    let damaged = |error| Error::in_file(&path, None, format!("it is damaged: {error}"));
     match serde_json::from_slice::<Versioned>(&bytes).map_err(damaged)?.format {
         FORMAT => serde_json::from_slice(&bytes).map_err(damaged),
         format => Err(Error::in_file(
@@ -169,10 +169,8 @@ fn history(folder: &Folder) -> Result<Vec<HistoryRow>> {
 }
 
 fn fits(folder: &Folder) -> Result<Vec<Fit>> {
-    let (numbers, labels) = (
-        [["observed"], ["predicted"], ["sd"]],
-        [["name"], ["x"], ["y"], ["test"], ["pattern"], ["channel"]],
-    );
+    let numbers = [["observed"], ["predicted"], ["sd"]];
+    let labels = [["name"], ["x"], ["y"], ["test"], ["pattern"], ["channel"]];
     let columns: Vec<_> = numbers
         .iter()
         .map(|name| Column::number(name))

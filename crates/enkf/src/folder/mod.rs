@@ -148,7 +148,8 @@ impl Folder {
         fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Result<()>,
     ) -> Result<()> {
         // The name is fixed, so that what a killed run left is taken over.
-        let (path, partial) = (self.path(name), self.path(&format!(".{name}.partial")));
+        let path = self.path(name);
+        let partial = self.path(&format!(".{name}.partial"));
         let written = File::create(&partial).and_then(|file| {
             let mut file = BufWriter::with_capacity(1 << 16, file);
             fill(&mut file)?;

@@ -46,7 +46,8 @@ pub(crate) fn save(
 }
 
 fn summary(problem: &Problem, run: &Run) -> Summary {
-    let (last, noise_level) = (run.history().last(), problem.data.observations.noise_level());
+    let last = run.history().last();
+    let noise_level = problem.data.observations.noise_level();
     let misclassified =
         run.probabilities.as_ref().zip(problem.truth.as_ref()).map(|(probabilities, truth)| {
             let pairs = probabilities
@@ -157,7 +158,8 @@ fn save_out_of_reach(folder: &Folder, data: &Data, run: &Run) -> Result<()> {
 }
 
 fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
-    let (data, unknowns) = (&problem.data, &problem.field.unknowns);
+    let data = &problem.data;
+    let unknowns = &problem.field.unknowns;
     folder.write(
         "predictions.csv",
         predictions_csv(&data.headings, &data.labels, [&data.observed, &run.predicted, &data.sd]),

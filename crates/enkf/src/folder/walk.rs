@@ -8,11 +8,13 @@ const MOST_LEVELS: usize = 32;
 /// Each file and empty folder at `path`, with its path under `name`. Version control is left out, and
 /// a folder of our own results counts as empty.
 pub(crate) fn files_under(path: &Path, name: &Path) -> Result<Vec<(PathBuf, PathBuf)>> {
-    let (mut files, mut left) = (Vec::new(), vec![(path.to_owned(), name.to_owned())]);
+    let mut files = Vec::new();
+    let mut left = vec![(path.to_owned(), name.to_owned())];
     while let Some((source, target)) = left.pop() {
         if files.len() > MOST_FILES || target.iter().count() > MOST_LEVELS {
             let problem = format!(
-                "it holds more than {MOST_FILES} files or {MOST_LEVELS} levels, and each member would get a copy"
+                "it holds more than {MOST_FILES} files or {MOST_LEVELS} levels, and each member \
+                 would get a copy"
             );
             return Err(
                 Error::in_file(path, None, problem).help("give the model a folder of its own")

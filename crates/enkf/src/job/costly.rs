@@ -68,7 +68,8 @@ impl<'j> Costly<'j> {
     }
 
     fn evaluate(&self, state: &State<'_>) -> Result<(Journal, Predictions)> {
-        let (Job { problem, folder, .. }, iteration) = (self.job, state.iteration());
+        let Job { problem, folder, .. } = self.job;
+        let iteration = state.iteration();
         let journal = open_journal(folder, problem, iteration, self.job.save_checkpoint(state)?)?;
         if let Some(last) = iteration.checked_sub(1) {
             let _ = std::fs::remove_dir_all(
@@ -91,14 +92,16 @@ impl<'j> Costly<'j> {
     }
 
     fn answer_all(&self, members: &Ensemble, journal: &Journal) -> Result<()> {
-        let (iteration, left) = (journal.iteration(), journal.unanswered(0..members.members()));
+        let iteration = journal.iteration();
+        let left = journal.unanswered(0..members.members());
         let tell = |left, note: &str| (self.observe)(Event::Waiting { iteration, left, note });
         match &self.job.problem.runner {
             Runner::Slurm(slurm) => slurm
                 .run(&left, &self.task_command(iteration)?, journal, self.stop, &tell)
                 .map_err(Error::from_external),
             Runner::Local(concurrent) => {
-                let (len, count) = (members.member_len(), AtomicUsize::new(left.len()));
+                let len = members.member_len();
+                let count = AtomicUsize::new(left.len());
                 tell(left.len(), "");
                 let finished = || tell(count.fetch_sub(1, Ordering::Relaxed) - 1, "");
                 let concurrent = concurrent.unwrap_or_else(rayon::current_num_threads);
@@ -124,7 +127,8 @@ impl<'j> Costly<'j> {
     /// The method could not go on with these answers. Those at fault are forgotten, to be run again.
     fn explain(&self, error: Error, journal: &Journal) -> Error {
         let members = self.job.problem.members;
-        let advice = "when the cause is mended, go on with `enkf resume`, with --force if you edit an input file, and --set for a key such as model.timeout";
+        let advice = "when the cause is mended, go on with `enkf resume`, with --force if you \
+                      edit an input file, and --set for a key such as model.timeout";
         let Some(first) =
             (0..members).find(|&member| matches!(journal.answer(member), Some(Err(_))))
         else {

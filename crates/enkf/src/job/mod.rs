@@ -61,7 +61,8 @@ impl Job {
     pub fn start(problem: Problem, out: &Path, force: bool) -> Result<Self> {
         problem.model.check_ready()?;
         problem.check_memory()?;
-        let (folder, case) = (Folder::create(out)?, problem.model.pest());
+        let folder = Folder::create(out)?;
+        let case = problem.model.pest();
         if case.is_some() && holds_model_files(&problem, out) {
             let error = Error::in_file(
                 out,
@@ -118,8 +119,8 @@ impl Job {
 
         let now = Fingerprints::of(&problem, &folder);
         let before = checkpoint.as_ref().map_or(&now, Checkpoint::inputs).clone();
-        let (changes, shape) =
-            (before.changes(&now), [problem.members, problem.field.unknowns.input_len()]);
+        let changes = before.changes(&now);
+        let shape = [problem.members, problem.field.unknowns.input_len()];
         if let Some([members, len]) =
             checkpoint.as_ref().and_then(Checkpoint::shape).filter(|&stored| stored != shape)
         {
@@ -135,7 +136,10 @@ impl Job {
                 None,
                 format!("these inputs have changed since the run began: {}", listed(&changes)),
             );
-            return Err(error.help("undo the change, start again with `enkf run --force`, or add --force here to go on with them"));
+            return Err(error.help(
+                "undo the change, start again with `enkf run --force`, or add --force here to go \
+                 on with them",
+            ));
         }
         let mut notes = Vec::from_iter(
             before.edited_origin(&folder).filter(|_| problem.model.pest().is_none()).map(|path| {
@@ -182,7 +186,11 @@ impl Job {
         inputs: Fingerprints,
         notes: Vec<String>,
     ) -> Self {
-        let unlocked = lock.is_none().then(|| "this file system has no locks, so take care that only one enkf writes to the run folder".to_owned());
+        let unlocked = lock.is_none().then(|| {
+            "this file system has no locks, so take care that only one enkf writes to the run \
+             folder"
+                .to_owned()
+        });
         let notes = problem.notes().iter().cloned().chain(notes).chain(unlocked).collect();
         let start = Instant::now().checked_sub(problem.reading_time).unwrap_or_else(Instant::now);
         Self {

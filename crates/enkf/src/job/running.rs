@@ -46,7 +46,8 @@ impl Job {
         };
         let run = state.finish(ending);
         let stored = folder::save(&self.folder, &self.problem, &run, self.start);
-        let (status, stored) = (run.status()?, stored?);
+        let status = run.status()?;
+        let stored = stored?;
         if status != Status::IterationLimit {
             let _ = std::fs::remove_dir_all(self.folder.path(WORK));
         }
@@ -74,7 +75,8 @@ impl Job {
         let mut due = Instant::now() + WORK_PER_CHECKPOINT * guess;
         let evaluate = |state: &State<'_>| {
             let predictions = workers.evaluate(state.members()).map_err(Error::failed)?;
-            let (now, is_stopped) = (Instant::now(), stop.load(Ordering::Relaxed));
+            let now = Instant::now();
+            let is_stopped = stop.load(Ordering::Relaxed);
             // A run that ends at its limit can be taken further.
             if is_stopped || now >= due || state.iteration() >= self.problem.settings.max_iterations
             {

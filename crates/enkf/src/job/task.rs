@@ -16,8 +16,8 @@ use crate::folder::{Checkpoint, FAILED_MEMBERS, Folder, RESOLVED};
 /// Evaluates this task's members, from the checkpoint of the run in `dir` into its journal.
 pub(crate) fn run_task(dir: &Path, iteration: usize) -> Result<()> {
     let folder = Folder::at(dir);
-    let (problem, mut checkpoint) =
-        (Problem::read(&folder.path(RESOLVED), &[])?, Checkpoint::open(&folder)?);
+    let problem = Problem::read(&folder.path(RESOLVED), &[])?;
+    let mut checkpoint = Checkpoint::open(&folder)?;
     let stale = || Error::failed("this task does not belong to the run as it now stands");
     let shape = [problem.members, problem.field.unknowns.input_len()];
     if checkpoint.progress().history.len() != iteration || checkpoint.shape() != Some(shape) {

@@ -57,7 +57,8 @@ pub(super) fn read(
 ) -> Result<(Model, Measurements)> {
     let section = item.section(KEYS)?;
     let mut groundwater = Groundwater::read_cells(&section)?;
-    let (mut marks, mut tables) = (Marks::default(), Tables::default());
+    let mut marks = Marks::default();
+    let mut tables = Tables::default();
     groundwater.place_items(&section, &mut marks, &mut tables)?;
     let mut measurements = match data {
         Some(data) => {
@@ -77,7 +78,8 @@ pub(super) fn read(
     for [x, y] in marks.wells.iter().filter(|&&well| held.contains(&grid.cell_at(well))) {
         item.note(format!("the well at ({x}, {y}) is in a fixed-head cell, so it has no effect"));
     }
-    let (domain, statistics) = (domain_of(&groundwater.aquifer), darcy.statistics());
+    let domain = domain_of(&groundwater.aquifer);
+    let statistics = darcy.statistics();
     let pde = Pde { physics: Physics::Darcy(groundwater), forward: Box::new(darcy), statistics };
     Ok((
         Model { kind: Kind::Pde(Box::new(pde)), domain, marks, parameters: Vec::new() },
@@ -115,11 +117,16 @@ impl Groundwater {
             on_grid(&grid, item.array()?).map_err(|problem| item.file_error(problem))
         };
 
-        let (mut aquifer, mut rectangles) = (Aquifer::new(grid), Vec::new());
+        let mut aquifer = Aquifer::new(grid);
+        let mut rectangles = Vec::new();
         if let Some(item) = section.get("active") {
             let flags = array(&item)?;
             if flags.iter().any(|&flag| flag < 0.0) {
-                item.note("negative values in `model.active` count as active; hold such cells with `model.fixed_heads`".to_owned());
+                item.note(
+                    "negative values in `model.active` count as active; hold such cells with \
+                     `model.fixed_heads`"
+                        .to_owned(),
+                );
             }
             aquifer.set_active(flags.iter().map(|flag| flag.abs() > 0.0).collect());
         }
@@ -136,7 +143,10 @@ impl Groundwater {
                 for (number, _) in
                     (1..).zip(&rectangles).filter(|(_, rectangle)| rectangle.misses(&grid))
                 {
-                    item.note(format!("rectangle {number} of `model.recharge` lies outside the grid, so it has no effect"));
+                    item.note(format!(
+                        "rectangle {number} of `model.recharge` lies outside the grid, so it has \
+                         no effect"
+                    ));
                 }
                 aquifer.set_recharge(Rectangle::average(&rectangles, &grid));
             }
@@ -162,7 +172,11 @@ impl Groundwater {
                     item.section(&["head", "inflow"])?.one_of(&["head", "inflow"])
                 })? {
                     if !reaches(&aquifer, side) {
-                        value.note(format!("no active cell lies on the grid's {name} side, so `model.boundary.{name}` has no effect; hold cells inside the grid with `model.fixed_heads`"));
+                        value.note(format!(
+                            "no active cell lies on the grid's {name} side, so \
+                             `model.boundary.{name}` has no effect; hold cells inside the grid \
+                             with `model.fixed_heads`"
+                        ));
                     }
                     aquifer.set_side(
                         side,
@@ -230,7 +244,8 @@ impl Groundwater {
         tables: &mut Tables,
     ) -> Result<Measurements> {
         if values_are_optional && section.has("lattice") && !section.has("file") {
-            let (item, grid) = (section.require("lattice")?, self.aquifer.grid());
+            let item = section.require("lattice")?;
+            let grid = self.aquifer.grid();
             let lattice =
                 Grid::new(grid.origin(), grid.size(), item.pair(|item| item.count(1, 1000))?);
             self.readings = lattice
@@ -261,7 +276,10 @@ impl Groundwater {
         let mut labels = Vec::new();
         for (index, (row, at)) in file.table.rows().zip(file.read_rows(position)?).enumerate() {
             let unknown = |name| {
-                file.row_error(index, format!("no well runs in test `{name}`")).help("name the test in the wells file, or leave it empty here for heads with no test running")
+                file.row_error(index, format!("no well runs in test `{name}`")).help(
+                    "name the test in the wells file, or leave it empty here for heads with no \
+                     test running",
+                )
             };
             let test = row
                 .optional_text("test")

@@ -104,7 +104,8 @@ impl Data {
 
         let term =
             |key| noise.as_ref().map_or(Ok(0.0), |noise| noise.or(key, 0.0, Item::non_negative));
-        let (absolute, relative) = (term("absolute")?, term("relative")?);
+        let absolute = term("absolute")?;
+        let relative = term("relative")?;
         let mut sd: Vec<f64> = sizes.iter().map(|size| absolute.hypot(relative * size)).collect();
         if let Some(tank) = model.tank() {
             tank.add_independent_noise(&term, &observed, &mut sd)?;

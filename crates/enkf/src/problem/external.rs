@@ -84,7 +84,10 @@ pub(super) fn read_command(root: &Section<'_>, item: &Item<'_>) -> Result<(Model
     for word in command[1..].iter().filter(|word| {
         Path::new(word).is_relative() && words.folder().join(word).is_file() && !is_copied(word)
     }) {
-        words.note(format!("the command names `{word}`, which is not in `model.files`, so the program will not find it; to keep a file in its folder, list the folder"));
+        words.note(format!(
+            "the command names `{word}`, which is not in `model.files`, so the program will not \
+             find it; to keep a file in its folder, list the folder"
+        ));
     }
     let is_remote = root
         .get("runner")
@@ -92,9 +95,10 @@ pub(super) fn read_command(root: &Section<'_>, item: &Item<'_>) -> Result<(Model
         == Some("slurm");
     let obstacle =
         (!is_remote && !is_copied(&command[0]) && !is_installed(&command[0])).then(|| {
-            words
-                .error(format!("the program `{}` is not found", command[0]))
-                .help("put it on the PATH, give its absolute path, or list it in `model.files` and name it without its folder")
+            words.error(format!("the program `{}` is not found", command[0])).help(
+                "put it on the PATH, give its absolute path, or list it in `model.files` and name \
+                 it without its folder",
+            )
         });
 
     let (domain, parameters) = unknowns(root)?;
@@ -106,7 +110,8 @@ pub(super) fn read_command(root: &Section<'_>, item: &Item<'_>) -> Result<(Model
         scale_and_offset: [1.0, 0.0],
     });
     let pairs = |key| section.or(key, Vec::new(), |item| item.each(pest_pair));
-    let (templates, instructions) = (pairs("templates")?, pairs("instructions")?);
+    let templates = pairs("templates")?;
+    let instructions = pairs("instructions")?;
     let exchange =
         Exchange::new((!domain.is_empty()).then(|| domain.shape()), inputs.collect(), names)
             .with_templates(&templates)
@@ -197,7 +202,8 @@ fn data(root: &Section<'_>, name: Column<'_>) -> Result<(Measurements, Marks, Ve
 
 /// Each goes into a member's folder under its own name, a folder with all that it holds.
 fn files(list: &Item<'_>) -> Result<Vec<(PathBuf, PathBuf)>> {
-    let (mut files, mut names) = (Vec::new(), std::collections::HashSet::new());
+    let mut files = Vec::new();
+    let mut names = std::collections::HashSet::new();
     for item in list.list()? {
         let path = item.path()?;
         let name = Path::new(item.text()?)
@@ -232,7 +238,8 @@ pub(super) fn inside_folder(path: &Path) -> Option<PathBuf> {
 }
 
 fn is_installed(program: &str) -> bool {
-    let (path, folders) = (Path::new(program), std::env::var_os("PATH").unwrap_or_default());
+    let path = Path::new(program);
+    let folders = std::env::var_os("PATH").unwrap_or_default();
     let exists = |path: PathBuf| {
         path.is_file()
             || path.with_extension(std::env::consts::EXE_EXTENSION).is_file() && cfg!(windows)

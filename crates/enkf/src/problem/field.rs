@@ -102,7 +102,10 @@ impl Field {
             (Some(prior), error, "Set `field.modes = 200` instead", description)
         };
         if let Some(percent) = error.map(|error| format_number(100.0 * error, 2)) {
-            section.item.note(format!("`field.length` is too long to sample exactly: the covariance is off by up to {percent}%. {remedy}"));
+            section.item.note(format!(
+                "`field.length` is too long to sample exactly: the covariance is off by up to \
+                 {percent}%. {remedy}"
+            ));
         }
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
         Ok(Self { source: Source::Drawn { gaussian, prior, trend }, unknowns, description })
@@ -164,7 +167,8 @@ fn wall_taper(item: &Item<'_>, domain: &Domain) -> Result<Vec<f64>> {
     let share = section
         .require("share")?
         .number_where("from 0 to 1", |share| (0.0..=1.0).contains(&share))?;
-    let (width, outline) = (section.require("width")?.positive()?, domain.outline());
+    let width = section.require("width")?.positive()?;
+    let outline = domain.outline();
     Ok(domain
         .centres()
         .into_iter()
@@ -173,7 +177,8 @@ fn wall_taper(item: &Item<'_>, domain: &Domain) -> Result<Vec<f64>> {
 }
 
 fn given_fields(item: &Item<'_>, domain: &Domain) -> Result<Vec<f64>> {
-    let (array, shape) = (item.array()?, domain.shape());
+    let array = item.array()?;
+    let shape = domain.shape();
     let Some((2.., found)) = array
         .shape()
         .split_first()

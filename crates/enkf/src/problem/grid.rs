@@ -18,10 +18,8 @@ pub(super) fn position(row: Row<'_>) -> std::result::Result<[f64; 2], enkf_forma
 /// `size`, `cells` and `origin`. The grid is refused if `bytes_per_cell` are not to be had.
 pub(super) fn read(section: &Section<'_>, bytes_per_cell: f64) -> Result<Grid> {
     let cells = section.require("cells")?;
-    let (origin, size) = (
-        section.or("origin", [0.0; 2], Item::point)?,
-        section.require("size")?.pair(Item::positive)?,
-    );
+    let origin = section.or("origin", [0.0; 2], Item::point)?;
+    let size = section.require("size")?.pair(Item::positive)?;
     let grid = Grid::new(origin, size, cells.pair(|item| item.count(1, MOST_CELLS))?)
         .filter(|grid| grid.cell_count() <= MOST_CELLS)
         .ok_or_else(|| {

@@ -41,7 +41,8 @@ pub(super) fn read(
     given: Option<usize>,
     model: &Model,
 ) -> Result<(Settings, usize)> {
-    let (section, pest) = (section(root)?, model.pest().map(|case| &case.options));
+    let section = section(root)?;
+    let pest = model.pest().map(|case| &case.options);
     let noptmax = pest.and_then(|options| options.iterations);
     let kind =
         section.or("kind", if pest.is_some() { "es-mda" } else { "regularizing" }, |item| {
@@ -70,7 +71,10 @@ pub(super) fn read(
     if let Some(noptmax @ ..=0) = noptmax.filter(|_| {
         !["max_iterations", "steps", "alphas", "kind"].iter().any(|key| section.has(key))
     }) {
-        section.item.note(format!("NOPTMAX is {noptmax}, so only the prior is evaluated: to calibrate, raise it or add --set method.steps=4"));
+        section.item.note(format!(
+            "NOPTMAX is {noptmax}, so only the prior is evaluated: to calibrate, raise it or add \
+             --set method.steps=4"
+        ));
         settings.max_iterations = 0;
     }
     settings.seed = seed;

@@ -97,7 +97,8 @@ impl Problem {
     }
 
     fn from_document(document: &Document) -> Result<Self> {
-        let (start, root) = (std::time::Instant::now(), root(document)?);
+        let start = std::time::Instant::now();
+        let root = root(document)?;
         let seed = root.or("seed", 1, Item::seed)?;
         let (model, measurements) = Model::read(&root, root.has("synthetic"))?;
         let field = Field::read(&root, &model)?;
@@ -114,7 +115,11 @@ impl Problem {
         let measurements = match (synthetic, &truth) {
             (Some(synthetic), Some(truth)) => {
                 if measurements.values.iter().any(|value| value.is_finite()) {
-                    root.item.note("the values in `data.file` are replaced by synthetic ones; to invert your own, delete [synthetic] and [truth]".to_owned());
+                    root.item.note(
+                        "the values in `data.file` are replaced by synthetic ones; to invert your \
+                         own, delete [synthetic] and [truth]"
+                            .to_owned(),
+                    );
                 }
                 synthetic.measure(truth, measurements)?
             }

@@ -103,8 +103,8 @@ fn prior(section: &Section<'_>, name: &str) -> Result<Distribution> {
     let kind = section
         .require("prior")
         .map_err(|error| error.help(format!("it is one of: {}", PRIORS.join(", "))))?;
-    let (number, positive) =
-        (|key| section.require(key)?.number(), |key| section.require(key)?.positive());
+    let number = |key| section.require(key)?.number();
+    let positive = |key| section.require(key)?.positive();
     let bound = |key, default| section.or(key, default, Item::number);
     let prior = match kind.choice(PRIORS)? {
         "uniform" => Distribution::uniform(number("min")?, number("max")?),
@@ -112,7 +112,11 @@ fn prior(section: &Section<'_>, name: &str) -> Result<Distribution> {
         "lognormal" => {
             let [median, log_sd] = if section.has("mean") && !section.has("median") {
                 let median = number("mean")?.exp();
-                section.item.note(format!("the `mean` and `sd` of `{name}` are those of its natural logarithm, so its median is {}; `median` and `log_sd` say this more plainly", format_number(median, 3)));
+                section.item.note(format!(
+                    "the `mean` and `sd` of `{name}` are those of its natural logarithm, so its \
+                     median is {}; `median` and `log_sd` say this more plainly",
+                    format_number(median, 3)
+                ));
                 [median, positive("sd")?]
             } else {
                 [positive("median")?, positive("log_sd")?]

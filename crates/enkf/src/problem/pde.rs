@@ -47,7 +47,10 @@ pub(super) fn read(
     let bytes = model.pde_for(item)?.statistics.bytes;
     if options.memory_limit.is_some_and(|limit| bytes > limit) {
         let needed = crate::memory::in_words(bytes as f64);
-        item.note(format!("the solver needs {needed} on each thread, which is more than `solver.memory_gb` allows: use fewer threads"));
+        item.note(format!(
+            "the solver needs {needed} on each thread, which is more than `solver.memory_gb` \
+             allows: use fewer threads"
+        ));
     }
     Ok((model, measurements))
 }

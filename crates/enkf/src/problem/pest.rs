@@ -15,7 +15,9 @@ use crate::domain::Domain;
 use crate::error::{Error, Result};
 use crate::folder::files_under;
 
-const WEIGHTS: &str = "the noise sd is taken as 1 / weight. If the weights only balance the groups, the spread and the verdict on the fit mean little, and a method that stops at the noise level stops in the wrong place";
+const WEIGHTS: &str = "the noise sd is taken as 1 / weight. If the weights only balance the \
+                       groups, the spread and the verdict on the fit mean little, and a method \
+                       that stops at the noise level stops in the wrong place";
 
 /// What a run needs of the control file, beyond the model.
 pub(crate) struct Case {
@@ -48,8 +50,8 @@ pub(super) fn read(root: &Section<'_>, item: &Item<'_>) -> Result<(Model, Measur
     for (row, datum) in
         control.observations.iter().enumerate().filter(|(_, datum)| datum.weight > 0.0)
     {
-        (measurements.values[row], measurements.sd[row]) =
-            (datum.value, datum.sd.or(Some(datum.weight.recip())));
+        measurements.values[row] = datum.value;
+        measurements.sd[row] = datum.sd.or(Some(datum.weight.recip()));
     }
 
     let located = |pairs: &[[PathBuf; 2]]| -> Result<Vec<[PathBuf; 2]>> {
@@ -59,7 +61,8 @@ pub(super) fn read(root: &Section<'_>, item: &Item<'_>) -> Result<(Model, Measur
                     &path,
                     None,
                     format!(
-                        "the model's file {} lies outside the control file's folder, so members would share it",
+                        "the model's file {} lies outside the control file's folder, so members \
+                         would share it",
                         theirs.display()
                     ),
                 )
@@ -69,7 +72,8 @@ pub(super) fn read(root: &Section<'_>, item: &Item<'_>) -> Result<(Model, Measur
         };
         pairs.iter().map(pair).collect()
     };
-    let (templates, instructions) = (located(&control.templates)?, located(&control.instructions)?);
+    let templates = located(&control.templates)?;
+    let instructions = located(&control.instructions)?;
     let missing: Vec<_> = templates
         .iter()
         .chain(&instructions)
@@ -126,7 +130,8 @@ fn is_adjustable(parameter: &Parameter) -> bool {
 
 /// The adjustable parameters, and how all follow from them.
 fn parameters(control: &Control) -> std::result::Result<(Vec<Scalar>, Vec<Input>), String> {
-    let (mut scalars, mut places) = (Vec::new(), vec![None; control.parameters.len()]);
+    let mut scalars = Vec::new();
+    let mut places = vec![None; control.parameters.len()];
     let range = control.options.sigma_range.unwrap_or(4.0);
     for (place, parameter) in
         places.iter_mut().zip(&control.parameters).filter(|(_, parameter)| is_adjustable(parameter))

@@ -59,14 +59,16 @@ impl Learnt {
         let lengths @ [min, max] =
             [range.require("min")?.positive()?, range.require("max")?.positive()?];
         let length = Distribution::loguniform(min, max).map_err(|error| item.error(error))?;
-        let (centres, region) = (domain.centres(), domain.image_grid());
+        let centres = domain.centres();
+        let region = domain.image_grid();
         let places = if let Domain::Grid { grid, .. } = domain {
             Places::Grid(grid)
         } else {
             Places::Points(&centres)
         };
         let map = if kind == "whittle-matern" {
-            let (margin, theta) = (margin(section, 0.25)?, theta(section, 5.0)?);
+            let margin = margin(section, 0.25)?;
+            let theta = theta(section, 5.0)?;
             VariableLength::whittle_matern(
                 &region,
                 margin,
@@ -100,7 +102,8 @@ impl Learnt {
 
     /// The field for white noise followed by the latent length.
     pub fn field(&self, latent: &[f64]) -> Vec<f64> {
-        let (mut input, mut field) = (latent.to_vec(), vec![0.0; self.map.output_len()]);
+        let mut input = latent.to_vec();
+        let mut field = vec![0.0; self.map.output_len()];
         input[self.noise_len()] = self.length.value(latent[self.noise_len()]);
         self.map.apply(&input, &mut field);
         self.trend.apply(&mut field);
@@ -147,9 +150,11 @@ impl Gaussian {
         region: &Grid,
         median: Option<f64>,
     ) -> Result<Self> {
-        let (sd, invalid) = (sd(section)?, |error: random_fields::Error| section.item.error(error));
+        let sd = sd(section)?;
+        let invalid = |error: random_fields::Error| section.item.error(error);
         if kind == "laplacian" {
-            let (margin, theta) = (margin(section, 0.0)?, theta(section, 2.0)?);
+            let margin = margin(section, 0.0)?;
+            let theta = theta(section, 2.0)?;
             return Laplacian::inverse_power(
                 region,
                 margin,
@@ -165,7 +170,8 @@ impl Gaussian {
             |what| median.map_or_else(|| item.number_where(what, |length| length > 0.0), Ok);
         if kind == "whittle-matern" {
             let length = length("a positive number, or { min, max } to estimate it")?;
-            let (margin, theta) = (margin(section, 0.25)?, theta(section, 5.0)?);
+            let margin = margin(section, 0.25)?;
+            let theta = theta(section, 5.0)?;
             return Laplacian::whittle_matern(
                 region,
                 margin,

@@ -20,7 +20,8 @@ impl Rectangle {
 
     pub fn misses(&self, grid: &Grid) -> bool {
         (0..2).any(|axis| {
-            let ([low, high], start) = (self.extent[axis], grid.origin()[axis]);
+            let [low, high] = self.extent[axis];
+            let start = grid.origin()[axis];
             high <= start || low >= start + grid.size()[axis]
         })
     }

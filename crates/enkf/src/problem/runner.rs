@@ -47,7 +47,11 @@ impl Runner {
                 .iter()
                 .any(|option| option.starts_with("--time") || option.starts_with("-t"))
         {
-            section.item.note("the Slurm tasks have no time limit but the partition's: set `model.timeout`, or `--time` in `runner.options`".to_owned());
+            section.item.note(
+                "the Slurm tasks have no time limit but the partition's: set `model.timeout`, or \
+                 `--time` in `runner.options`"
+                    .to_owned(),
+            );
         }
         let seconds = |item: &Item<'_>| {
             item.number_where("from 0.1 to 3600 seconds", |time| (0.1..=3600.0).contains(&time))

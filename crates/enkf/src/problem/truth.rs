@@ -115,15 +115,13 @@ fn paint_shapes(section: &Section<'_>, shapes: &Item<'_>, grid: Grid) -> Result<
             }
             ("polygon", corners) => Outline::polygon(&corners.each(Item::point)?),
             (_, x) => {
-                let ([west, east], [south, north]) =
-                    (x.interval()?, shape.require("y")?.interval()?);
+                let [west, east] = x.interval()?;
+                let [south, north] = shape.require("y")?.interval()?;
                 Outline::polygon(&[[west, south], [east, south], [east, north], [west, north]])
             }
         };
-        let (outline, inside) = (
-            outline.map_err(|error| item.error(error))?,
-            shape.require("conductivity")?.positive()?.ln(),
-        );
+        let outline = outline.map_err(|error| item.error(error))?;
+        let inside = shape.require("conductivity")?.positive()?.ln();
         values
             .iter_mut()
             .zip(&centres)

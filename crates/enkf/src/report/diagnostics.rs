@@ -40,7 +40,8 @@ fn shrinkage(run: &Stored) -> f64 {
 /// Good data rightly leave little spread in a few parameters. With more unknowns than members,
 /// there are always directions that the data do not see.
 fn collapse(run: &Stored) -> Option<Diagnostic> {
-    let (summary, share) = (&run.summary, shrinkage(run));
+    let summary = &run.summary;
+    let share = shrinkage(run);
     if !summary.has_spread() || !share.is_finite() || summary.iterations == 0 {
         return None;
     }
@@ -52,7 +53,8 @@ fn collapse(run: &Stored) -> Option<Diagnostic> {
     }
     let localise = if run.scene.is_localised { "" } else { ", or set `method.localisation`" };
     bad(format!(
-        "The ensemble has collapsed: its spread is {spread}, and understates the error. Use more than {} members{localise}.",
+        "The ensemble has collapsed: its spread is {spread}, and understates the error. Use more \
+         than {} members{localise}.",
         summary.members
     ))
 }
@@ -65,7 +67,8 @@ fn reach(run: &Stored) -> Option<Diagnostic> {
             good("Every datum lies within reach of what the prior's members predict.".to_owned())
         }
         (Some((first, _)), count) => bad(format!(
-            "The prior cannot reach {count} of the {} data, such as \u{201c}{first}\u{201d}. Check their units and the model, then widen or move the prior.",
+            "The prior cannot reach {count} of the {} data, such as \u{201c}{first}\u{201d}. \
+             Check their units and the model, then widen or move the prior.",
             run.summary.data
         )),
     }
@@ -74,7 +77,8 @@ fn reach(run: &Stored) -> Option<Diagnostic> {
 /// One datum stands out if it is fitted far worse than both its noise and the others suggest.
 fn outlier(run: &Stored) -> Option<Diagnostic> {
     let fits = super::tables::worst_first(run);
-    let (&(worst, fit), typical) = (fits.first()?, fits[fits.len() / 2].0.abs());
+    let &(worst, fit) = fits.first()?;
+    let typical = fits[fits.len() / 2].0.abs();
     let distance = format!(
         "\u{201c}{}\u{201d}, is {} sd from its prediction",
         fit.label,
@@ -82,7 +86,8 @@ fn outlier(run: &Stored) -> Option<Diagnostic> {
     );
     if worst.abs() > 6.0 && worst.abs() > 12.0 * typical {
         return bad(format!(
-            "One datum stands out: the worst fitted, {distance}. Check it for a mistake, give it a larger sd, or leave its value empty."
+            "One datum stands out: the worst fitted, {distance}. Check it for a mistake, give it \
+             a larger sd, or leave its value empty."
         ));
     }
     good(format!("No datum stands out from the rest. The worst fitted, {distance}."))

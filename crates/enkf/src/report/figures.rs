@@ -81,9 +81,11 @@ fn fields(run: &Stored) -> Vec<Captioned> {
         return figures;
     }
     let caption = if run.summary.stopping_misfit.is_some() {
-        "How much the members still differ: larger where the data say less. It is not a posterior uncertainty, and usually understates the error."
+        "How much the members still differ: larger where the data say less. It is not a posterior \
+         uncertainty, and usually understates the error."
     } else {
-        "How much the members differ. For a finished tempered or ES-MDA run it approximates the posterior's standard deviation; small ensembles understate it."
+        "How much the members differ. For a finished tempered or ES-MDA run it approximates the \
+         posterior's standard deviation; small ensembles understate it."
     };
     let scale = ColourScale::covering(
         format!("sd of {}", run.scene.field),
@@ -135,7 +137,12 @@ fn convergence(run: &Stored) -> Vec<Captioned> {
         let error = chart("Error", "relative error")
             .y_range(0.0, 1.05 * top)
             .line(&curve(&|row| row.error), dotted(Colour::GREEN));
-        figures.push(captioned("error", error, "|estimate \u{2212} truth| over |truth \u{2212} its average|. The best uniform field scores 1."));
+        figures.push(captioned(
+            "error",
+            error,
+            "|estimate \u{2212} truth| over |truth \u{2212} its average|. The best uniform field \
+             scores 1.",
+        ));
     }
     figures
 }

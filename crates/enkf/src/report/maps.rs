@@ -85,7 +85,8 @@ impl<'a> Mapper<'a> {
 
     fn image(&self, title: &str, pixels: &[f64], scale: &ColourScale) -> Panel {
         let grid = self.domain.image_grid();
-        let ([x, y], [width, height]) = (grid.origin(), grid.size());
+        let [x, y] = grid.origin();
+        let [width, height] = grid.size();
         // A mesh gets a margin for its electrodes' numbers.
         let margin =
             if let Domain::Mesh(_) = self.domain { 0.075 * width.max(height) } else { 0.0 };
@@ -125,13 +126,16 @@ impl<'a> Mapper<'a> {
             .flatten()
             .map(|edge| edge.map(|node| body.nodes()[node]).to_vec())
             .collect();
-        let (outline, [width, height]) = (body.outline(), self.domain.image_grid().size());
-        let (offset, step) = (0.04 * width.max(height), body.electrodes().len().div_ceil(48));
+        let outline = body.outline();
+        let [width, height] = self.domain.image_grid().size();
+        let offset = 0.04 * width.max(height);
+        let step = body.electrodes().len().div_ceil(48);
         let numbered = (1..).zip(body.electrodes()).step_by(step);
         numbered.fold(
             panel.lines(segments, Style::new(Colour::RED).width(3.0)),
             |panel, (number, edges): (usize, _)| {
-                let (mut centre, mut normal) = ([0.0; 2], [0.0; 2]);
+                let mut centre = [0.0; 2];
+                let mut normal = [0.0; 2];
                 for [a, b] in edges.iter().map(|edge| edge.map(|node| body.nodes()[node])) {
                     let turned = [b[1] - a[1], a[0] - b[0]];
                     let sense = 1f64.copysign(turned[0] * normal[0] + turned[1] * normal[1]);

@@ -20,7 +20,8 @@ use crate::folder::Stored;
 pub(crate) fn html(run: &Stored) -> Result<String> {
     let figure = |figure: figures::Captioned| context! { svg => Value::from_safe_string(figure.figure.svg()), caption => figure.caption };
     let section = |(heading, figures): (&str, Vec<_>)| context! { heading, figures => figures.into_iter().map(figure).collect::<Vec<_>>() };
-    let (summary, mut facts) = (&run.summary, run.scene.facts.clone());
+    let summary = &run.summary;
+    let mut facts = run.scene.facts.clone();
     facts.push(("work".to_owned(), format!("{} forward runs", summary.forward_runs)));
     let page = context! {
         title => run.scene.title.as_str(),

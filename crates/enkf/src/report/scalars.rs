@@ -111,7 +111,8 @@ pub(crate) fn histogram(
         let [low, high] =
             [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
         let mut counts = vec![0.0; (values.len() as f64).sqrt().clamp(4.0, 24.0) as usize];
-        let (bins, width) = (counts.len(), (high - low) / counts.len() as f64);
+        let bins = counts.len();
+        let width = (high - low) / counts.len() as f64;
         values
             .iter()
             .for_each(|value| counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0);

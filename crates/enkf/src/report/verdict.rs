@@ -17,12 +17,10 @@ pub(crate) struct Verdict {
 impl Verdict {
     pub fn of(run: &Stored) -> Self {
         let summary = &run.summary;
-        let (number, updates) =
-            (|value| format_number(value, 3), counted(summary.iterations, "update"));
-        let (first, misfit) = (
-            run.history.first().map_or(f64::NAN, |row| row.misfit),
-            summary.misfit.unwrap_or(f64::NAN),
-        );
+        let number = |value| format_number(value, 3);
+        let updates = counted(summary.iterations, "update");
+        let first = run.history.first().map_or(f64::NAN, |row| row.misfit);
+        let misfit = summary.misfit.unwrap_or(f64::NAN);
         let is_far = summary.stopping_misfit.is_none() && misfit > 3.0 * summary.noise_level;
         let weight: f64 =
             run.history.iter().map(|row| row.alpha.recip()).filter(|step| step.is_finite()).sum();
@@ -36,17 +34,20 @@ impl Verdict {
                 "Converged after {updates}: the estimate fits the data to within their noise."
             ),
             (Ending::Converged, None) if is_misweighted => format!(
-                "Finished after {updates}, but the steps were changed on the way, and gave the data {} times their due weight. Start again with `enkf run --force`.",
+                "Finished after {updates}, but the steps were changed on the way, and gave the \
+                 data {} times their due weight. Start again with `enkf run --force`.",
                 number(weight)
             ),
             (Ending::Converged, None) if is_far => format!(
-                "Finished after {updates}, but the estimate fits the data worse than their noise explains."
+                "Finished after {updates}, but the estimate fits the data worse than their noise \
+                 explains."
             ),
             (Ending::Converged, None) => format!(
                 "Finished after {updates}: the data have been taken in with their full weight."
             ),
             (Ending::Stalled, _) => format!(
-                "Stalled after {updates}: the estimate does not fit the data to within their noise."
+                "Stalled after {updates}: the estimate does not fit the data to within their \
+                 noise."
             ),
             (Ending::IterationLimit, _) if summary.iterations == 0 => {
                 "The prior was evaluated, and nothing was updated.".to_owned()
@@ -86,10 +87,13 @@ impl Verdict {
                 .misclassified
                 .map(|share| format!("The phase is wrong in {:.1}% of the area.", 100.0 * share)),
         );
-        details
-            .extend(length(run).map(|band| {
-                format!("The correlation length came to {}: one that suits the fit, which may be far from the true one.", scalars::in_words(band))
-            }));
+        details.extend(length(run).map(|band| {
+            format!(
+                "The correlation length came to {}: one that suits the fit, which may be far from \
+                 the true one.",
+                scalars::in_words(band)
+            )
+        }));
         if summary.failed_runs > 0 && summary.status != Ending::Failed {
             details.push(format!(
                 "{} of {} forward runs failed; those members were replaced.",
@@ -121,9 +125,19 @@ fn advice(run: &Stored, is_far: bool) -> Vec<String> {
             .push("The length lies at an end of its range: widen `field.length` there.".to_owned());
     }
     match summary.status {
-        Ending::IterationLimit => advice.push("If the misfit was still falling, go on with `enkf resume` and a higher `--set method.max_iterations`.".to_owned()),
-        Ending::Converged if summary.iterations == 0 => advice.push("Check that `data.noise` is not too large for the signal.".to_owned()),
-        Ending::Failed if summary.failed_runs > 0 && summary.simd == "none" => advice.push("A program's folder and log are kept under `failed-members`. Mend the cause, and go on with `enkf resume`.".to_owned()),
+        Ending::IterationLimit => advice.push(
+            "If the misfit was still falling, go on with `enkf resume` and a higher `--set \
+             method.max_iterations`."
+                .to_owned(),
+        ),
+        Ending::Converged if summary.iterations == 0 => {
+            advice.push("Check that `data.noise` is not too large for the signal.".to_owned())
+        }
+        Ending::Failed if summary.failed_runs > 0 && summary.simd == "none" => advice.push(
+            "A program's folder and log are kept under `failed-members`. Mend the cause, and go \
+             on with `enkf resume`."
+                .to_owned(),
+        ),
         _ => {}
     }
     let falls_short =
@@ -149,7 +163,10 @@ fn advice(run: &Stored, is_far: bool) -> Vec<String> {
     }
     if summary.noise_level > 0.0 {
         let factor = format_number(summary.misfit.unwrap_or(f64::NAN) / summary.noise_level, 2);
-        advice.push(format!("The residuals are {factor} times the stated noise. If the model is only that good, raise the noise to match."));
+        advice.push(format!(
+            "The residuals are {factor} times the stated noise. If the model is only that good, \
+             raise the noise to match."
+        ));
     }
     advice
 }

@@ -37,7 +37,8 @@ fn each_crate_uses_only_what_the_architecture_allows() {
             .find(|line| line.starts_with(&format!("| `{name}` |")))
             .unwrap_or_else(|| panic!("{name} is not in the table"));
         let cells: Vec<&str> = row.split('|').map(str::trim).collect();
-        let (allowed, stands_alone) = (cells[3], cells[4] == "yes");
+        let allowed = cells[3];
+        let stands_alone = cells[4] == "yes";
         for dependency in package["dependencies"]
             .as_array()
             .unwrap()

@@ -41,8 +41,8 @@ impl Desk {
         let mut covariance = [0, 1].map(|i| [0, 1].map(|j| entry(i, j)));
         for [a, b, value, sd] in data {
             let cross = covariance.map(|row| row[0] * a + row[1] * b);
-            let (variance, residual) =
-                (a * cross[0] + b * cross[1] + sd * sd, value - a * mean[0] - b * mean[1]);
+            let variance = a * cross[0] + b * cross[1] + sd * sd;
+            let residual = value - a * mean[0] - b * mean[1];
             mean = [0, 1].map(|i| mean[i] + cross[i] * residual / variance);
             covariance =
                 [0, 1].map(|i| [0, 1].map(|j| covariance[i][j] - cross[i] * cross[j] / variance));
@@ -119,7 +119,8 @@ fn a_model_that_ignores_its_parameters() {
 fn when_all_or_all_but_one_fail_the_first_log_is_shown() {
     for survivor in [99, 0] {
         let desk = Desk::black_box(&format!(
-            "test $ENKF_MEMBER = {survivor} -o -e \"$DESK/mended\" || {{ echo no licence; echo giving up >&2; exit 7; }}"
+            "test $ENKF_MEMBER = {survivor} -o -e \"$DESK/mended\" || {{ echo no licence; echo \
+             giving up >&2; exit 7; }}"
         ));
         desk.says(
             1,
@@ -243,7 +244,8 @@ fn a_field_on_a_grid_or_at_points_beside_parameters() {
         ("points='p/points.csv'", &[3], "field.vtu"),
     ] {
         desk.ok(&format!("run p --force --set field={{{places},prior='exponential',length=1}}"));
-        let (seen, all) = (desk.array("seen-11.npy"), desk.array("p/run/ensemble.npy"));
+        let seen = desk.array("seen-11.npy");
+        let all = desk.array("p/run/ensemble.npy");
         assert!(
             seen.shape() == shape
                 && all.values().ends_with(seen.values())
@@ -254,7 +256,8 @@ fn a_field_on_a_grid_or_at_points_beside_parameters() {
 
 #[test]
 fn words_and_names_arrive_unchanged() {
-    let (desk, odd) = (Desk::new(), r#"a b 'c' "d" $HOME `x`; *"#);
+    let desk = Desk::new();
+    let odd = r#"a b 'c' "d" $HOME `x`; *"#;
     let quoted = toml::Value::from(odd);
     let problem = PROBLEM
         .replace("\"model.sh\"]", &format!("\"model.sh\", {quoted}]"))

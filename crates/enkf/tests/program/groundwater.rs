@@ -27,7 +27,8 @@ fn the_facies_example_gets_most_cells_right() {
     let desk = Desk::with("facies");
     let wrong = median((1..=3).map(|seed| {
         desk.ok(&format!("run p --force --set seed={seed}"));
-        let (labels, truth) = (desk.array("p/run/segmentation.npy"), desk.array("p/run/truth.npy"));
+        let labels = desk.array("p/run/segmentation.npy");
+        let truth = desk.array("p/run/truth.npy");
         let is_wrong =
             |(label, truth): &(&f64, &f64)| (**label == 0.0) != (**truth > 3000f64.sqrt().ln());
         labels.values().iter().zip(truth.values()).filter(is_wrong).count() as f64 / 6400.0
@@ -41,8 +42,9 @@ fn forward_needs_only_a_model_and_reads_heads_anywhere() {
     let desk = Desk::new();
     desk.write(
         "problem.toml",
-        "data.file = 'points.csv'\n[model]\nkind = 'darcy'\norigin = [100, 50]\nsize = [10, 2]\ncells = [200, 2]\n\
-         recharge = [{ rate = 1 }, { x = [0, 200], rate = 2 }]\nboundary.west.head = 5",
+        "data.file = 'points.csv'\n[model]\nkind = 'darcy'\norigin = [100, 50]\nsize = [10, \
+         2]\ncells = [200, 2]\nrecharge = [{ rate = 1 }, { x = [0, 200], rate = 2 \
+         }]\nboundary.west.head = 5",
     );
     desk.write("points.csv", "x,y\n100,50\n103.3,51\n110,52\n");
     desk.write_array("field.npy", &[2, 200], &[4f64.ln(); 400]);
@@ -60,7 +62,8 @@ fn a_users_own_realisations_start_the_run_and_may_be_nan_where_inactive() {
     assert!(desk.array("prior/ensemble.npy").values()[2400].is_nan());
     desk.ok("run p --out drawn --set model.active=active.txt");
     desk.edit("p/problem.toml", "members = 300", "");
-    desk.ok("run p --out given --set model.active=active.txt --set field.prior=ensemble --set field.file=prior/ensemble.npy");
+    desk.ok("run p --out given --set model.active=active.txt --set field.prior=ensemble --set \
+             field.file=prior/ensemble.npy");
     assert!(
         largest_difference(
             &desk.array("given/mean.npy").values()[1..],

@@ -56,7 +56,8 @@ fn a_mistake_in_a_table_names_the_file_and_line() {
         ("heads.csv", "70,20,50,1,PW1,a", "this row has 6"),
         ("river.csv", "70,20,50,-3", "conductance of 0 or more"),
     ] {
-        let (desk, path) = (Desk::with("tomography"), format!("p/{file}"));
+        let desk = Desk::with("tomography");
+        let path = format!("p/{file}");
         let text = desk.text(&path) + "\n" + row;
         desk.write(&path, &text);
         desk.refuses("check p", &[&format!("{file}, line {}:", text.lines().count()), expected]);
@@ -124,7 +125,8 @@ fn work_beyond_a_cap_on_memory_is_refused_with_the_estimate() {
 
 #[test]
 fn what_has_no_effect_draws_a_warning() {
-    let (desk, small) = (Desk::with("darcy"), "--set model.cells=[4,3]");
+    let desk = Desk::with("darcy");
+    let small = "--set model.cells=[4,3]";
     assert!(!desk.ok(&format!("check p {small}")).contains("has no effect"));
     desk.write("own.csv", "x,y,value\n1,1,120\n");
     desk.write("clipped.txt", "0 1 1 1\n0 1 1 1\n0 1 1 1\n");

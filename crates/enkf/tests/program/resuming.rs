@@ -21,7 +21,8 @@ fn held_run(desk: &Desk) -> std::process::Child {
 fn survives_kills(desk: &Desk, settings: &str, count: usize) {
     let start = Instant::now();
     desk.ok(&format!("run p --out whole {settings}"));
-    let (mut length, mut killed) = (start.elapsed(), 0);
+    let mut length = start.elapsed();
+    let mut killed = 0;
     for (attempt, draw) in Draws::new(1, "kills").normals(20 * count).into_iter().enumerate() {
         let out = format!("r{attempt}");
         let mut child = desk.spawn(&format!("run p --out {out} {settings}"));

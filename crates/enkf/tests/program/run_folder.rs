@@ -6,8 +6,9 @@ const SMALL: &str = "--set model.cells=[24,16] --set data.lattice=[5,4] --set me
 fn the_files_agree_with_each_other() {
     let desk = Desk::with("darcy");
     desk.ok(&format!("run p --out r {SMALL}"));
-    let (summary, ensemble, mean) =
-        (desk.summary("r"), desk.array("r/ensemble.npy"), desk.array("r/mean.npy"));
+    let summary = desk.summary("r");
+    let ensemble = desk.array("r/ensemble.npy");
+    let mean = desk.array("r/mean.npy");
     assert_eq!((ensemble.shape(), mean.shape()), (&[50, 16, 24][..], &[16, 24][..]));
     let averaged: Vec<f64> = (0..384)
         .map(|cell| ensemble.values()[cell..].iter().step_by(384).sum::<f64>() / 50.0)
@@ -15,8 +16,8 @@ fn the_files_agree_with_each_other() {
     assert!(largest_difference(&averaged, mean.values()) < 1e-12);
     assert!(largest_difference(desk.array("r/mean.asc").values(), mean.values()) < 1e-6);
 
-    let (misfits, alphas) =
-        (desk.column("r/history.csv", "misfit"), desk.column("r/history.csv", "alpha"));
+    let misfits = desk.column("r/history.csv", "misfit");
+    let alphas = desk.column("r/history.csv", "alpha");
     assert!(
         summary["iterations"] == misfits.len() - 1 && summary["forward_runs"] == 50 * misfits.len()
     );
@@ -49,7 +50,8 @@ fn results_are_identical_on_one_and_two_threads() {
         ("darcy", ""),
         (
             "eit-shapes",
-            "--set model.mesh.elements=1200 --set method.kind=tempered --set data.noise.electrode=0.002",
+            "--set model.mesh.elements=1200 --set method.kind=tempered --set \
+             data.noise.electrode=0.002",
         ),
     ] {
         let desk = Desk::with(example);
@@ -69,7 +71,8 @@ fn results_are_identical_on_one_and_two_threads() {
 fn a_run_is_replaced_only_with_force_and_other_files_stay() {
     let desk = Desk::with("darcy");
     assert_eq!(desk.ok(&format!("run p --out p --quiet {SMALL}")), "");
-    let (first, problem) = (desk.bytes("p/mean.npy"), desk.text("p/problem.toml"));
+    let first = desk.bytes("p/mean.npy");
+    let problem = desk.text("p/problem.toml");
     desk.refuses(&format!("run p --out p --set seed=2 {SMALL}"), &["--force"]);
     desk.refuses("run p --out p --force --set seed=-2", &["seed"]);
     assert_eq!(desk.bytes("p/mean.npy"), first);

@@ -66,7 +66,8 @@ fn waiting_is_no_timeout_and_a_job_is_picked_up_again() {
     wait_until(|| desk.lines("polled").len() > 22);
     driver.kill().unwrap();
     driver.wait().unwrap();
-    let (mut driver, polled) = (desk.spawn("resume r"), desk.lines("polled").len());
+    let mut driver = desk.spawn("resume r");
+    let polled = desk.lines("polled").len();
     wait_until(|| desk.lines("polled").len() > polled + 2);
     std::fs::remove_file(desk.path("hold")).unwrap();
     assert!(driver.wait().unwrap().success());

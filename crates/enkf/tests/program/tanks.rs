@@ -36,10 +36,11 @@ fn the_shapes_example_segments_its_inclusions() {
     assert!(desk.summary("p/run")["misclassified"].as_f64().unwrap() < 0.06);
 }
 
-const TANK: &str = "[model]\nkind = 'eit'\ncurrents = 'adjacent'\nmeasurements = 'adjacent'\n\
-    mesh = { polygon = [[0, 0], [3, 0], [2.5, 1], [0, 1.6]], elements = 900 }\n\
-    electrodes = { count = 10, width = 0.3, first = 10, contact_impedance = 0.05 }\n\
-    [data]\nnoise = { absolute = 1e-3 }\n[field]\nprior = 'matern'\nlength = 1.0\nsd = 0.01\n";
+const TANK: &str = "[model]\nkind = 'eit'\ncurrents = 'adjacent'\nmeasurements = 'adjacent'\nmesh \
+                    = { polygon = [[0, 0], [3, 0], [2.5, 1], [0, 1.6]], elements = 900 \
+                    }\nelectrodes = { count = 10, width = 0.3, first = 10, contact_impedance = \
+                    0.05 }\n[data]\nnoise = { absolute = 1e-3 }\n[field]\nprior = \
+                    'matern'\nlength = 1.0\nsd = 0.01\n";
 
 /// A desk with `tank.toml`, and the voltages of a uniform body in `voltages.npy`.
 fn uniform_tank(conductivity: f64, settings: &str) -> Desk {
@@ -76,15 +77,15 @@ fn check_notices_a_reversed_sign_or_direction() {
 fn background_and_contact_impedances_are_recovered_with_values_missing() {
     let desk = uniform_tank(
         2.0,
-        "--set model.electrodes.contact_impedance=[0.05,0.05,0.15,0.05,0.05,0.05,0.05,0.05,0.05,0.02]",
+        "--set model.electrodes.contact_impedance=[0.05,0.05,0.15,0.05,0.05,0.05,0.05,0.05,0.05,0.\
+         02]",
     );
     let mut voltages = desk.array("voltages.npy").into_values();
     voltages[40..50].fill(f64::NAN);
     desk.write_array("voltages.npy", &[100], &voltages);
-    let text = desk.ok(
-        "run tank.toml --set data.file=voltages.npy --set method.kind=tempered --set field.background={median=1.5,log_sd=0.5} \
-         --set model.electrodes.contact_impedance={median=0.05,log_sd=0.7}",
-    );
+    let text = desk.ok("run tank.toml --set data.file=voltages.npy --set method.kind=tempered \
+                        --set field.background={median=1.5,log_sd=0.5} --set \
+                        model.electrodes.contact_impedance={median=0.05,log_sd=0.7}");
     assert!(text.contains("10 of the 100 data were not measured"));
     for (name, truth) in
         [("background", 2.0), ("contact impedance 3", 0.15), ("contact impedance 10", 0.02)]
@@ -106,10 +107,9 @@ fn difference_data_cancel_an_offset_that_both_measurements_share() {
             &(0..100).map(|k| voltages[k] + 0.05 * (k as f64).sin()).collect::<Vec<_>>(),
         );
     }
-    desk.ok(
-        "run tank.toml --set data.file=after.npy --set data.reference=before.npy --set data.reference_conductivity=2 \
-         --set field.background={median=2,log_sd=0.2} --set method.kind=tempered",
-    );
+    desk.ok("run tank.toml --set data.file=after.npy --set data.reference=before.npy --set \
+             data.reference_conductivity=2 --set field.background={median=2,log_sd=0.2} --set \
+             method.kind=tempered");
     assert!(
         largest_difference(&desk.array("run/mean.npy").values()[..900], &[2.2f64.ln(); 900]) < 0.01
     );
@@ -141,7 +141,10 @@ fn mistakes_in_a_tank_are_explained() {
 fn a_run_warns_of_voltages_that_no_uniform_body_comes_near() {
     let run = |settings| {
         uniform_tank(2.0, settings)
-            .enkf("run tank.toml --set data.file=voltages.npy --set field.background=2 --set method.max_iterations=1")
+            .enkf(
+                "run tank.toml --set data.file=voltages.npy --set field.background=2 --set \
+                 method.max_iterations=1",
+            )
             .text
     };
     assert!(!run("").contains("misses the voltages"));

@@ -29,8 +29,8 @@ impl Recipe {
 }
 
 pub(super) fn read(model: &Section<'_>) -> Result<(Body, Option<Recipe>, Vec<Positive>)> {
-    let (mesh, electrodes) =
-        (model.require("mesh")?, model.require("electrodes")?.section(ELECTRODE_KEYS)?);
+    let mesh = model.require("mesh")?;
+    let electrodes = model.require("electrodes")?.section(ELECTRODE_KEYS)?;
     let (body, recipe) = if mesh.is_text() {
         (from_file(&mesh, 1.0, &electrodes)?, None)
     } else {
@@ -59,7 +59,8 @@ pub(super) fn read(model: &Section<'_>) -> Result<(Body, Option<Recipe>, Vec<Pos
         }
     };
 
-    let (item, count) = (electrodes.require("contact_impedance")?, body.electrodes().len());
+    let item = electrodes.require("contact_impedance")?;
+    let count = body.electrodes().len();
     let impedances = if item.is_list() {
         one_each(&item, count)?
             .into_iter()
@@ -102,7 +103,11 @@ fn places(section: &Section<'_>, outline: &Outline) -> Result<(Vec<Place>, Vec<f
             let points = item.each(Item::point)?;
             let is_far = |point| outline.distance_to(point) > 0.01 * outline.perimeter();
             if let Some(index) = points.iter().copied().position(is_far) {
-                item.note(format!("electrode {} is given far from the body's edge, and is moved to it; check the units and the centre", index + 1));
+                item.note(format!(
+                    "electrode {} is given far from the body's edge, and is moved to it; check \
+                     the units and the centre",
+                    index + 1
+                ));
             }
             points
                 .into_iter()
@@ -150,7 +155,10 @@ fn from_file(item: &Item<'_>, scale: f64, electrodes: &Section<'_>) -> Result<Bo
             .filter(|&(found, wanted)| (found / wanted - 1.0).abs() > 0.05)
             .count();
         if moved > 0 {
-            item.note(format!("the ends of {moved} electrodes are not nodes of the mesh; moving them to nodes changed their widths by over 5%"));
+            item.note(format!(
+                "the ends of {moved} electrodes are not nodes of the mesh; moving them to nodes \
+                 changed their widths by over 5%"
+            ));
         }
         return Ok(body);
     }
@@ -191,10 +199,8 @@ fn numbered<'a>(curves: &'a [Curve], prefix: Option<&str>) -> Vec<&'a Curve> {
     let number = |name: &str| {
         let (word, digits) =
             name.split_at(name.trim_end_matches(|c: char| c.is_ascii_digit()).len());
-        let (word, wanted) = (
-            word.trim_end_matches([' ', '_', '-']).to_lowercase(),
-            prefix.map(|prefix| prefix.trim_end_matches([' ', '_', '-'])),
-        );
+        let word = word.trim_end_matches([' ', '_', '-']).to_lowercase();
+        let wanted = prefix.map(|prefix| prefix.trim_end_matches([' ', '_', '-']));
         let matches = wanted.map_or(
             word == "e" || word.starts_with("el") || word.starts_with("\u{e9}l"),
             |wanted| word == wanted.to_lowercase(),

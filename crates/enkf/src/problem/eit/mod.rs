@@ -89,7 +89,11 @@ pub(super) fn read(
         };
         let fit = tank.fit_uniform(&cem, &tank.raw);
         if let Some((_, residual)) = fit.filter(|&(_, residual)| residual > SUSPECT_RESIDUAL) {
-            section.item.note(format!("the best uniform body misses the voltages by {:.0}%: check their sign and order, and the electrodes' numbering", 100.0 * residual));
+            section.item.note(format!(
+                "the best uniform body misses the voltages by {:.0}%: check their sign and order, \
+                 and the electrodes' numbering",
+                100.0 * residual
+            ));
         }
         tank.uniform = stated.or(fit.map(|(conductivity, _)| conductivity)).unwrap_or(1.0);
         if tank.has_reference {
@@ -100,7 +104,8 @@ pub(super) fn read(
             ));
         }
     }
-    let (domain, statistics) = (Domain::Mesh(tank.body.clone()), cem.statistics());
+    let domain = Domain::Mesh(tank.body.clone());
+    let statistics = cem.statistics();
     let named = (1..)
         .zip(&tank.impedances)
         .map(|(number, prior): (usize, _)| prior.scalar(format!("contact impedance {number}")));
@@ -131,10 +136,14 @@ impl Tank {
 
     /// A list of all voltages, a channels x patterns matrix, or a table with a `value` column.
     fn read_voltages(&self, item: &Item<'_>, blank: Measurements) -> Result<Measurements> {
-        let (patterns, channels) =
-            (self.protocol.currents().iter().len(), self.protocol.channels().iter().len());
+        let patterns = self.protocol.currents().iter().len();
+        let channels = self.protocol.channels().iter().len();
         let wrong_size = |found: String| {
-            item.file_error(format!("expected {channels} channels x {patterns} patterns = {} voltages, but found {found}", patterns * channels))
+            item.file_error(format!(
+                "expected {channels} channels x {patterns} patterns = {} voltages, but found \
+                 {found}",
+                patterns * channels
+            ))
         };
         let place =
             [Column::number(&["pattern"]).optional(), Column::number(&["channel"]).optional()];
@@ -163,7 +172,13 @@ impl Tank {
                     .zip([pattern, channel])
                     .any(|(found, expected)| found.is_some_and(|found| found != expected as f64))
                 {
-                    return Err(file.row_error(row, format!("expected pattern {pattern}, channel {channel} here: sort the rows by pattern, then by channel")));
+                    return Err(file.row_error(
+                        row,
+                        format!(
+                            "expected pattern {pattern}, channel {channel} here: sort the rows by \
+                             pattern, then by channel"
+                        ),
+                    ));
                 }
             }
             return blank.with_table(&file);

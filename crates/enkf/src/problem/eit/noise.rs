@@ -40,8 +40,8 @@ impl Tank {
                 .fold((0.0, 0.0), |(sum, count), (value, _)| (sum + value * value, count + 1.0));
             Some(f64::sqrt(sum / count)).filter(|rms| rms.is_finite())
         };
-        let (model_error, driven) =
-            (term("model_error")? * rms(false).or(rms(true)).unwrap_or(0.0), term("driven")?);
+        let model_error = term("model_error")? * rms(false).or(rms(true)).unwrap_or(0.0);
+        let driven = term("driven")?;
         sd.iter_mut().zip(&is_driven).for_each(|(sd, &is_driven)| {
             *sd = sd.hypot(model_error).hypot(if is_driven { driven } else { 0.0 })
         });
@@ -57,8 +57,9 @@ impl Tank {
         targets: &[f64],
         sd: &mut [f64],
     ) -> Result<Option<(Reduced, Observations)>> {
-        let (electrode, repeatability, drift) =
-            (term("electrode")?, term("repeatability")?, term("contact_drift")?);
+        let electrode = term("electrode")?;
+        let repeatability = term("repeatability")?;
+        let drift = term("contact_drift")?;
         if electrode == 0.0 && repeatability == 0.0 && drift == 0.0 {
             return Ok(None);
         }
@@ -108,7 +109,8 @@ impl Tank {
         let (_, span) = independent_rows(currents.len(), |i, j| dot(currents[i], currents[j]));
         let spare = currents.len() - span.ncols();
         if spare == 0 {
-            let problem = "`repeatability` needs fully measured current patterns that are sums of others, and there are none";
+            let problem = "`repeatability` needs fully measured current patterns that are sums of \
+                           others, and there are none";
             return Err(Error::input(problem).help("use `electrode` or `absolute` instead"));
         }
         let values = Mat::from_fn(currents.len(), width, |pattern, channel| {
@@ -119,8 +121,8 @@ impl Tank {
 
     /// The change in the voltages when each contact impedance in turn grows by `drift`.
     fn contact_effects(&self, drift: f64) -> Result<Vec<Vec<f64>>> {
-        let (impedances, field) =
-            (self.median_impedances(), vec![self.uniform.ln(); self.body.triangles().len()]);
+        let impedances = self.median_impedances();
+        let field = vec![self.uniform.ln(); self.body.triangles().len()];
         let member = |changed: usize| {
             let impedances = impedances
                 .iter()

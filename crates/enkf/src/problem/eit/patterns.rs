@@ -20,7 +20,8 @@ fn read_patterns(item: &Item<'_>, electrodes: usize) -> Result<Patterns> {
     if item.is_table() {
         let section = item.section(&["pattern", "amplitude", "count"])?;
         let all = read_patterns(&section.require("pattern")?, electrodes)?;
-        let (amplitude, most) = (section.or("amplitude", 1.0, Item::number)?, all.iter().len());
+        let amplitude = section.or("amplitude", 1.0, Item::number)?;
+        let most = all.iter().len();
         let kept = all.iter().take(section.or("count", most, |item| item.count(1, most))?);
         return Patterns::new(
             electrodes,

@@ -48,8 +48,8 @@ impl Reduced {
         let kernel = Kernel::new(protocol);
         let (chosen, basis) =
             independent_rows(measured.len(), |i, j| kernel.at(measured[i], measured[j]));
-        let (rank, triangle) =
-            (chosen.len(), Mat::from_fn(chosen.len(), chosen.len(), |i, j| basis[(chosen[i], j)]));
+        let rank = chosen.len();
+        let triangle = Mat::from_fn(chosen.len(), chosen.len(), |i, j| basis[(chosen[i], j)]);
         let chosen: Vec<usize> = chosen.into_iter().map(|index| measured[index]).collect();
 
         // With [L y] whitened and L' L = F F', the estimate is T F^-T F^-1 L' y, of covariance T (F F')^-1 T'.
@@ -140,7 +140,8 @@ pub(super) fn independent_rows(
 ) -> (Vec<usize>, Mat<f64>) {
     let sizes: Vec<f64> = (0..order).map(|i| entry(i, i).max(f64::MIN_POSITIVE)).collect();
     let mut shares: Vec<f64> = (0..order).map(|i| entry(i, i) / sizes[i]).collect();
-    let (mut pivots, mut factor) = (Vec::new(), Vec::new());
+    let mut pivots = Vec::new();
+    let mut factor = Vec::new();
     // Patterns rounded to four digits in a file still count as dependent.
     while let Some(pivot) =
         (0..order).filter(|&i| shares[i] > 1e-7).min_by(|&i, &j| shares[j].total_cmp(&shares[i]))
@@ -240,7 +241,8 @@ mod tests {
             rows: rows.to_vec(),
         };
         let blocks: Vec<Block> = measured.chunk_by(|a, b| a / 6 == b / 6).map(block).collect();
-        let (data, effect) = (Draws::new(1, "data").normals(36), voltages(9));
+        let data = Draws::new(1, "data").normals(36);
+        let effect = voltages(9);
         let (reduced, observations) =
             Reduced::new(&protocol, &blocks, std::slice::from_ref(&effect), &data).unwrap();
         assert_eq!(reduced.rows().len(), 15);
