@@ -11,7 +11,9 @@ from enkf._arrays import Array, Rebuilt, batch_shape, choose, doubles, finite, s
 from enkf._fields import Grid
 
 _SIDES = ["west", "east", "south", "north"]
-_PATTERNS = ["adjacent", "opposite", "skip-N", "against-first", "trigonometric", "electrodes"]
+# The limits of a problem file.
+_MOST_ELECTRODES = 1024
+_MOST_ELEMENTS = 10_000_000
 Tests = Sequence[int | str | None] | None
 
 
@@ -128,7 +130,7 @@ class Body(Rebuilt):
         direction: Literal["counterclockwise", "clockwise"] = "counterclockwise",
     ) -> "Body":
         """Meshes a disc with evenly spaced electrodes, the first of them `first` degrees from +x."""
-        if not (2 <= electrodes <= 1024 and 1 <= elements <= 10_000_000):
+        if not (2 <= electrodes <= _MOST_ELECTRODES and 1 <= elements <= _MOST_ELEMENTS):
             raise ValueError("a disc takes 2 to 1024 electrodes, and up to 10 million elements")
         is_clockwise = choose(direction, ["counterclockwise", "clockwise"], "direction") == "clockwise"
         return cls(*_native.Body.disc(radius, elements, electrodes, width, first, is_clockwise).parts())
@@ -150,7 +152,8 @@ class EIT(Pde):
         self, body: Body, currents: str | ArrayLike, measurements: str | ArrayLike, contact_impedance: ArrayLike
     ) -> None:
         count = len(body.electrodes)
-        self.shape, self._nodes = (len(body.triangles),), len(body.nodes)
+        self.shape = (len(body.triangles),)
+        self._nodes = len(body.nodes)
         impedances = spread_over(contact_impedance, (count,), "contact_impedance").tolist()
         self._native = _native.Model.eit(
             body._native,
@@ -172,18 +175,12 @@ def _indices(values: ArrayLike, columns: str, name: str) -> list[list[int]]:
 
 
 def _patterns(given: str | ArrayLike, count: int, name: str) -> list[float]:
-    if not isinstance(given, str):
-        weights = finite(given, name)
-        if weights.shape[:1] != (count,) or weights.ndim > 2:
-            raise ValueError(
-                f"{name} must have a row for each of the {count} electrodes, but has the shape {weights.shape}"
-            )
-        return list(weights.T.ravel())
-    skips = {"adjacent": 0, **{f"skip-{skipped}": skipped for skipped in range(count - 1)}}
-    if count % 2 == 0:
-        skips["opposite"] = count // 2 - 1
-    if given in skips:
-        return _native.patterns("skip", count, skips[given])
-    if given not in _PATTERNS[3:]:
-        raise ValueError(f"{name} cannot be {given!r} with {count} electrodes; the names are {', '.join(_PATTERNS)}")
-    return _native.patterns(given, count, 0)
+    if isinstance(given, str):
+        return _native.patterns(given, count, name)
+    weights = finite(given, name)
+    if weights.shape[:1] != (count,) or weights.ndim > 2:
+        raise ValueError(
+            f"{name} must have a row for each of the {count} electrodes, "
+            f"but has the shape {weights.shape}"
+        )
+    return list(weights.T.ravel())

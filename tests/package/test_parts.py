@@ -62,6 +62,19 @@ def test_eit_against_a_bar():
     assert_allclose(enkf.EIT(body, [1, -1], [1, -1], [0.1, 0.2])(np.log([2, 2])), [3 / 2 + 0.1 + 0.2])
 
 
+def test_named_patterns_are_those_of_a_problem_file():
+    body = enkf.Body.disc(1.0, 200, 6, 0.3)
+    field = np.zeros(len(body.triangles))
+    for name, step in [("adjacent", 1), ("skip-1", 2), ("opposite", 3)]:
+        matrix = np.eye(6) - np.roll(np.eye(6), step, axis=0)
+        named = enkf.EIT(body, name, "electrodes", 0.01)
+        assert_array_equal(named(field), enkf.EIT(body, matrix, np.eye(6), 0.01)(field))
+    for name in ["skip-5", "adjacant"]:
+        refusal = f"currents cannot be '{name}' with 6 electrodes; the names are adjacent, opposite"
+        with pytest.raises(ValueError, match=refusal):
+            enkf.EIT(body, name, "adjacent", 0.01)
+
+
 def test_eit_on_a_disc_is_reciprocal_and_works_after_a_fork():
     body = enkf.Body.disc(1.0, 600, 8, 0.3, first=90)
     model = enkf.EIT(body, "adjacent", "adjacent", 0.01)

@@ -1,3 +1,5 @@
+//! The built-in models, and the meshes and patterns that they take.
+
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
@@ -6,6 +8,7 @@ use numpy::{IntoPyArray, PyArrayMethods};
 use pde_cem::{Cem, Direction, Mesh, Outline, Patterns, Protocol};
 use pde_darcy::{Aquifer, Boundary, Darcy, Options, Reading, Side};
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 use rayon::prelude::*;
 
 use crate::threads::detached;
@@ -45,23 +48,23 @@ impl Model {
         let mut aquifer = Aquifer::new(grid(site.grid)?);
         aquifer.set_active(site.active);
         aquifer.set_recharge(site.recharge);
-        for (side, condition) in
-            [Side::West, Side::East, Side::South, Side::North].into_iter().zip(site.sides)
-        {
-            if let Some((is_head, value)) = condition {
-                aquifer.set_side(
-                    side,
-                    if is_head { Boundary::Head(value) } else { Boundary::Inflow(value) },
-                );
+        let sides = [Side::West, Side::East, Side::South, Side::North];
+        for (side, condition) in sides.into_iter().zip(site.sides) {
+            match condition {
+                Some((true, head)) => aquifer.set_side(side, Boundary::Head(head)),
+                Some((false, inflow)) => aquifer.set_side(side, Boundary::Inflow(inflow)),
+                None => {}
             }
         }
-        site.fixed_heads.into_iter().for_each(|[x, y, head]| aquifer.add_fixed_head([x, y], head));
-        site.leakage
-            .into_iter()
-            .for_each(|[x, y, head, conductance]| aquifer.add_leakage([x, y], head, conductance));
-        site.wells
-            .into_iter()
-            .for_each(|([x, y, rate], test)| aquifer.add_well([x, y], rate, test));
+        for [x, y, head] in site.fixed_heads {
+            aquifer.add_fixed_head([x, y], head);
+        }
+        for [x, y, head, conductance] in site.leakage {
+            aquifer.add_leakage([x, y], head, conductance);
+        }
+        for ([x, y, rate], test) in site.wells {
+            aquifer.add_well([x, y], rate, test);
+        }
         let readings: Vec<_> = site
             .readings
             .into_iter()
@@ -148,16 +151,21 @@ impl Model {
     }
 }
 
-/// Named patterns, one after another. `skipped` counts for `skip` alone.
+/// Named patterns, one after another. An error blames `argument`.
 #[pyfunction]
-pub fn patterns(name: &str, electrodes: usize, skipped: usize) -> Vec<f64> {
-    let patterns = match name {
-        "against-first" => Patterns::against_first(electrodes),
-        "trigonometric" => Patterns::trigonometric(electrodes),
-        "electrodes" => Patterns::each_electrode(electrodes),
-        _ => Patterns::skip(electrodes, skipped),
+pub fn patterns(
+    name: &Bound<'_, PyString>,
+    electrodes: usize,
+    argument: &str,
+) -> PyResult<Vec<f64>> {
+    let Ok(Some(patterns)) = Patterns::named(&name.to_string_lossy(), electrodes) else {
+        return Err(invalid(format!(
+            "{argument} cannot be {} with {electrodes} electrodes; the names are {}",
+            name.repr()?,
+            Patterns::NAMES.join(", ")
+        )));
     };
-    patterns.iter().flatten().copied().collect()
+    Ok(patterns.iter().flatten().copied().collect())
 }
 
 #[pyclass(frozen)]
@@ -169,10 +177,9 @@ type BodyParts = (Vec<Point>, Vec<[usize; 3]>, Vec<Vec<[usize; 2]>>);
 impl Body {
     #[new]
     fn new(parts: BodyParts) -> PyResult<Self> {
-        Mesh::new(parts.0, parts.1)
-            .and_then(|mesh| pde_cem::Body::new(mesh, parts.2))
-            .map(Self)
-            .map_err(invalid)
+        let (nodes, triangles, electrodes) = parts;
+        let mesh = Mesh::new(nodes, triangles).map_err(invalid)?;
+        pde_cem::Body::new(mesh, electrodes).map(Self).map_err(invalid)
     }
 
     #[staticmethod]
@@ -189,7 +196,8 @@ impl Body {
         let direction =
             if is_clockwise { Direction::Clockwise } else { Direction::Counterclockwise };
         let places = outline.evenly_spaced(electrodes, width, first, direction);
-        detached(py, |_| pde_cem::Body::from_outline(&outline, &places, elements, 3.0))?
+        let grading = pde_cem::Body::DEFAULT_GRADING;
+        detached(py, |_| pde_cem::Body::from_outline(&outline, &places, elements, grading))?
             .map(Self)
             .map_err(invalid)
     }

@@ -12,6 +12,9 @@ pub struct Body {
 }
 
 impl Body {
+    /// A `grading` for [`Self::from_outline`] that suits most bodies.
+    pub const DEFAULT_GRADING: f64 = 3.0;
+
     /// Each electrode is a list of boundary edges, each a pair of nodes.
     ///
     /// # Errors

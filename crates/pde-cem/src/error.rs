@@ -1,5 +1,5 @@
-/// A body or protocol that cannot be solved. Messages number electrodes, patterns and triangles
-/// from 1, as instruments and mesh files do; the fields count from 0.
+/// A body, protocol or noise that cannot be used. Messages number electrodes, patterns and
+/// triangles from 1, as instruments and mesh files do; the fields count from 0.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -20,13 +20,32 @@ pub enum Error {
         problem: String,
     },
     /// Charge is not conserved.
-    #[error("the currents of pattern {} sum to {sum}, not to zero: what goes in must come out", pattern + 1)]
+    #[error(
+        "the currents of pattern {} sum to {sum}, not to zero: what goes in must come out",
+        pattern + 1
+    )]
     Unbalanced {
         /// Which.
         pattern: usize,
         /// The sum of its currents.
         sum: f64,
     },
+    /// Named patterns do not suit the number of electrodes.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    NamedPatterns {
+        /// What is wrong, as a sentence.
+        problem: String,
+    },
+    /// The data cannot show how far they break superposition.
+    #[error(
+        "`repeatability` needs fully measured current patterns that are sums of others, and there \
+         are none"
+    )]
+    NoSparePatterns,
+    /// The covariance of the noise is not positive definite, to within rounding.
+    #[error("the terms of the noise differ too much in size to combine")]
+    SingularNoise,
     /// Two sizes that must agree do not.
     #[error("expected {expected} {what}, but found {found}")]
     Size {

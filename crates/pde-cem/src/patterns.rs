@@ -1,6 +1,11 @@
+//! The currents that are driven and the channels that are read.
+
 use std::f64::consts::TAU;
 
 use crate::error::{Error, check_size, require};
+
+/// The share of their size by which currents may miss a sum of zero: a file's four digits.
+const IMBALANCE: f64 = 1e-4;
 
 /// Sets of weights on the electrodes: the currents of each pattern, or the voltages that each
 /// measuring channel adds up.
@@ -11,6 +16,10 @@ pub struct Patterns {
 }
 
 impl Patterns {
+    /// The names that [`Self::named`] knows. N stands for a number.
+    pub const NAMES: &[&str] =
+        &["adjacent", "opposite", "skip-N", "against-first", "trigonometric", "electrodes"];
+
     /// Patterns whose `weights` lie one pattern after another.
     ///
     /// # Errors
@@ -29,12 +38,42 @@ impl Patterns {
         Ok(Self { electrodes, weights })
     }
 
+    /// The patterns with one of [`Self::NAMES`], such as `skip-2`; `None` for any other word.
+    ///
+    /// # Errors
+    /// If there are fewer than two electrodes, too few to skip so many, or an odd number for
+    /// `opposite`.
+    pub fn named(name: &str, electrodes: usize) -> Result<Option<Self>, Error> {
+        require(electrodes >= 2, "the number of electrodes", "at least 2", electrodes as f64)?;
+        if let Some(skipped) = name.strip_prefix("skip-").and_then(|digits| digits.parse().ok()) {
+            let most = electrodes - 2;
+            if skipped > most {
+                let problem =
+                    format!("with {electrodes} electrodes, at most {most} can be skipped");
+                return Err(Error::NamedPatterns { problem });
+            }
+            return Ok(Some(Self::skip(electrodes, skipped)));
+        }
+        Ok(match name {
+            "adjacent" => Some(Self::skip(electrodes, 0)),
+            "opposite" if electrodes % 2 == 1 => {
+                let problem = "opposite patterns need an even number of electrodes".to_owned();
+                return Err(Error::NamedPatterns { problem });
+            }
+            "opposite" => Some(Self::skip(electrodes, electrodes / 2 - 1)),
+            "against-first" => Some(Self::against_first(electrodes)),
+            "trigonometric" => Some(Self::trigonometric(electrodes)),
+            "electrodes" => Some(Self::each_electrode(electrodes)),
+            _ => None,
+        })
+    }
+
     /// For each electrode in turn, +1 there and -1 at the one that is `skipped + 1` further on.
     /// Skipping 0 gives the adjacent patterns, and `electrodes / 2 - 1` the opposite ones.
     pub fn skip(electrodes: usize, skipped: usize) -> Self {
         Self::from_fn(electrodes, electrodes, |pattern, at| {
-            f64::from(at == pattern)
-                - f64::from(at == (pattern + skipped % electrodes + 1) % electrodes)
+            let sink = (pattern + skipped % electrodes + 1) % electrodes;
+            f64::from(at == pattern) - f64::from(at == sink)
         })
     }
 
@@ -62,6 +101,14 @@ impl Patterns {
     /// The patterns in turn, each with a weight per electrode.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[f64]> + Clone {
         self.weights.chunks_exact(self.electrodes.max(1))
+    }
+
+    /// The same patterns if the first electrode stays and the rest are counted the other way.
+    pub(crate) fn mirrored(&self) -> Self {
+        let electrodes = self.electrodes;
+        Self::from_fn(electrodes, self.iter().len(), |pattern, at| {
+            self.weights[pattern * electrodes + (electrodes - at) % electrodes]
+        })
     }
 
     fn from_fn(electrodes: usize, count: usize, weight: impl Fn(usize, usize) -> f64) -> Self {
@@ -105,7 +152,7 @@ impl Protocol {
         {
             let sum = currents.iter().sum::<f64>();
             let size = currents.iter().map(|current| current.abs()).sum::<f64>();
-            if sum.abs() > 1e-4 * size {
+            if sum.abs() > IMBALANCE * size {
                 return Err(Error::Unbalanced { pattern, sum });
             }
             // What rounding in a file leaves over is shared among the electrodes that are driven.
@@ -140,5 +187,10 @@ impl Protocol {
 
     pub(crate) fn electrodes(&self) -> usize {
         self.currents.electrodes
+    }
+
+    /// How many there are: every channel of every pattern.
+    pub(crate) fn voltages(&self) -> usize {
+        self.currents.iter().len() * self.channels.iter().len()
     }
 }

@@ -3,64 +3,41 @@
 use pde_cem::{Patterns, Protocol};
 
 use crate::document::{Item, Section, nearest};
-use crate::error::Result;
-
-const NAMES: &[&str] =
-    &["adjacent", "opposite", "skip-N", "against-first", "trigonometric", "electrodes"];
+use crate::error::{Error, Result};
 
 pub(super) fn read(model: &Section<'_>, electrodes: usize) -> Result<Protocol> {
-    let currents = model.require("currents")?;
+    let item = model.require("currents")?;
     let channels = read_patterns(&model.require("measurements")?, electrodes)?;
-    Protocol::new(read_patterns(&currents, electrodes)?, channels)
-        .map_err(|error| currents.error(error))
+    let currents = read_patterns(&item, electrodes)?;
+    Protocol::new(currents, channels).map_err(|error| item.error(error))
 }
 
 /// A name, a file, or `{ pattern, amplitude, count }`.
 fn read_patterns(item: &Item<'_>, electrodes: usize) -> Result<Patterns> {
     if item.is_table() {
-        let section = item.section(&["pattern", "amplitude", "count"])?;
-        let all = read_patterns(&section.require("pattern")?, electrodes)?;
-        let amplitude = section.or("amplitude", 1.0, Item::number)?;
-        let most = all.iter().len();
-        let kept = all.iter().take(section.or("count", most, |item| item.count(1, most))?);
-        return Patterns::new(
-            electrodes,
-            kept.flatten().map(|weight| amplitude * weight).collect(),
-        )
-        .map_err(|error| item.error(error));
+        return from_table(item, electrodes);
     }
     let name = item.text()?;
-    match (name, name.strip_prefix("skip-").and_then(|skipped| skipped.parse::<usize>().ok())) {
-        (_, Some(skipped)) if skipped < electrodes - 1 => {
-            return Ok(Patterns::skip(electrodes, skipped));
-        }
-        (_, Some(_)) => {
-            return Err(item.error(format!(
-                "with {electrodes} electrodes, at most {} can be skipped",
-                electrodes - 2
-            )));
-        }
-        ("adjacent", _) => return Ok(Patterns::skip(electrodes, 0)),
-        ("opposite", _) if electrodes % 2 == 1 => {
-            return Err(item.error("opposite patterns need an even number of electrodes"));
-        }
-        ("opposite", _) => return Ok(Patterns::skip(electrodes, electrodes / 2 - 1)),
-        ("against-first", _) => return Ok(Patterns::against_first(electrodes)),
-        ("trigonometric", _) => return Ok(Patterns::trigonometric(electrodes)),
-        ("electrodes", _) => return Ok(Patterns::each_electrode(electrodes)),
-        _ => {}
+    match Patterns::named(name, electrodes).map_err(|error| item.error(error))? {
+        Some(patterns) => Ok(patterns),
+        None => from_file(item, name, electrodes),
     }
+}
 
-    let guess = nearest(name, NAMES.iter().copied())
-        .map(|best| format!("did you mean `{best}`? "))
-        .unwrap_or_default();
-    let array = item.array().map_err(|error| {
-        if name.contains('.') {
-            error
-        } else {
-            error.help(format!("{guess}The named patterns are: {}", NAMES.join(", ")))
-        }
-    })?;
+/// The first `count` patterns, times `amplitude`.
+fn from_table(item: &Item<'_>, electrodes: usize) -> Result<Patterns> {
+    let section = item.section(&["pattern", "amplitude", "count"])?;
+    let all = read_patterns(&section.require("pattern")?, electrodes)?;
+    let amplitude = section.or("amplitude", 1.0, Item::number)?;
+    let most = all.iter().len();
+    let count = section.or("count", most, |item| item.count(1, most))?;
+    let weights = all.iter().take(count).flatten().map(|weight| amplitude * weight).collect();
+    Patterns::new(electrodes, weights).map_err(|error| item.error(error))
+}
+
+/// A matrix with a row for each electrode and a column for each pattern.
+fn from_file(item: &Item<'_>, name: &str, electrodes: usize) -> Result<Patterns> {
+    let array = item.array().map_err(|error| suggest_names(error, name))?;
     let count = match *array.shape() {
         [rows, columns] if rows == electrodes => columns,
         [len] | [1, len] if len == electrodes => 1,
@@ -72,8 +49,18 @@ fn read_patterns(item: &Item<'_>, electrodes: usize) -> Result<Patterns> {
             )));
         }
     };
-    let weights = (0..electrodes * count)
-        .map(|k| array.values()[k % electrodes * count + k / electrodes])
-        .collect();
+    let column = |pattern: usize| array.values().iter().skip(pattern).step_by(count).copied();
+    let weights = (0..count).flat_map(column).collect();
     Patterns::new(electrodes, weights).map_err(|error| item.file_error(error))
+}
+
+/// A word with no file ending is more likely a misspelt name than a missing file.
+fn suggest_names(error: Error, word: &str) -> Error {
+    if word.contains('.') {
+        return error;
+    }
+    let guess = nearest(word, Patterns::NAMES.iter().copied())
+        .map(|best| format!("did you mean `{best}`? "))
+        .unwrap_or_default();
+    error.help(format!("{guess}The named patterns are: {}", Patterns::NAMES.join(", ")))
 }
