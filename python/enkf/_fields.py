@@ -4,17 +4,19 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from enkf import _native
-from enkf._arrays import Array, Rebuilt, batch_shape, choose, finite, spread_over, table
+from enkf._arrays import Array, Rebuilt, batch_shape, choose, doubles, finite, spread_over, table
 
 Kernel = Literal["matern", "exponential", "spherical", "gaussian", "whittle-matern"]
-_KERNELS = ["matern", "exponential", "spherical", "gaussian", "whittle-matern"]
+_KERNELS = get_args(Kernel)
 _MOST_CELLS = 100_000_000
+# An error in the covariance, as a share of the variance, that is worth a warning.
+_NOTABLE_ERROR = 0.02
 
 
 @dataclass(frozen=True)
@@ -55,30 +57,46 @@ class _Field(Rebuilt):
 
     def _build(self, places: Grid | ArrayLike, mean: ArrayLike, **recipe: object) -> None:
         if isinstance(places, Grid):
-            self.shape, region, points = places.shape, places, None
+            self.shape = places.shape
+            region = places
+            points = None
         else:
             rows = table(places, "x, y", "places")
-            if not len(rows):
-                raise ValueError("places must hold a point")
-            extent = np.ptp(rows, axis=0)
-            size = np.where(extent > 0, extent, extent.max() or 1.0)
-            self.shape, region, points = (
-                (len(rows),),
-                Grid(tuple(size), (256, 256), tuple(rows.min(axis=0))),
-                rows.tolist(),
-            )
+            self.shape = (len(rows),)
+            region = _bounding_box(rows)
+            points = rows.tolist()
         self._mean = finite(spread_over(mean, self.shape, "mean"), "mean")
         self._native = _native.Field({"region": region._parts(), "points": points, **recipe})
-        if (error := self._native.covariance_error()) > 0.02:
-            warnings.warn(
-                f"the length is too long to sample exactly: the covariance is off by up to {error:.0%}", stacklevel=3
-            )
+        for key in self._native.unused_keys:
+            warnings.warn(f"{key} has no effect on this {recipe['kind']} prior", stacklevel=3)
+        if (error := self._native.covariance_error()) > _NOTABLE_ERROR:
+            problem = f"the covariance is off by up to {error:.0%}"
+            warnings.warn(f"the length is too long to sample exactly: {problem}", stacklevel=3)
+
+
+def _bounding_box(points: Array) -> Grid:
+    """The rectangle on which modes are found. Its cells play no part."""
+    if not len(points):
+        raise ValueError("places must hold a point")
+    extent = np.ptp(points, axis=0)
+    size = np.where(extent > 0, extent, extent.max() or 1.0)
+    return Grid(tuple(size), (256, 256), tuple(points.min(axis=0)))
+
+
+def _lengths(length: ArrayLike | None) -> list[float]:
+    """None, one, or along and across."""
+    if length is None:
+        return []
+    given = doubles(length, "length")
+    along, across = spread_over(given, (2,), "length").tolist()
+    return [along, across] if given.ndim else [along]
 
 
 class GaussianField(_Field):
     """A Gaussian prior on a Grid, or at rows of (x, y). The arguments are those of `[field]`.
 
-    `length` is one number, or a pair along and across `angle`. Raises ValueError for one out of range.
+    `length` is one number, or a pair along and across `angle`. None stands for the kind's default.
+    Raises ValueError for an argument out of range, and warns of one that has no effect.
     """
 
     def __init__(
@@ -89,27 +107,24 @@ class GaussianField(_Field):
         length: float | tuple[float, float] | None = None,
         mean: ArrayLike = 0.0,
         sd: float = 1.0,
-        angle: float = 0.0,
-        smoothness: float = 1.5,
+        angle: float | None = None,
+        smoothness: float | None = None,
         theta: float | None = None,
         margin: float | None = None,
         modes: int | None = None,
     ) -> None:
-        is_laplacian = choose(kind, [*_KERNELS, "laplacian"], "kind") == "laplacian"
-        if (length is None) != is_laplacian or (kind == "whittle-matern" and np.ndim(length or 0)):
-            raise ValueError("laplacian takes no length, whittle-matern one number, and the others a number or a pair")
         self._build(
             places,
             mean,
-            kind=kind,
+            kind=choose(kind, [*_KERNELS, "laplacian"], "kind"),
             sd=sd,
-            lengths=spread_over(1.0 if length is None else length, (2,), "length").tolist(),
+            lengths=_lengths(length),
             is_learnt=False,
             angle=angle,
             smoothness=smoothness,
+            theta=theta,
+            margin=margin,
             modes=modes,
-            theta=(2.0 if is_laplacian else 5.0) if theta is None else theta,
-            margin=(0.0 if is_laplacian else 0.25) if margin is None else margin,
         )
 
     def sample(self, members: int, seed: int = 1) -> Array:
@@ -121,6 +136,7 @@ class LearntField(_Field):
     """A Gaussian prior whose correlation length is estimated too, between `min_length` and `max_length`.
 
     Invert for the latent members that `sample` draws, and call this to turn them into fields.
+    The other arguments are those of GaussianField; only "whittle-matern" uses `modes`.
     """
 
     def __init__(
@@ -132,9 +148,9 @@ class LearntField(_Field):
         max_length: float,
         mean: ArrayLike = 0.0,
         sd: float = 1.0,
-        smoothness: float = 1.5,
-        theta: float = 5.0,
-        margin: float = 0.25,
+        smoothness: float | None = None,
+        theta: float | None = None,
+        margin: float | None = None,
         modes: int | None = None,
     ) -> None:
         self._build(
@@ -144,7 +160,7 @@ class LearntField(_Field):
             sd=sd,
             lengths=[min_length, max_length],
             is_learnt=True,
-            angle=0.0,
+            angle=None,
             smoothness=smoothness,
             theta=theta,
             margin=margin,

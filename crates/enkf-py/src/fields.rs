@@ -1,9 +1,12 @@
+//! Priors and level sets.
+
 use std::sync::atomic::Ordering;
 
 use enkf_traits::{Draws, Parameterisation, Prior};
 use numpy::{IntoPyArray, PyArrayMethods};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use random_fields::{Circulant, Covariance, Kernel, Laplacian, Places, VariableLength};
+use random_fields::{FieldKind, FieldPrior, GaussianField, Length, Places, VariableLength};
 use rayon::prelude::*;
 
 use crate::threads::detached;
@@ -47,6 +50,7 @@ pub fn normals<'py>(
     rows(py, members, len, |member, row| Draws::new(seed, purpose).member(member).fill_normal(row))
 }
 
+/// Where a field lies, and the keys of its prior.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Recipe {
@@ -54,88 +58,92 @@ pub struct Recipe {
     region: GridParts,
     points: Option<Vec<[f64; 2]>>,
     sd: f64,
-    /// Along and across; or the least and the greatest, if it is learnt.
-    lengths: [f64; 2],
+    /// None, one, or along and across; or the least and the greatest, if it is learnt.
+    lengths: Vec<f64>,
     is_learnt: bool,
-    angle: f64,
-    smoothness: f64,
-    theta: f64,
-    margin: f64,
+    angle: Option<f64>,
+    smoothness: Option<f64>,
+    theta: Option<f64>,
+    margin: Option<f64>,
     modes: Option<usize>,
 }
 
+impl Recipe {
+    fn prior(&self) -> PyResult<FieldPrior> {
+        let kind = FieldKind::named(&self.kind)
+            .ok_or_else(|| invalid(format!("no kind of prior is named {}", self.kind)))?;
+        let mut prior = FieldPrior::new(kind);
+        prior.sd = Some(self.sd);
+        prior.length = match self.lengths[..] {
+            [min, max] if self.is_learnt => Some(Length::Learnt([min, max])),
+            [along, across] => Some(Length::AlongAcross([along, across])),
+            [length] => Some(Length::Isotropic(length)),
+            _ => None,
+        };
+        prior.angle = self.angle;
+        prior.smoothness = self.smoothness;
+        prior.theta = self.theta;
+        prior.margin = self.margin;
+        prior.modes = self.modes;
+        Ok(prior)
+    }
+}
+
+/// A `MemoryError` in place of an abort, if the system will not promise the memory to find modes.
+fn check_room_for_modes(bytes: f64) -> PyResult<()> {
+    Vec::<u8>::new().try_reserve_exact(bytes as usize).map_err(|_| {
+        let gigabytes = bytes / 1e9;
+        PyMemoryError::new_err(format!("finding this many modes needs about {gigabytes:.1} GB"))
+    })
+}
+
 enum Source {
-    Fixed(Box<dyn Prior>),
+    Fixed(GaussianField),
     Learnt(VariableLength),
 }
 
-/// A Gaussian field of mean 0, and a bound on the error of its covariance.
+/// A Gaussian field of mean 0.
 #[pyclass(frozen)]
-pub struct Field(Source, f64);
-
-impl Field {
-    fn build(recipe: &Recipe, region: &enkf_traits::Grid) -> Result<Self, random_fields::Error> {
-        let &Recipe { sd, lengths, theta, margin, modes, .. } = recipe;
-        let places = recipe.points.as_deref().map_or(Places::Grid(region), Places::Points);
-        let kernel = match &*recipe.kind {
-            "matern" => Some(Kernel::Matern(recipe.smoothness)),
-            "exponential" => Some(Kernel::Exponential),
-            "spherical" => Some(Kernel::Spherical),
-            "gaussian" => Some(Kernel::Gaussian),
-            _ => None,
-        };
-        if recipe.is_learnt {
-            let map = match kernel {
-                Some(kernel) => VariableLength::stationary(kernel, sd, lengths, places),
-                None => VariableLength::whittle_matern(
-                    region, margin, sd, lengths, theta, modes, places,
-                ),
-            }?;
-            let error = map.covariance_error();
-            return Ok(Self(Source::Learnt(map), error));
-        }
-        if let Some(kernel) = kernel {
-            let covariance = Covariance::anisotropic(kernel, sd, lengths, recipe.angle)?;
-            let field = match &recipe.points {
-                Some(points) => Circulant::at_points(&covariance, points)?,
-                None => Circulant::on_grid(&covariance, region),
-            };
-            let error = field.covariance_error().unwrap_or(0.0);
-            return Ok(Self(Source::Fixed(Box::new(field)), error));
-        }
-        let expansion = match &*recipe.kind {
-            "laplacian" => Laplacian::inverse_power(region, margin, sd, theta, modes),
-            _ => Laplacian::whittle_matern(region, margin, sd, lengths[0], theta, modes),
-        }?;
-        let field = recipe
-            .points
-            .as_ref()
-            .map_or_else(|| expansion.on_grid(region), |points| expansion.at_points(points))?;
-        Ok(Self(Source::Fixed(Box::new(field)), 0.0))
-    }
+pub struct Field {
+    source: Source,
+    /// The keys that were given, but have no effect.
+    #[pyo3(get)]
+    unused_keys: Vec<&'static str>,
 }
 
 #[pymethods]
 impl Field {
     #[new]
     fn new(py: Python<'_>, recipe: Recipe) -> PyResult<Self> {
+        let prior = recipe.prior()?;
         let region = grid(recipe.region)?;
-        detached(py, |_| Self::build(&recipe, &region))?.map_err(invalid)
+        let places = recipe.points.as_deref().map_or(Places::Grid(&region), Places::Points);
+        let source = if recipe.is_learnt {
+            detached(py, |_| prior.build_learnt(&region, places))?.map(Source::Learnt)
+        } else {
+            check_room_for_modes(prior.bytes(places))?;
+            detached(py, |_| prior.build(&region, places))?.map(Source::Fixed)
+        };
+        Ok(Self { source: source.map_err(invalid)?, unused_keys: prior.unused_keys() })
     }
 
+    /// A bound on it, as a share of the variance.
     fn covariance_error(&self) -> f64 {
-        self.1
+        match &self.source {
+            Source::Fixed(field) => field.covariance_error().unwrap_or(0.0),
+            Source::Learnt(map) => map.covariance_error(),
+        }
     }
 
     fn noise_len(&self) -> usize {
-        match &self.0 {
+        match &self.source {
             Source::Fixed(prior) => prior.coefficient_len(),
             Source::Learnt(map) => map.input_len() - 1,
         }
     }
 
     fn sample<'py>(&self, py: Python<'py>, members: usize, seed: u64) -> PyResult<Output<'py>> {
-        let Source::Fixed(prior) = &self.0 else {
+        let Source::Fixed(prior) = &self.source else {
             return Err(invalid("this field has no length yet"));
         };
         let draws = Draws::new(seed, "prior");
@@ -146,7 +154,7 @@ impl Field {
 
     /// The fields for rows of white noise, each followed by its length.
     fn apply<'py>(&self, py: Python<'py>, members: Input<'_>) -> PyResult<Output<'py>> {
-        let Source::Learnt(map) = &self.0 else {
+        let Source::Learnt(map) = &self.source else {
             return Err(invalid("this field's length is fixed"));
         };
         mapped(py, map, &members.to_vec()?)

@@ -23,6 +23,14 @@ pub enum Error {
     /// The eigenvalue iteration broke down.
     #[error("the covariance's modes could not be found: check that its lengths suit the region")]
     Modes,
+    /// The length of a [`FieldPrior`](crate::FieldPrior) is missing, or not of its kind's form.
+    #[error(
+        "laplacian takes no length, whittle-matern one number, and the others a number or a pair"
+    )]
+    Length,
+    /// A [`FieldPrior`](crate::FieldPrior) has no length to learn.
+    #[error("to learn a length, the prior needs a range for it, and a kind other than laplacian")]
+    NotLearnt,
 }
 
 pub(crate) fn require(

@@ -6,11 +6,12 @@
 //! | type | covariance | coefficients |
 //! |---|---|---|
 //! | [`Circulant`] | any [`Covariance`], in full | tied to one grid |
-//! | [`KarhunenLoeve`] | the leading modes of any [`Covariance`] | reusable across lengths and grids |
-//! | [`Laplacian`] | a power of the Laplacian, whose modes are cosines | reusable across lengths and grids |
+//! | [`KarhunenLoeve`] | the leading modes of any [`Covariance`] | for any length and grid |
+//! | [`Laplacian`] | a power of the Laplacian, whose modes are cosines | for any length and grid |
 //!
 //! [`VariableLength`] makes the correlation length an unknown too, and [`Distribution`] is the
-//! prior of a single number.
+//! prior of a single number. A [`FieldPrior`] describes any of these fields by the keys of a
+//! problem file, and builds it.
 //!
 //! ```
 #![doc = include_str!("../examples/streaks.rs")]
@@ -21,6 +22,9 @@ mod covariance;
 mod distribution;
 mod embedding;
 mod error;
+mod field_kind;
+mod field_prior;
+mod gaussian_field;
 mod karhunen_loeve;
 mod laplacian;
 mod resample;
@@ -32,6 +36,9 @@ pub use covariance::{Covariance, Kernel};
 pub use distribution::Distribution;
 pub use enkf_traits::{Draws, Grid, Parameterisation, Prior};
 pub use error::Error;
+pub use field_kind::FieldKind;
+pub use field_prior::{FieldPrior, Length};
+pub use gaussian_field::GaussianField;
 pub use karhunen_loeve::{KarhunenLoeve, KarhunenLoeveField};
 pub use laplacian::{Laplacian, LaplacianField};
 pub use variable_length::{Places, VariableLength};

@@ -2,6 +2,7 @@
 
 use enkf_plot::format_number;
 use enkf_traits::{Draws, Grid, Prior};
+use random_fields::FieldKind;
 
 use super::Unknowns;
 use super::prior::{Gaussian, Learnt, Trend};
@@ -25,8 +26,10 @@ const KEYS: &[&str] = &[
     "background",
     "file",
 ];
-const PRIORS: &[&str] =
-    &["matern", "exponential", "spherical", "gaussian", "whittle-matern", "laplacian", "ensemble"];
+/// The `prior` that is not Gaussian: the user's own fields.
+const GIVEN: &str = "ensemble";
+/// The error of a learnt prior's covariance is that of its worst length, so a little is let pass.
+const NOTABLE_LEARNT_ERROR: f64 = 0.02;
 
 pub(crate) struct Field {
     source: Source,
@@ -36,10 +39,8 @@ pub(crate) struct Field {
 }
 
 enum Source {
-    /// With no `prior`, the length is learnt and members hold white noise.
     Drawn {
         gaussian: Gaussian,
-        prior: Option<Box<dyn Prior>>,
         trend: Trend,
     },
     /// The user's own fields, one after another.
@@ -63,52 +64,18 @@ impl Field {
             });
         }
         let section = section(&root.require("field")?, model.pde().is_some())?;
-        let kind = section
-            .require("prior")
-            .map_err(|error| error.help(format!("it is one of: {}", PRIORS.join(", "))))?
-            .choice(PRIORS)?;
-        if kind == "ensemble" {
+        let Some(kind) = gaussian_kind(&section)? else {
             let source = Source::Given(given_fields(&section.require("file")?, domain)?);
             let unknowns = Unknowns::read(root, &section, model, None)?;
             return Ok(Self { source, unknowns, description: "your own realisations".to_owned() });
-        }
+        };
 
-        let mean = match section.get("mean") {
-            Some(item) if item.is_text() => {
-                domain.field_from(item.array()?).map_err(|problem| item.file_error(problem))?
-            }
-            Some(item) => vec![item.number_where("a number or a file", |_| true)?; domain.len()],
-            None => vec![0.0; domain.len()],
-        };
-        let spread =
-            section.or("wall", vec![1.0; domain.len()], |item| wall_taper(item, domain))?;
-        let trend = Trend { mean, spread };
-        let learnt = Learnt::read(kind, &section, domain, &trend)?;
-        let median = learnt.as_ref().map(|learnt| learnt.length.value(0.0));
-        let gaussian = Gaussian::read(kind, &section, &domain.image_grid(), median)?;
-        let (prior, error, remedy, description) = if let Some(learnt) = &learnt {
-            let error = Some(learnt.covariance_error()).filter(|&error| error > 0.02);
-            (None, error, "Lower its `max`", format!("{kind}, with a length that is learnt"))
-        } else {
-            let (prior, error) = gaussian.on(domain)?;
-            let description = match gaussian.variance_kept() {
-                Some(share) => format!(
-                    "{kind}, {} modes with {:.1}% of the variance",
-                    prior.coefficient_len(),
-                    100.0 * share
-                ),
-                None => kind.to_owned(),
-            };
-            (Some(prior), error, "Set `field.modes = 200` instead", description)
-        };
-        if let Some(percent) = error.map(|error| format_number(100.0 * error, 2)) {
-            section.item.note(format!(
-                "`field.length` is too long to sample exactly: the covariance is off by up to \
-                 {percent}%. {remedy}"
-            ));
-        }
+        let trend = read_trend(&section, domain)?;
+        let (gaussian, learnt) = Gaussian::read(kind, &section, domain, &trend)?;
+        warn_if_inexact(&section, &gaussian, learnt.as_ref());
+        let description = describe(kind, &gaussian);
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
-        Ok(Self { source: Source::Drawn { gaussian, prior, trend }, unknowns, description })
+        Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
     }
 
     pub fn given_members(&self) -> Option<usize> {
@@ -127,8 +94,8 @@ impl Field {
             Source::Given(fields) => {
                 block.copy_from_slice(&fields[index * block.len()..][..block.len()])
             }
-            Source::Drawn { prior: None, .. } => draws.fill_normal(block),
-            Source::Drawn { prior: Some(prior), trend, .. } => {
+            Source::Drawn { gaussian: Gaussian::AtMedian(_), .. } => draws.fill_normal(block),
+            Source::Drawn { gaussian: Gaussian::Fixed(prior), trend } => {
                 coefficients.resize(prior.coefficient_len(), 0.0);
                 draws.fill_normal(coefficients);
                 prior.realise(coefficients, block);
@@ -140,7 +107,7 @@ impl Field {
     /// A log-conductivity drawn from the prior on `grid`, which covers `domain`. Unknown scalars
     /// take their medians.
     pub(super) fn draw_on(&self, grid: Grid, domain: &Domain, draws: Draws) -> Result<Raster> {
-        let Source::Drawn { gaussian, trend, .. } = &self.source else {
+        let Source::Drawn { gaussian, trend } = &self.source else {
             return Err(Error::input(
                 "a truth cannot be drawn from your own realisations: give it as a file",
             ));
@@ -155,10 +122,61 @@ impl Field {
                 .collect();
             whole.sample(&Raster { grid: domain.image_grid(), values })
         });
-        let mut latent = gaussian.on(&whole)?.0.sample(draws);
+        let mut latent = gaussian.on(&grid, domain)?.sample(draws);
         Trend { mean, spread }.apply(&mut latent);
         Ok(Raster { grid, values: self.unknowns.at_medians(latent) })
     }
+}
+
+/// `None` for the user's own fields.
+fn gaussian_kind(section: &Section<'_>) -> Result<Option<FieldKind>> {
+    let names: Vec<&str> = FieldKind::ALL.iter().map(|kind| kind.name()).chain([GIVEN]).collect();
+    let item = section
+        .require("prior")
+        .map_err(|error| error.help(format!("it is one of: {}", names.join(", "))))?;
+    Ok(FieldKind::named(item.choice(&names)?))
+}
+
+fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {
+    let mean = match section.get("mean") {
+        Some(item) if item.is_text() => {
+            domain.field_from(item.array()?).map_err(|problem| item.file_error(problem))?
+        }
+        Some(item) => vec![item.number_where("a number or a file", |_| true)?; domain.len()],
+        None => vec![0.0; domain.len()],
+    };
+    let spread = section.or("wall", vec![1.0; domain.len()], |item| wall_taper(item, domain))?;
+    Ok(Trend { mean, spread })
+}
+
+fn warn_if_inexact(section: &Section<'_>, gaussian: &Gaussian, learnt: Option<&Learnt>) {
+    let warn = |error: f64, remedy: &str| {
+        section.item.note(format!(
+            "`field.length` is too long to sample exactly: the covariance is off by up to {}%. \
+             {remedy}",
+            format_number(100.0 * error, 2)
+        ));
+    };
+    if let Gaussian::Fixed(field) = gaussian
+        && let Some(error) = field.covariance_error()
+    {
+        warn(error, "Set `field.modes = 200` instead");
+    }
+    if let Some(error) = learnt.map(Learnt::covariance_error)
+        && error > NOTABLE_LEARNT_ERROR
+    {
+        warn(error, "Lower its `max`");
+    }
+}
+
+fn describe(kind: FieldKind, gaussian: &Gaussian) -> String {
+    let name = kind.name();
+    let Gaussian::Fixed(field) = gaussian else {
+        return format!("{name}, with a length that is learnt");
+    };
+    let Some(share) = field.variance_kept() else { return name.to_owned() };
+    let modes = field.coefficient_len();
+    format!("{name}, {modes} modes with {:.1}% of the variance", 100.0 * share)
 }
 
 /// 1 - (1 - share) exp(-d / width), at the distance d from the outer edge.

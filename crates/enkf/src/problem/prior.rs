@@ -1,8 +1,8 @@
 //! The Gaussian priors of `[field]`.
 
-use enkf_traits::{Grid, Parameterisation, Prior};
+use enkf_traits::{Grid, Parameterisation};
 use random_fields::{
-    Circulant, Covariance, Distribution, KarhunenLoeve, Kernel, Laplacian, Places, VariableLength,
+    Distribution, FieldKind, FieldPrior, GaussianField, Length, Places, VariableLength,
 };
 
 use crate::document::{Item, Section};
@@ -10,13 +10,14 @@ use crate::domain::Domain;
 use crate::error::{Error, Result};
 use crate::memory;
 
-const LENGTHS: &str = "a positive number, [along, across], or { min, max } to estimate it";
+/// The keys whose ranges are left for the prior to check.
+const SHAPE_KEYS: &[&str] = &["smoothness", "theta", "margin"];
 
-/// A zero-mean Gaussian field, not yet tied to cells.
+/// A zero-mean Gaussian field.
 pub(super) enum Gaussian {
-    Exact(Covariance),
-    Eigenfunctions(KarhunenLoeve),
-    Cosines(Laplacian),
+    Fixed(GaussianField),
+    /// The length is learnt, so members hold white noise. This is the prior at the median length.
+    AtMedian(FieldPrior),
 }
 
 /// What turns a zero-mean field into the prior: it is multiplied by `spread`, and `mean` is added.
@@ -42,56 +43,6 @@ impl Trend {
 }
 
 impl Learnt {
-    /// `None` unless the length is `{ min, max }`.
-    pub fn read(
-        kind: &str,
-        section: &Section<'_>,
-        domain: &Domain,
-        trend: &Trend,
-    ) -> Result<Option<Self>> {
-        let is_range = |item: &Item<'_>| item.is_table();
-        let Some(item) =
-            (kind != "laplacian").then(|| section.get("length")).flatten().filter(is_range)
-        else {
-            return Ok(None);
-        };
-        let range = item.section(&["min", "max"])?;
-        let lengths @ [min, max] =
-            [range.require("min")?.positive()?, range.require("max")?.positive()?];
-        let length = Distribution::loguniform(min, max).map_err(|error| item.error(error))?;
-        let centres = domain.centres();
-        let region = domain.image_grid();
-        let places = if let Domain::Grid { grid, .. } = domain {
-            Places::Grid(grid)
-        } else {
-            Places::Points(&centres)
-        };
-        let map = if kind == "whittle-matern" {
-            let margin = margin(section, 0.25)?;
-            let theta = theta(section, 5.0)?;
-            VariableLength::whittle_matern(
-                &region,
-                margin,
-                sd(section)?,
-                lengths,
-                theta,
-                modes(section, MOST_COSINES)?,
-                places,
-            )
-        } else {
-            // Amplitudes on a grid of twice the size each way, for every step of 8% in the length.
-            let cells = if let Places::Grid(grid) = places { grid.cell_count() } else { 128 * 128 };
-            let bytes = 8.0 * 4.5 * cells as f64 * ((max / min).log(1.08) + 8.0);
-            memory::check(bytes, "this range of lengths").map_err(|error| item.blame(error))?;
-            VariableLength::stationary(kernel(kind, section)?, sd(section)?, lengths, places)
-        };
-        Ok(Some(Self {
-            map: map.map_err(|error| item.error(error))?,
-            trend: trend.clone(),
-            length,
-        }))
-    }
-
     pub fn noise_len(&self) -> usize {
         self.map.input_len() - 1
     }
@@ -111,125 +62,97 @@ impl Learnt {
     }
 }
 
-const MOST_COSINES: usize = 1 << 18;
-
-fn sd(section: &Section<'_>) -> Result<f64> {
-    section.or("sd", 1.0, Item::positive)
-}
-
-fn theta(section: &Section<'_>, default: f64) -> Result<f64> {
-    section.or("theta", default, |item| item.number_where("above 1", |theta| theta > 1.0))
-}
-
-fn margin(section: &Section<'_>, default: f64) -> Result<f64> {
-    section.or("margin", default, |item| {
-        item.number_where("from 0 to 10", |margin| (0.0..=10.0).contains(&margin))
-    })
-}
-
-fn modes(section: &Section<'_>, most: usize) -> Result<Option<usize>> {
-    section.optional("modes", |item| item.count(1, most))
-}
-
-fn kernel(kind: &str, section: &Section<'_>) -> Result<Kernel> {
-    Ok(match kind {
-        "matern" => Kernel::Matern(section.or("smoothness", 1.5, |item| {
-            item.number_where("above 0 and at most 30", |nu| nu > 0.0 && nu <= 30.0)
-        })?),
-        "exponential" => Kernel::Exponential,
-        "spherical" => Kernel::Spherical,
-        _ => Kernel::Gaussian,
-    })
-}
-
 impl Gaussian {
-    /// `median` stands for a length that is learnt.
+    /// The field on the cells of `domain`, and its map from the unknowns if the length is learnt.
     pub fn read(
-        kind: &str,
+        kind: FieldKind,
         section: &Section<'_>,
-        region: &Grid,
-        median: Option<f64>,
-    ) -> Result<Self> {
-        let sd = sd(section)?;
-        let invalid = |error: random_fields::Error| section.item.error(error);
-        if kind == "laplacian" {
-            let margin = margin(section, 0.0)?;
-            let theta = theta(section, 2.0)?;
-            return Laplacian::inverse_power(
-                region,
-                margin,
-                sd,
-                theta,
-                modes(section, MOST_COSINES)?,
-            )
-            .map(Self::Cosines)
-            .map_err(invalid);
-        }
-        let item = section.require("length")?;
-        let length =
-            |what| median.map_or_else(|| item.number_where(what, |length| length > 0.0), Ok);
-        if kind == "whittle-matern" {
-            let length = length("a positive number, or { min, max } to estimate it")?;
-            let margin = margin(section, 0.25)?;
-            let theta = theta(section, 5.0)?;
-            return Laplacian::whittle_matern(
-                region,
-                margin,
-                sd,
-                length,
-                theta,
-                modes(section, MOST_COSINES)?,
-            )
-            .map(Self::Cosines)
-            .map_err(invalid);
-        }
-        let covariance = if item.is_list() {
-            let angle = section.or("angle", 0.0, Item::number)?;
-            Covariance::anisotropic(kernel(kind, section)?, sd, item.pair(Item::positive)?, angle)
-        } else {
-            Covariance::isotropic(kernel(kind, section)?, sd, length(LENGTHS)?)
+        domain: &Domain,
+        trend: &Trend,
+    ) -> Result<(Self, Option<Learnt>)> {
+        let mut prior = read_keys(kind, section)?;
+        let region = domain.image_grid();
+        let centres = domain.centres();
+        let places = match domain {
+            Domain::Grid { grid, .. } => Places::Grid(grid),
+            _ => Places::Points(&centres),
         };
-        let covariance = covariance.map_err(invalid)?;
-        let modes = if median.is_some() { None } else { modes(section, 2000)? };
-        let Some(modes) = modes else { return Ok(Self::Exact(covariance)) };
-        // Six copies of a basis with 16 cells a mode and a quarter more columns than modes.
-        memory::check(8.0 * 6.0 * 20.0 * (modes * modes) as f64, "finding this many modes")
-            .map_err(|error| section.item.blame(error))?;
-        KarhunenLoeve::new(&covariance, region, modes).map(Self::Eigenfunctions).map_err(invalid)
+        let Some(Length::Learnt([min, max])) = prior.length else {
+            memory::check(prior.bytes(places), "finding this many modes")
+                .map_err(|error| section.item.blame(error))?;
+            let field = prior
+                .build(&region, places)
+                .map_err(|error| blame(&error, section, &section.item))?;
+            return Ok((Self::Fixed(field), None));
+        };
+
+        let range = section.require("length")?;
+        let length = Distribution::loguniform(min, max).map_err(|error| range.error(error))?;
+        memory::check(prior.bytes(places), "this range of lengths")
+            .map_err(|error| range.blame(error))?;
+        let map =
+            prior.build_learnt(&region, places).map_err(|error| blame(&error, section, &range))?;
+        prior.length = Some(Length::Isotropic(length.value(0.0)));
+        Ok((Self::AtMedian(prior), Some(Learnt { map, trend: trend.clone(), length })))
     }
 
-    /// The share of the variance that a truncated expansion holds.
-    pub fn variance_kept(&self) -> Option<f64> {
-        match self {
-            Self::Exact(_) => None,
-            Self::Eigenfunctions(expansion) => Some(expansion.variance_kept()),
-            Self::Cosines(expansion) => Some(expansion.variance_kept()),
-        }
+    /// The field on `grid`, which covers the `domain` that it was read for.
+    pub fn on(&self, grid: &Grid, domain: &Domain) -> Result<GaussianField> {
+        let places = Places::Grid(grid);
+        let field = match self {
+            Self::Fixed(field) => field.at(places),
+            Self::AtMedian(prior) => prior.build(&domain.image_grid(), places),
+        };
+        field.map_err(Error::input)
     }
+}
 
-    /// The prior on the cells of `domain`, and a bound on its covariance's error if it has one.
-    pub fn on(&self, domain: &Domain) -> Result<(Box<dyn Prior>, Option<f64>)> {
-        let exact = |field: Circulant| -> (Box<dyn Prior>, _) {
-            let error = field.covariance_error();
-            (Box::new(field), error)
-        };
-        let made = match (self, domain) {
-            (Self::Exact(covariance), Domain::Grid { grid, .. }) => {
-                Ok(exact(Circulant::on_grid(covariance, grid)))
-            }
-            (Self::Exact(covariance), _) => {
-                Circulant::at_points(covariance, &domain.centres()).map(exact)
-            }
-            (Self::Eigenfunctions(expansion), _) => {
-                expansion.at_points(&domain.centres()).map(|field| (Box::new(field) as _, None))
-            }
-            (Self::Cosines(expansion), Domain::Grid { grid, .. }) => {
-                expansion.on_grid(grid).map(|field| (Box::new(field) as _, None))
-            }
-            (Self::Cosines(expansion), _) => {
-                expansion.at_points(&domain.centres()).map(|field| (Box::new(field) as _, None))
-            }
-        };
-        made.map_err(Error::input)
+/// Reads only the keys that the prior uses, so that any other is reported as having no effect.
+fn read_keys(kind: FieldKind, section: &Section<'_>) -> Result<FieldPrior> {
+    let mut prior = FieldPrior::new(kind);
+    prior.sd = section.optional("sd", Item::positive)?;
+    if prior.uses("length") {
+        prior.length = Some(read_length(kind, &section.require("length")?)?);
     }
+    if prior.uses("angle") {
+        prior.angle = section.optional("angle", Item::number)?;
+    }
+    if prior.uses("modes") {
+        prior.modes = section.optional("modes", |item| item.count(1, prior.most_modes()))?;
+    }
+    // What is no number stands as NaN, which the prior refuses with the range that it expects.
+    let shape = |prior: &FieldPrior, key| {
+        let item = if prior.uses(key) { section.get(key) } else { None };
+        item.map(|item| item.number().unwrap_or(f64::NAN))
+    };
+    prior.smoothness = shape(&prior, "smoothness");
+    prior.theta = shape(&prior, "theta");
+    prior.margin = shape(&prior, "margin");
+    Ok(prior)
+}
+
+fn read_length(kind: FieldKind, item: &Item<'_>) -> Result<Length> {
+    if item.is_table() {
+        let range = item.section(&["min", "max"])?;
+        let min = range.require("min")?.positive()?;
+        let max = range.require("max")?.positive()?;
+        return Ok(Length::Learnt([min, max]));
+    }
+    let forms = match kind {
+        FieldKind::WhittleMatern => "a positive number, or { min, max } to estimate it",
+        _ if item.is_list() => return item.pair(Item::positive).map(Length::AlongAcross),
+        _ => "a positive number, [along, across], or { min, max } to estimate it",
+    };
+    item.number_where(forms, |length| length > 0.0).map(Length::Isotropic)
+}
+
+/// Points at the key whose value the prior refused, or else at `culprit`.
+fn blame(error: &random_fields::Error, section: &Section<'_>, culprit: &Item<'_>) -> Error {
+    if let random_fields::Error::Value { what: key, expected, .. } = error
+        && SHAPE_KEYS.contains(key)
+        && let Some(item) = section.get(key)
+    {
+        return item.expected(expected);
+    }
+    culprit.error(error)
 }
