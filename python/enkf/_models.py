@@ -179,8 +179,6 @@ def _patterns(given: str | ArrayLike, count: int, name: str) -> list[float]:
         return _native.patterns(given, count, name)
     weights = finite(given, name)
     if weights.shape[:1] != (count,) or weights.ndim > 2:
-        raise ValueError(
-            f"{name} must have a row for each of the {count} electrodes, "
-            f"but has the shape {weights.shape}"
-        )
+        wanted = f"a row for each of the {count} electrodes"
+        raise ValueError(f"{name} must have {wanted}, but has the shape {weights.shape}")
     return list(weights.T.ravel())

@@ -42,8 +42,8 @@ impl Setup<'_> {
     /// The simplest change of sign or numbering that more than halves the residual, if one does.
     ///
     /// Each wiring is fitted with the best multiple of a conductivity, whose logarithm is `field`
-    /// or else uniform. A body that is its own mirror image cannot show [`Numbering::Mirrored`].
-    /// `model` and `voltages` are as for [`Self::fit_uniform`].
+    /// or else uniform. In a body that is its own mirror image, [`Numbering::Mirrored`] changes
+    /// only the error of the mesh. `model` and `voltages` are as for [`Self::fit_uniform`].
     ///
     /// # Errors
     /// If the model, the voltages or the field are not of this setup's size.

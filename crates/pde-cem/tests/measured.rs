@@ -96,13 +96,13 @@ fn a_reversed_sign_is_found_and_sound_wiring_passes() {
 }
 
 #[test]
-fn a_reversed_numbering_shows_only_against_an_uneven_field() {
+fn a_reversed_numbering_shows_against_an_uneven_field() {
     let disc = Disc::adjacent();
     let clockwise = Disc::new(Direction::Clockwise, adjacent(), adjacent());
-    assert_eq!(disc.wiring(&clockwise.uniform_voltages(1.0), None), None);
+    let field = disc.sloping_field();
+    assert_eq!(disc.wiring(&disc.model.predict(&field).unwrap(), Some(&field)), None);
 
     let voltages = clockwise.model.predict(&clockwise.sloping_field()).unwrap();
-    let field = disc.sloping_field();
     assert_eq!(disc.wiring(&voltages, Some(&field)), Some((false, Numbering::Mirrored)));
     assert_eq!(disc.wiring(&negated(&voltages), Some(&field)), Some((true, Numbering::Mirrored)));
 }
