@@ -12,16 +12,6 @@ from enkf._arrays import Array, choose, count, doubles, finite, spread_over
 
 Method = Literal["regularizing", "tempered", "es-mda", "unregularized", "levenberg-marquardt"]
 
-_DISCREPANCY = {"rho", "tau", "stall_window", "noise_level"}
-_MOVING = {"localisation", "inflation"}
-_OPTIONS = {
-    "regularizing": _DISCREPANCY | _MOVING,
-    "tempered": {"pace", "update"} | _MOVING,
-    "es-mda": {"steps", "alphas", "update"} | _MOVING,
-    "unregularized": _DISCREPANCY | _MOVING,
-    "levenberg-marquardt": _DISCREPANCY,
-}
-
 
 @dataclass(frozen=True, eq=False)
 class ByDistance:
@@ -73,6 +63,30 @@ class Result:
     history: list[Record] = field(repr=False)
 
 
+def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
+    choose(method, _native.methods(), "method")
+    given = [name for name, value in options.items() if value is not None]
+    unused = sorted(name for name in given if not _native.method_uses(method, name))
+    if unused:
+        raise ValueError(f"the method {method!r} does not use {', '.join(unused)}")
+
+
+def _localisation_choices(localisation: ByDistance | str | None) -> dict[str, object]:
+    if isinstance(localisation, ByDistance):
+        return {"is_adaptive": False, "distance": localisation._parts()}
+    name = "none" if localisation is None else localisation
+    choose(name, ["none", "adaptive"], "localisation, unless a ByDistance,")
+    return {"is_adaptive": name == "adaptive", "distance": None}
+
+
+def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    if sd is not None and covariance is None:
+        return spread_over(sd, shape, "sd")
+    if sd is None and covariance is not None:
+        return finite(covariance, "covariance")
+    raise ValueError("give either sd, or sd=None and a covariance")
+
+
 class Inversion:
     """An inversion that hands out members with `ask` and takes their predictions back with `tell`.
 
@@ -100,56 +114,40 @@ class Inversion:
         update: Literal["perturbed", "square-root"] | None = None,
         localisation: ByDistance | Literal["none", "adaptive"] | None = None,
         inflation: float | None = None,
+        difference_step: float | None = None,
         max_iterations: int | None = None,
         stall_window: int | None = None,
-        max_failed_share: float = 0.5,
+        max_failed_share: float | None = None,
     ) -> None:
-        options = dict(
+        numbers = dict(
             noise_level=noise_level,
             rho=rho,
             tau=tau,
             pace=pace,
-            steps=steps,
-            alphas=alphas,
-            update=update,
-            localisation=localisation,
             inflation=inflation,
-            stall_window=stall_window,
+            difference_step=difference_step,
+            max_failed_share=max_failed_share,
         )
-        unused = {name for name, value in options.items() if value is not None} - _OPTIONS[
-            choose(method, _OPTIONS, "method")
-        ]
-        if unused:
-            raise ValueError(f"the method {method!r} does not use {', '.join(sorted(unused))}")
-        if steps is not None and (alphas is not None or not 1 <= steps <= 1000):
-            raise ValueError("give either alphas, or steps from 1 to 1000")
-        members, values = finite(ensemble, "ensemble"), np.atleast_1d(finite(data, "data"))
-        if members.ndim < 2:
-            raise ValueError(f"ensemble must have a row for each member, but has the shape {members.shape}")
-        if sd is not None and covariance is None:
-            noise = spread_over(sd, values.shape, "sd")
-        elif sd is None and covariance is not None:
-            noise = finite(covariance, "covariance")
-        else:
-            raise ValueError("give either sd, or sd=None and a covariance")
+        counts = dict(steps=steps, max_iterations=max_iterations, stall_window=stall_window)
+        _refuse_unused(method, {**numbers, **counts, "alphas": alphas, "update": update, "localisation": localisation})
+        if steps is not None and alphas is not None:
+            raise ValueError("give either alphas or steps")
         choices = {
             "method": method,
             "seed": count(seed, "seed"),
-            "rho": 0.7 if rho is None else rho,
-            "tau": tau,
-            "pace": 1.0 if pace is None else pace,
-            "alphas": [steps or 4] * (steps or 4) if alphas is None else list(alphas),
+            **numbers,
+            **{name: None if value is None else count(value, name) for name, value in counts.items()},
+            "alphas": None if alphas is None else list(alphas),
             "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
-            "is_adaptive": not isinstance(localisation, ByDistance | None)
-            and choose(localisation, ["none", "adaptive"], "localisation, unless a ByDistance,") == "adaptive",
-            "distance": localisation._parts() if isinstance(localisation, ByDistance) else None,
-            "inflation": 1.0 if inflation is None else inflation,
-            "max_iterations": None if max_iterations is None else count(max_iterations, "max_iterations"),
-            "stall_window": 10 if stall_window is None else count(stall_window, "stall_window"),
-            "max_failed_share": max_failed_share,
-            "noise_level": noise_level,
+            **_localisation_choices(localisation),
         }
-        self._shape, self._data_shape = members.shape, values.shape
+        members = finite(ensemble, "ensemble")
+        if members.ndim < 2:
+            raise ValueError(f"ensemble must have a row for each member, but has the shape {members.shape}")
+        values = np.atleast_1d(finite(data, "data"))
+        noise = _noise(sd, covariance, values.shape)
+        self._shape = members.shape
+        self._data_shape = values.shape
         self._native = _native.Inversion(
             len(members), members.ravel(), values.ravel(), noise.ravel(), sd is None, choices
         )

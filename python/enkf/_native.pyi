@@ -9,6 +9,9 @@ VERSION: str
 
 class InversionError(RuntimeError): ...
 
+def methods() -> list[str]: ...
+def method_uses(method: str, keyword: str) -> bool: ...
+
 class Inversion:
     def __init__(
         self,

@@ -8,6 +8,11 @@ use rayon::prelude::*;
 use crate::spectrum::Spectrum;
 use crate::{Error, Observations, Predictions, Update};
 
+/// Data per task in the mean; their sums stay in cache while the members stream past.
+const BLOCK: usize = 2048;
+/// The search for alpha takes fourth powers of whitened sizes, which must stay finite.
+const LARGEST: f64 = 1e70;
+
 /// The statistics of the members that did not fail.
 pub(crate) struct Analysis<'a> {
     pub survivors: &'a [usize],
@@ -35,24 +40,9 @@ impl<'a> Analysis<'a> {
         observations: &Observations,
         update: Update,
     ) -> Result<Self, Error> {
-        const BLOCK: usize = 2048;
         let data = observations.values();
         let count = survivors.len() as f64;
-        // Summing offsets from one member gives a datum on which all agree no anomaly at all.
-        let first = predictions.member(survivors[0]);
-        let mut mean = vec![0.0; data.len()];
-        mean.par_chunks_mut(BLOCK).zip(first.par_chunks(BLOCK)).enumerate().for_each(
-            |(block, (sums, first))| {
-                for &member in survivors {
-                    let values = predictions.member(member)[block * BLOCK..].iter().zip(first);
-                    sums.iter_mut()
-                        .zip(values)
-                        .for_each(|(sum, (value, first))| *sum += value - first);
-                }
-                sums.iter_mut().zip(first).for_each(|(sum, first)| *sum = first + *sum / count);
-            },
-        );
-
+        let mean = mean_of(predictions, survivors);
         let scale = ((count - 1.0).sqrt() * shrinkage(update)).recip();
         let mut anomalies = Mat::zeros(data.len(), survivors.len());
         anomalies.par_col_iter_mut().zip(survivors).for_each(|(column, &member)| {
@@ -67,8 +57,7 @@ impl<'a> Analysis<'a> {
         observations.whiten(residual.as_mut());
 
         let misfit = residual.norm_l2();
-        // The search for alpha takes fourth powers of these.
-        if !(misfit < 1e70 && anomalies.squared_norm_l2() < 1e140) {
+        if !(misfit < LARGEST && anomalies.squared_norm_l2() < LARGEST * LARGEST) {
             return Err(Error::Overflow);
         }
         Ok(Self { survivors, update, mean_prediction: mean, anomalies, residual, misfit })
@@ -90,38 +79,48 @@ impl<'a> Analysis<'a> {
             .collect()
     }
 
-    /// Alpha, and a decomposition of D that is accurate enough for it.
-    pub fn decompose(&self, alpha: Alpha) -> Result<(f64, Spectrum<'_>), Error> {
-        let choose = |spectrum| (self.choose(alpha, &spectrum), spectrum);
+    /// The alpha that `choose` takes, and a decomposition of D that is accurate enough for it.
+    pub fn decompose(
+        &self,
+        choose: impl Fn(&Spectrum<'_>) -> f64,
+    ) -> Result<(f64, Spectrum<'_>), Error> {
+        let with_alpha = |spectrum| (choose(&spectrum), spectrum);
         let anomalies: MatRef<'_, f64> = self.anomalies.as_ref();
         Spectrum::by_gram(anomalies)
-            .map(choose)
+            .map(with_alpha)
             .filter(|(alpha, spectrum)| spectrum.resolves(*alpha))
-            .or_else(|| Spectrum::by_svd(anomalies).map(choose))
+            .or_else(|| Spectrum::by_svd(anomalies).map(with_alpha))
             .ok_or(Error::Overflow)
     }
 
-    /// The paper's condition is alpha |(D D' + alpha)^-1 r| >= rho |r|. The left side squared is
-    /// |r|^2 less what each mode explains, so the part of r outside the span of D counts in it.
-    fn choose(&self, alpha: Alpha, spectrum: &Spectrum<'_>) -> f64 {
-        let rho = match alpha {
-            Alpha::Fixed(alpha) => return alpha,
-            Alpha::Keeping(rho) => rho,
-        };
+    /// |r|^2 - |alpha (D D' + alpha)^-1 r|^2 as a function of alpha, summed over the modes of D.
+    /// The part of r outside their span is never explained.
+    pub fn explained(&self, spectrum: &Spectrum<'_>) -> impl Fn(f64) -> f64 {
         let coordinates = spectrum.coordinates(self.residual.as_ref());
-        let explained = |alpha: f64| -> f64 {
+        move |alpha| {
             let modes = spectrum.eigenvalues.iter().enumerate().map(|(k, eigenvalue)| {
                 let damped = coordinates[(k, 0)] / (eigenvalue + alpha);
                 damped * damped * spectrum.split_eigenvalue(k).0 * (eigenvalue + 2.0 * alpha)
             });
             modes.sum()
-        };
-        let mut alpha = 1.0;
-        while explained(alpha) > (1.0 - rho * rho) * self.misfit * self.misfit {
-            alpha *= 2.0;
         }
-        alpha
     }
+}
+
+/// Summing offsets from one member gives a datum on which all agree no anomaly at all.
+fn mean_of(predictions: &Predictions, survivors: &[usize]) -> Vec<f64> {
+    let count = survivors.len() as f64;
+    let first = predictions.member(survivors[0]);
+    let mut mean = vec![0.0; first.len()];
+    let blocks = mean.par_chunks_mut(BLOCK).zip(first.par_chunks(BLOCK));
+    blocks.enumerate().for_each(|(block, (sums, first))| {
+        for &member in survivors {
+            let values = predictions.member(member)[block * BLOCK..].iter().zip(first);
+            sums.iter_mut().zip(values).for_each(|(sum, (value, first))| *sum += value - first);
+        }
+        sums.iter_mut().zip(first).for_each(|(sum, first)| *sum = first + *sum / count);
+    });
+    mean
 }
 
 /// How much smaller the members' spread is than the covariance that it stands for.

@@ -1,6 +1,7 @@
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use enkf_traits::{Evaluator, ForwardModel};
+use enkf_traits::{Evaluator, ForwardModel, Outcome};
 use rayon::prelude::*;
 
 use crate::error::check_size;
@@ -23,23 +24,44 @@ impl<'a> Workers<'a> {
     /// # Errors
     /// If the members are not of the length that the model takes, or it predicts nothing.
     pub fn evaluate(&self, ensemble: &Ensemble) -> Result<Predictions, Error> {
-        let inputs = self.model.input_len();
-        let outputs = self.model.output_len();
-        check_size("values in a member", inputs, ensemble.member_len())?;
+        check_size("values in a member", self.model.input_len(), ensemble.member_len())?;
+        let members = ensemble.members();
+        let zeros = vec![0.0; members * self.model.output_len()];
+        let mut predictions = Predictions::new(members, zeros)?;
+        let Predictions { values, outcomes, .. } = &mut predictions;
+        self.evaluate_into(ensemble.as_slice(), values, outcomes, &AtomicBool::new(false))?;
+        Ok(predictions)
+    }
+
+    /// As [`Self::evaluate`], for any number of members, laid out as [`Evaluator::evaluate`] has
+    /// them. Once `stop` is set, the batches that have not begun are passed over.
+    ///
+    /// # Errors
+    /// If `inputs` or `outputs` are not of the length that this many `outcomes` call for.
+    pub fn evaluate_into(
+        &self,
+        inputs: &[f64],
+        outputs: &mut [f64],
+        outcomes: &mut [Outcome],
+        stop: &AtomicBool,
+    ) -> Result<(), Error> {
+        let input_len = self.model.input_len();
+        let output_len = self.model.output_len();
+        check_size("inputs", outcomes.len() * input_len, inputs.len())?;
+        check_size("outputs", outcomes.len() * output_len, outputs.len())?;
         let batch = self.model.batch_size().max(1);
-        let mut predictions =
-            Predictions::new(ensemble.members(), vec![0.0; ensemble.members() * outputs])?;
-        (ensemble.as_slice().par_chunks(batch * inputs))
-            .zip(predictions.values.par_chunks_mut(batch * outputs))
-            .zip(predictions.outcomes.par_chunks_mut(batch))
+        (inputs.par_chunks(batch * input_len.max(1)))
+            .zip(outputs.par_chunks_mut(batch * output_len.max(1)))
+            .zip(outcomes.par_chunks_mut(batch))
             .with_max_len(1)
-            .for_each(|((members, values), outcomes)| {
+            .filter(|_| !stop.load(Ordering::Relaxed))
+            .for_each(|((inputs, outputs), outcomes)| {
                 let idle = self.idle().pop();
                 let mut evaluator = idle.unwrap_or_else(|| self.model.evaluator());
-                evaluator.evaluate(members, values, outcomes);
+                evaluator.evaluate(inputs, outputs, outcomes);
                 self.idle().push(evaluator);
             });
-        Ok(predictions)
+        Ok(())
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Box<dyn Evaluator + 'a>>> {

@@ -1,9 +1,10 @@
 use enkf_traits::{Draws, Failure};
 
-use crate::analysis::Analysis;
-use crate::gain::Gain;
+use crate::algorithm::{self, Pass};
 use crate::update::replace_failed;
-use crate::{Ensemble, Error, Observations, Predictions, Settings, Update, step};
+use crate::{Ensemble, Error, Observations, Predictions, Settings, Update};
+
+type Failures = Vec<(usize, Failure)>;
 
 /// Why an inversion stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +70,7 @@ pub struct Inversion {
 }
 
 impl Inversion {
-    /// Starts from `ensemble`. Without localisation, the estimate will lie in the span of its members.
+    /// Starts from `ensemble`. Without localisation, the estimate will lie in its members' span.
     ///
     /// # Errors
     /// If a setting is out of range, or the localisation has the wrong number of positions.
@@ -131,67 +132,45 @@ impl Inversion {
         if self.status.is_some() {
             return Err(Error::Stopped);
         }
-        let members = self.ensemble.members();
         let iteration = self.history.len();
+        let (survivors, failures) = self.sort_members(predictions)?;
+        let Self { ensemble, observations, settings, history, .. } = self;
+        let Pass { mean_prediction, misfit, status, alpha } =
+            algorithm::pass(ensemble, predictions, observations, &survivors, settings, history)?;
+
+        let goes_on = status.is_none();
+        let failed: Vec<usize> = failures.iter().map(|(member, _)| *member).collect();
+        let draws = goes_on.then(|| Draws::new(settings.seed, "replacement").iteration(iteration));
+        replace_failed(ensemble.matrix_mut(), &survivors, &failed, draws);
+        if goes_on && settings.inflation != 1.0 {
+            ensemble.scale_spread(settings.inflation);
+        }
+
+        self.history.push(Record { iteration, misfit, alpha, failures });
+        self.mean_prediction = mean_prediction;
+        self.status = status;
+        Ok(status)
+    }
+
+    /// The members that can be used, and the rest with their reasons.
+    fn sort_members(&self, predictions: &Predictions) -> Result<(Vec<usize>, Failures), Error> {
+        let members = self.ensemble.members();
+        let outcomes = predictions.screen(members, &self.observations)?;
         let mut survivors = Vec::new();
         let mut failures = Vec::new();
-        for (member, outcome) in
-            predictions.screen(members, &self.observations)?.into_iter().enumerate()
-        {
+        for (member, outcome) in outcomes.into_iter().enumerate() {
             match outcome {
                 Ok(()) => survivors.push(member),
                 Err(failure) => failures.push((member, failure)),
             }
         }
-        if survivors.len() < 2
-            || failures.len() as f64 > self.settings.max_failed_share * members as f64
-        {
-            let failed = failures.len();
+        let failed = failures.len();
+        if survivors.len() < 2 || failed as f64 > self.settings.max_failed_share * members as f64 {
+            let iteration = self.history.len();
             let (member, failure) = failures.swap_remove(0);
             return Err(Error::TooManyFailures { iteration, failed, members, member, failure });
         }
-
-        let analysis =
-            Analysis::new(predictions, &survivors, &self.observations, self.settings.update)?;
-        if iteration == 0 && !analysis.has_spread() {
-            return Err(Error::NoSensitivity);
-        }
-        let status = step::verdict(
-            &self.settings,
-            self.observations.noise_level(),
-            &self.history,
-            analysis.misfit,
-        );
-        let draws = |purpose| Draws::new(self.settings.seed, purpose).iteration(iteration);
-        let mut record = Record { iteration, misfit: analysis.misfit, alpha: None, failures };
-        if status.is_none() {
-            let rule = step::alpha(&self.settings.step, &self.history, &analysis);
-            let (alpha, spectrum) = analysis.decompose(rule)?;
-            let perturbations = draws("perturbation");
-            let gain = Gain { analysis: &analysis, spectrum, alpha, members, perturbations };
-            match &self.settings.localisation {
-                None => gain.weights()?.apply(self.ensemble.matrix_mut()),
-                Some(localisation) => gain
-                    .tapered(&localisation.0, &self.observations)?
-                    .apply(self.ensemble.matrix_mut()),
-            }
-            record.alpha = Some(alpha);
-        }
-        let failed: Vec<usize> = record.failures.iter().map(|(member, _)| *member).collect();
-        replace_failed(
-            self.ensemble.matrix_mut(),
-            &survivors,
-            &failed,
-            status.is_none().then(|| draws("replacement")),
-        );
-        if status.is_none() && self.settings.inflation != 1.0 {
-            self.ensemble.scale_spread(self.settings.inflation);
-        }
-
-        self.history.push(record);
-        self.mean_prediction = analysis.mean_prediction;
-        self.status = status;
-        Ok(status)
+        Ok((survivors, failures))
     }
 
     /// Why the inversion stopped, if it has.

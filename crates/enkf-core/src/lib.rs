@@ -11,6 +11,7 @@
 #![doc = include_str!("../examples/two_unknowns.rs")]
 //! ```
 
+mod algorithm;
 mod analysis;
 mod dense;
 mod driver;
@@ -19,6 +20,7 @@ mod error;
 mod gain;
 mod inversion;
 mod localisation;
+mod method;
 mod observations;
 mod predictions;
 mod settings;
@@ -36,6 +38,7 @@ pub use ensemble::Ensemble;
 pub use error::Error;
 pub use inversion::{Inversion, Record, Status};
 pub use localisation::Localisation;
+pub use method::{Method, MethodKind};
 pub use observations::Observations;
 pub use predictions::Predictions;
 pub use settings::{Settings, Step, Update};

@@ -7,6 +7,13 @@ use rayon::prelude::*;
 use crate::dense;
 use crate::error::{Error, check_size, require};
 
+/// Rounding leaves a correlation matrix no more asymmetric than this.
+const ASYMMETRY: f64 = 1e-10;
+/// MODFLOW marks dry and inactive cells with 1e30, which may come back rounded down.
+const NO_DATA: f64 = 1e29;
+/// A prediction of that size is a mark only if it is also this many times its datum.
+const FAR_BEYOND: f64 = 1e9;
+
 /// Measured data, the covariance Gamma of their noise, and the size of that noise.
 #[derive(Clone, Debug)]
 pub struct Observations {
@@ -46,7 +53,7 @@ impl Observations {
         let sd = &observations.sd;
         let correlation = Mat::from_fn(count, count, |i, j| covariance[(i, j)] / sd[i] / sd[j]);
         if !(0..count)
-            .all(|i| (0..i).all(|j| (correlation[(i, j)] - correlation[(j, i)]).abs() <= 1e-10))
+            .all(|i| (0..i).all(|j| (correlation[(i, j)] - correlation[(j, i)]).abs() <= ASYMMETRY))
         {
             return Err(Error::Covariance);
         }
@@ -89,8 +96,8 @@ impl Observations {
     /// Whether `prediction` can be used for datum `index`. It cannot if it is not finite, or is a
     /// simulator's no-data mark: 1e29 or more in size, when the datum is nowhere near that.
     pub fn accepts(&self, index: usize, prediction: f64) -> bool {
-        let scale = |(value, sd): (&f64, &f64)| 1e9 * (value.abs() + sd);
-        prediction.abs() < 1e29
+        let scale = |(value, sd): (&f64, &f64)| FAR_BEYOND * (value.abs() + sd);
+        prediction.abs() < NO_DATA
             || self.values.get(index).zip(self.sd.get(index)).map(scale) > Some(prediction.abs())
     }
 

@@ -1,6 +1,14 @@
 use crate::Localisation;
 use crate::error::{Error, require};
 
+/// The paper's usual rho, which balances accuracy against the number of updates.
+pub(crate) const RHO: f64 = 0.7;
+/// Small enough for a model to be linear over it, and large enough to outlast its rounding.
+pub(crate) const DIFFERENCE_STEP: f64 = 1e-3;
+const MAX_ITERATIONS: usize = 100;
+/// Alphas that were typed with four digits give a sum of 1 / alpha this close to 1.
+const TYPED_ROUNDING: f64 = 1e-3;
+
 /// How alpha, the inflation of the noise covariance in an update, is chosen.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -86,7 +94,7 @@ impl Settings {
             localisation: None,
             inflation: 1.0,
             tau: 1.0 / rho,
-            max_iterations: 100,
+            max_iterations: MAX_ITERATIONS,
             stall_window: Some(10),
             max_failed_share: 0.5,
             seed: 0,
@@ -95,13 +103,13 @@ impl Settings {
 
     /// The standard iteration with alpha = 1, stopped where `regularizing(0.7)` would be.
     pub fn unregularized() -> Self {
-        Self { step: Step::Unregularized, ..Self::regularizing(0.7) }
+        Self { step: Step::Unregularized, ..Self::regularizing(RHO) }
     }
 
     /// Hanke's regularizing Levenberg-Marquardt scheme in the span of the first ensemble, with that
     /// ensemble's covariance as the metric and derivatives by finite differences.
     pub fn levenberg_marquardt(rho: f64) -> Self {
-        Self { update: Update::Linearised { step: 1e-3 }, ..Self::regularizing(rho) }
+        Self { update: Update::Linearised { step: DIFFERENCE_STEP }, ..Self::regularizing(rho) }
     }
 
     /// Tempering with perturbed data, whose final ensemble approximates the posterior.
@@ -109,7 +117,7 @@ impl Settings {
         Self {
             step: Step::Tempered { pace: 1.0 },
             update: Update::Perturbed,
-            ..Self::regularizing(0.7)
+            ..Self::regularizing(RHO)
         }
     }
 
@@ -117,7 +125,7 @@ impl Settings {
     pub fn es_mda(steps: usize) -> Self {
         Self {
             step: Step::Scheduled { alphas: vec![steps as f64; steps] },
-            max_iterations: steps.max(100),
+            max_iterations: steps.max(MAX_ITERATIONS),
             ..Self::tempered()
         }
     }
@@ -132,13 +140,13 @@ impl Settings {
             require(least >= 1.0, "each alpha", "at least 1", least)?;
             let sum = alphas.iter().fold(0.0, |sum, alpha| sum + alpha.recip());
             let is_whole =
-                (sum - 1.0).abs() <= 1e-3 && alphas.iter().all(|alpha| alpha.is_finite());
+                (sum - 1.0).abs() <= TYPED_ROUNDING && alphas.iter().all(|alpha| alpha.is_finite());
             require(is_whole, "the sum of 1 / alpha", "1", sum)?;
         }
         let is_linearised = matches!(self.update, Update::Linearised { .. });
         let (most, range) =
             if is_linearised { (1.0, "1 for a linearised update") } else { (2.0, "from 1 to 2") };
-        require((1.0..=most).contains(&self.inflation), "the inflation", range, self.inflation)?;
+        require((1.0..=most).contains(&self.inflation), "inflation", range, self.inflation)?;
         if let Step::Regularizing { rho } = self.step {
             require(rho > 0.0 && rho < 1.0, "rho", "between 0 and 1", rho)?;
         }
@@ -146,21 +154,11 @@ impl Settings {
             require(pace > 0.0 && pace.is_finite(), "pace", "positive", pace)?;
         }
         if let Update::Linearised { step } = self.update {
-            require(
-                (1e-12..=1.0).contains(&step),
-                "the finite-difference step",
-                "from 1e-12 to 1",
-                step,
-            )?;
+            require((1e-12..=1.0).contains(&step), "difference_step", "from 1e-12 to 1", step)?;
         }
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
-        require(self.stall_window != Some(0), "the stall window", "at least 1", 0.0)?;
+        require(self.stall_window != Some(0), "stall_window", "at least 1", 0.0)?;
         let share = self.max_failed_share;
-        require(
-            (0.0..=1.0).contains(&share),
-            "the share of members that may fail",
-            "from 0 to 1",
-            share,
-        )
+        require((0.0..=1.0).contains(&share), "max_failed_share", "from 0 to 1", share)
     }
 }

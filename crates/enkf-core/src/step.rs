@@ -1,24 +1,35 @@
-//! The step rules: when to stop, and how to choose alpha if not.
+//! Where the methods depart from Algorithm 1: when to stop, and how to choose alpha if not.
 
 use crate::analysis::{Alpha, Analysis};
-use crate::{Record, Settings, Status, Step};
+use crate::settings::RHO;
+use crate::{Observations, Record, Settings, Status, Step};
 
-/// Why to stop after an evaluation with this `misfit`, given the evaluations before it.
-pub(crate) fn verdict(
+/// The steps 1 / alpha sum to 1 only to within rounding.
+const ROUNDING: f64 = 1e-12;
+/// A run has stalled if its last updates closed less than this share of the gap to its goal, which
+/// spares a slow last approach...
+const SHARE_OF_THE_GAP: f64 = 0.05;
+/// ...and less than this share of what rho allows them, which spares a rho near 1.
+const SHARE_OF_THE_ALLOWED: f64 = 0.02;
+
+/// Whether the steps have been used up; `None` for a method that stops by the discrepancy rule.
+pub(crate) fn is_finished(step: &Step, earlier: &[Record]) -> Option<bool> {
+    match step {
+        Step::Tempered { .. } => Some(time_left(earlier) <= ROUNDING),
+        Step::Scheduled { alphas } => Some(earlier.len() >= alphas.len()),
+        Step::Regularizing { .. } | Step::Unregularized => None,
+    }
+}
+
+/// Why to stop at this `misfit`, though the stopping rule is not met.
+pub(crate) fn give_up(
     settings: &Settings,
-    noise_level: f64,
+    observations: &Observations,
     earlier: &[Record],
     misfit: f64,
 ) -> Option<Status> {
-    let goal = settings.tau * noise_level;
-    let (converged, stalled) = match &settings.step {
-        Step::Tempered { .. } => (time_left(earlier) <= 1e-12, false),
-        Step::Scheduled { alphas } => (earlier.len() >= alphas.len(), false),
-        _ => (misfit <= goal, has_stalled(settings, goal, earlier, misfit)),
-    };
-    if converged {
-        Some(Status::Converged)
-    } else if stalled {
+    let goal = settings.tau * observations.noise_level();
+    if settings.step.uses_noise_level() && has_stalled(settings, goal, earlier, misfit) {
         Some(Status::Stalled)
     } else {
         (earlier.len() >= settings.max_iterations).then_some(Status::IterationLimit)
@@ -31,17 +42,19 @@ pub(crate) fn alpha(step: &Step, earlier: &[Record], analysis: &Analysis<'_>) ->
         Step::Regularizing { rho } => Alpha::Keeping(rho),
         Step::Unregularized => Alpha::Fixed(1.0),
         Step::Tempered { pace } => {
-            // 1 / alpha = min(max(M / (2 mean Phi), sqrt(M / (2 var Phi))), 1 - t)
-            let potentials = analysis.potentials();
-            let data = analysis.mean_prediction.len() as f64;
-            let count = potentials.len() as f64;
-            let mean = potentials.iter().sum::<f64>() / count;
-            let variance =
-                potentials.iter().map(|phi| (phi - mean).powi(2)).sum::<f64>() / (count - 1.0);
-            let step = (data / (2.0 * mean)).max((data / (2.0 * variance)).sqrt());
-            Alpha::Fixed(1.0 / (pace * step).min(time_left(earlier)))
+            Alpha::Fixed(1.0 / (pace * controlled_step(analysis)).min(time_left(earlier)))
         }
     }
+}
+
+/// max(M / (2 mean Phi), sqrt(M / (2 var Phi))), for M data and the members' potentials Phi.
+fn controlled_step(analysis: &Analysis<'_>) -> f64 {
+    let potentials = analysis.potentials();
+    let data = analysis.mean_prediction.len() as f64;
+    let count = potentials.len() as f64;
+    let mean = potentials.iter().sum::<f64>() / count;
+    let variance = potentials.iter().map(|phi| (phi - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    (data / (2.0 * mean)).max((data / (2.0 * variance)).sqrt())
 }
 
 /// 1 - t, where t is the sum of the steps 1 / alpha taken.
@@ -49,8 +62,7 @@ fn time_left(earlier: &[Record]) -> f64 {
     1.0 - earlier.iter().filter_map(|record| record.alpha).map(f64::recip).sum::<f64>()
 }
 
-/// On a log scale, the last updates closed under 5% of the gap to the goal, and achieved under 2%
-/// of what rho allows them. The first test spares a slow last approach, the second a rho near 1.
+/// Progress and the gap are both measured on a log scale.
 fn has_stalled(settings: &Settings, goal: f64, earlier: &[Record], misfit: f64) -> bool {
     let Some(window) = settings.stall_window.filter(|&window| window <= earlier.len()) else {
         return false;
@@ -60,6 +72,8 @@ fn has_stalled(settings: &Settings, goal: f64, earlier: &[Record], misfit: f64) 
     };
     let then = best(&earlier[..=earlier.len() - window]);
     let now = best(earlier).min(misfit);
-    let rho = if let Step::Regularizing { rho } = settings.step { rho } else { 0.7 };
-    (then / now).ln() < f64::min(0.05 * (now / goal).ln(), -0.02 * window as f64 * rho.ln())
+    let rho = if let Step::Regularizing { rho } = settings.step { rho } else { RHO };
+    let of_the_gap = SHARE_OF_THE_GAP * (now / goal).ln();
+    let of_the_allowed = -SHARE_OF_THE_ALLOWED * window as f64 * rho.ln();
+    (then / now).ln() < of_the_gap.min(of_the_allowed)
 }

@@ -5,7 +5,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, Par};
 use rayon::prelude::*;
 
-use crate::dense::product;
+use crate::dense::{COLUMNS_PER_TASK, product};
 
 /// Unknowns per task: enough for a product to reach full speed, few enough to stay in cache.
 const BLOCK: usize = 480;
@@ -55,7 +55,7 @@ pub(crate) fn replace_failed(
     draws: Option<Draws>,
 ) {
     let count = survivors.len() as f64;
-    for failed in failed.chunks(64) {
+    for failed in failed.chunks(COLUMNS_PER_TASK) {
         let mut mixes = Mat::zeros(ensemble.ncols(), failed.len());
         for (column, &member) in failed.iter().enumerate() {
             let noise = draws.map_or(vec![0.0; survivors.len()], |draws| {

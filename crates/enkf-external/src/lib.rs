@@ -19,6 +19,7 @@ mod umbridge;
 pub use error::Error;
 pub use exchange::{Exchange, Input};
 pub use journal::Journal;
+pub use pest::listed;
 pub use program::Program;
 pub use simulator::{Answer, Member, Simulator, Supervision, run_members};
 pub use slurm::{Array, Slurm};

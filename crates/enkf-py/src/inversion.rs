@@ -1,6 +1,5 @@
-use enkf_core::{
-    Ensemble, Error, Localisation, Observations, Predictions, Settings, Status, Step, Update,
-};
+use enkf_core::{Ensemble, Error, Localisation, Method, MethodKind};
+use enkf_core::{Observations, Predictions, Status, Update};
 use enkf_traits::Failure;
 use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
@@ -12,55 +11,67 @@ type Places = Vec<Option<[f64; 3]>>;
 /// The misfit, the alpha that followed, and the failures.
 type Record = (f64, Option<f64>, Vec<(usize, String)>);
 
+/// The keywords of Python's `Inversion`, which fill in a [`Method`].
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Choices {
     method: String,
     seed: u64,
-    rho: f64,
+    rho: Option<f64>,
     tau: Option<f64>,
-    pace: f64,
-    alphas: Vec<f64>,
+    pace: Option<f64>,
+    steps: Option<usize>,
+    alphas: Option<Vec<f64>>,
     is_square_root: bool,
     is_adaptive: bool,
     distance: Option<(f64, Places, Places)>,
-    inflation: f64,
+    inflation: Option<f64>,
+    difference_step: Option<f64>,
     max_iterations: Option<usize>,
-    stall_window: usize,
-    max_failed_share: f64,
+    stall_window: Option<usize>,
+    max_failed_share: Option<f64>,
     noise_level: Option<f64>,
 }
 
 impl Choices {
-    fn settings(self) -> Result<Settings, Error> {
-        let mut settings = match &*self.method {
-            "tempered" => Settings::tempered(),
-            "es-mda" => Settings::es_mda(self.alphas.len()),
-            "unregularized" => Settings::unregularized(),
-            "levenberg-marquardt" => Settings::levenberg_marquardt(self.rho),
-            _ => Settings::regularizing(self.rho),
-        };
-        match &mut settings.step {
-            Step::Tempered { pace } => *pace = self.pace,
-            Step::Scheduled { alphas } => *alphas = self.alphas,
-            _ => {}
+    fn method(self, kind: MethodKind) -> Result<Method, Error> {
+        let mut method = Method::new(kind);
+        method.seed = Some(self.seed);
+        method.rho = self.rho;
+        method.tau = self.tau;
+        method.pace = self.pace;
+        method.steps = self.steps;
+        method.alphas = self.alphas;
+        method.update = self.is_square_root.then_some(Update::SquareRoot);
+        method.localisation = self.is_adaptive.then(Localisation::adaptive);
+        if let Some((radius, unknowns, data)) = self.distance {
+            method.localisation = Some(Localisation::by_distance(radius, &unknowns, &data)?);
         }
-        if self.is_square_root {
-            settings.update = Update::SquareRoot;
-        }
-        let by_distance = self
-            .distance
-            .map(|(radius, unknowns, data)| Localisation::by_distance(radius, &unknowns, &data));
-        settings.localisation =
-            by_distance.transpose()?.or(self.is_adaptive.then(Localisation::adaptive));
-        settings.tau = self.tau.unwrap_or(1.0 / self.rho);
-        settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
-        settings.stall_window = (self.stall_window > 0).then_some(self.stall_window);
-        settings.seed = self.seed;
-        settings.inflation = self.inflation;
-        settings.max_failed_share = self.max_failed_share;
-        Ok(settings)
+        method.inflation = self.inflation;
+        method.difference_step = self.difference_step;
+        method.max_iterations = self.max_iterations;
+        method.stall_window = self.stall_window;
+        method.max_failed_share = self.max_failed_share;
+        Ok(method)
     }
+}
+
+fn kind_named(name: &str) -> PyResult<MethodKind> {
+    MethodKind::named(name).ok_or_else(|| invalid(format!("there is no method {name:?}")))
+}
+
+/// The names of the methods.
+#[pyfunction]
+pub fn methods() -> Vec<&'static str> {
+    MethodKind::ALL.iter().map(|kind| kind.name()).collect()
+}
+
+/// Whether a keyword has any effect with a method.
+#[pyfunction]
+pub fn method_uses(method: &str, keyword: &str) -> PyResult<bool> {
+    // The noise level belongs to the data, and counts wherever tau does.
+    let key = if keyword == "noise_level" { "tau" } else { keyword };
+    Ok(kind_named(method)?.uses(key))
 }
 
 fn status_name(status: Status) -> &'static str {
@@ -97,6 +108,7 @@ impl Inversion {
         let ensemble = ensemble.to_vec()?;
         let data = data.to_vec()?;
         let noise = noise.to_vec()?;
+        let kind = kind_named(&choices.method)?;
         let made = detached(py, |_| {
             let mut data = if is_covariance {
                 Observations::correlated(data, &noise)
@@ -106,7 +118,8 @@ impl Inversion {
             if let Some(level) = choices.noise_level {
                 data = data.with_noise_level(level)?;
             }
-            enkf_core::Inversion::new(Ensemble::new(members, ensemble)?, data, choices.settings()?)
+            let ensemble = Ensemble::new(members, ensemble)?;
+            enkf_core::Inversion::new(ensemble, data, choices.method(kind)?.settings()?)
         });
         made?.map(Self).map_err(raised)
     }

@@ -51,7 +51,7 @@ mod _native {
     use super::{
         InversionError,
         fields::{Distribution, Field, LevelSet, normals},
-        inversion::Inversion,
+        inversion::{Inversion, method_uses, methods},
         job::{main, resume, run},
         models::{Body, Model, patterns},
     };

@@ -5,11 +5,17 @@
 //!
 //! ```
 //! let text = r#"
-//!     model = { kind = "darcy", size = [6, 6], cells = [20, 20], recharge = 1.0, boundary.south.head = 0 }
 //!     data = { lattice = [4, 4], noise.relative = 0.02 }
 //!     field = { prior = "exponential", length = 2.0 }
 //!     truth.draw = true
 //!     synthetic.refine = 2
+//!
+//!     [model]
+//!     kind = "darcy"
+//!     size = [6, 6]
+//!     cells = [20, 20]
+//!     recharge = 1.0
+//!     boundary.south.head = 0
 //! "#;
 //! let problem = enkf::Problem::parse(text, ".".as_ref(), &["method.members=60".into()])?;
 //! let run = problem.invert(|_, _| {})?;
@@ -17,25 +23,25 @@
 //! # Ok::<(), enkf::Error>(())
 //! ```
 
+// `docs/architecture.md` gives the order in which these may use each other.
 mod commands;
-mod describe;
 mod document;
 mod domain;
 mod error;
-mod evaluation;
 mod folder;
-mod inspect;
-mod inversion;
 mod job;
 mod memory;
+mod models;
+mod names;
 mod problem;
 mod report;
-mod statistics;
+mod run;
+mod words;
 
 #[doc(hidden)]
 pub use commands::main;
 pub use enkf_core::Status;
 pub use error::Error;
-pub use inversion::{Iteration, Run};
 pub use job::{Event, Job};
 pub use problem::Problem;
+pub use run::{Iteration, Run};

@@ -1,14 +1,8 @@
 //! Refuses work that cannot fit in this machine's memory, before any of it is allocated.
 
 use enkf_plot::format_number;
-use enkf_traits::Parameterisation;
 
-use crate::Problem;
 use crate::error::{Error, Result};
-
-/// Lower bounds on what analysing and solving a model takes.
-pub(crate) const DARCY_BYTES_PER_CELL: f64 = 1000.0;
-pub(crate) const EIT_BYTES_PER_ELEMENT: f64 = 800.0;
 
 pub(crate) fn in_words(bytes: f64) -> String {
     if bytes < 1e9 {
@@ -44,26 +38,4 @@ fn available() -> Option<f64> {
     .into_iter()
     .flatten()
     .reduce(f64::min)
-}
-
-impl Problem {
-    pub(crate) fn check_memory(&self) -> Result<()> {
-        check(self.bytes(), &format!("a run with {} members", self.members))
-    }
-
-    /// The memory that a run takes: the ensemble, its predictions three times over, and a solver
-    /// for each thread or else a copy of every output.
-    pub(crate) fn bytes(&self) -> f64 {
-        let members = self.members as f64;
-        let data = self.data.observations.values().len() as f64;
-        let values = members
-            * (self.field.unknowns.input_len() as f64 + 3.0 * data + 4.0 * members.min(data));
-        let model = match self.model.pde() {
-            Some(pde) => {
-                (pde.statistics.bytes * rayon::current_num_threads().min(self.members)) as f64
-            }
-            None => 8.0 * members * self.data.observed.len() as f64,
-        };
-        8.0 * values + model
-    }
 }

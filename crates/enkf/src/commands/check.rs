@@ -6,16 +6,26 @@ use enkf_core::{Ensemble, Workers};
 use enkf_external::Journal;
 use enkf_plot::{ColourScale, Figure, Palette, format_number};
 
-use super::{Console, ProblemArgs};
-use crate::describe::counted;
+use super::{Console, PICTURE_SCALE, ProblemArgs};
+use crate::domain::Mapper;
 use crate::error::{Error, Result};
-use crate::evaluation::{Journalled, Pipeline};
-use crate::folder::{FAILED_MEMBERS, Folder};
-use crate::report::{Mapper, histogram};
-use crate::{Problem, memory};
+use crate::folder::Folder;
+use crate::memory;
+use crate::models::Scalar;
+use crate::names::{
+    CHECK_FOLDER, FAILED_MEMBERS, MOST_SCALAR_FIGURES, PRIOR_PICTURE, SET_UP_PICTURE,
+};
+use crate::problem::Problem;
+use crate::report::histogram;
+use crate::run::{Journalled, Pipeline};
+use crate::words::counted;
 
 /// The prior members that are solved to see whether they reach the data.
 const TRIAL_MEMBERS: usize = 24;
+/// Enough for a smooth histogram.
+const HISTOGRAM_MEMBERS: usize = 1000;
+/// Two rows of three.
+const MAPS: usize = 6;
 
 pub(super) fn check(
     args: &ProblemArgs,
@@ -27,14 +37,10 @@ pub(super) fn check(
     console.problem(&problem);
     let threads = counted(rayon::current_num_threads(), "thread");
     console.fact("memory", &format!("about {} on {threads}", memory::in_words(problem.bytes())));
-    let mut warnings = problem.notes().to_vec();
-    if let Some((tank, pde)) = problem.model.tank().zip(problem.model.pde()) {
-        let (fit, reversed) =
-            tank.check_wiring(&*pde.forward, &problem.data.observed, problem.truth());
-        fit.iter().for_each(|line| console.fact("fit", line));
-        warnings.extend(reversed);
-    }
-    console.warn(&warnings);
+    let inspection = problem.model.kind.inspect(&problem.data.observed, problem.truth());
+    inspection.fit.iter().for_each(|line| console.fact("fit", line));
+    console.warn(problem.notes());
+    console.warn(&inspection.warnings);
     problem.model.check_ready()?;
     problem.check_memory()?;
     let members = problem.first_members(problem.members.min(TRIAL_MEMBERS))?;
@@ -44,7 +50,7 @@ pub(super) fn check(
     }
 
     let is_chosen = out.is_some();
-    let out = args.output(out, "check");
+    let out = args.output(out, CHECK_FOLDER);
     match Folder::create(&out) {
         Ok(folder) => draw(&problem, &members, &folder, console)?,
         Err(error) if is_chosen || runs_model => return Err(error),
@@ -54,18 +60,13 @@ pub(super) fn check(
         )]),
     }
     match Journalled::new(&problem, &out.join(FAILED_MEMBERS), &never) {
-        _ if problem.model.pde().is_some() => {}
+        _ if problem.model.solver().is_some() => {}
         Ok(model) if runs_model => try_model(&model, &members, &out, console)?,
         Ok(_) => console.say("The model has not been run: add --run-model to try it."),
         Err(error) if runs_model || error.is_bad_input() => return Err(error),
         Err(error) => console.warn(&[error.message().to_owned()]),
     }
-    if problem.model.tank().is_some() {
-        console.say(
-            "Compare the electrodes' numbers with your own. On a symmetric body, a wrong \
-             direction\nmirrors the image and fits the data just as well.",
-        );
-    }
+    inspection.reminder.iter().for_each(|line| console.say(line));
     console.say("The problem is valid.");
     Ok(())
 }
@@ -77,13 +78,13 @@ fn try_prior(
     members: &Ensemble,
 ) -> Result<Vec<String>> {
     let predictions = Workers::new(pipeline).evaluate(members).map_err(Error::failed)?;
-    let (failures, tried): (Vec<_>, _) =
-        (predictions.iter().filter_map(std::result::Result::err).collect(), members.members());
+    let failures: Vec<_> = predictions.iter().filter_map(std::result::Result::err).collect();
+    let tried = members.members();
     let mut warnings =
         Vec::from_iter(failures.first().map(|first| {
             format!("{} of {tried} members of the prior fail: {first}", failures.len())
         }));
-    let unreached = problem.describe_unreached(&problem.out_of_reach(&predictions));
+    let unreached = problem.data.describe_unreached(&problem.data.out_of_reach(&predictions));
     warnings.extend(unreached.map(|line| {
         line + ". Check the values and their units, and the prior's mean (a natural logarithm) and \
                 sd"
@@ -100,10 +101,8 @@ fn try_model(
 ) -> Result<()> {
     let scratch = tempfile::tempdir_in(out).map_err(|error| Error::unwritable(out, &error))?;
     let start = Instant::now();
-    let (journal, rows): (_, Vec<_>) = (
-        Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?,
-        members.iter().collect(),
-    );
+    let journal = Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?;
+    let rows: Vec<_> = members.iter().collect();
     model.run(&[0, 1], &|index| rows[index], 1, &journal, &|| {})?;
     let outputs = |member: usize| {
         journal.answer(member).unwrap_or(Ok(Vec::new())).map_err(|failure| {
@@ -130,27 +129,35 @@ fn try_model(
 
 fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Console) -> Result<()> {
     let pictures = if problem.model.domain.is_empty() {
-        vec![("prior.png", histograms(problem))]
+        vec![(PRIOR_PICTURE, histograms(problem))]
     } else {
         maps(problem, members)
     };
     for (name, figure) in pictures {
-        folder.write(name, figure.png(1.5).map_err(Error::failed)?)?;
+        folder.write(name, figure.png(PICTURE_SCALE).map_err(Error::failed)?)?;
         console.say(format_args!("picture {}", folder.path(name).display()));
     }
     Ok(())
 }
 
 fn histograms(problem: &Problem) -> Figure {
-    let first: Vec<_> =
-        (0..problem.members.min(1000)).map(|member| problem.first_scalars(member)).collect();
-    let panel = |(place, scalar): (usize, &crate::problem::Scalar)| {
+    let first: Vec<_> = (0..problem.members.min(HISTOGRAM_MEMBERS))
+        .map(|member| problem.first_scalars(member))
+        .collect();
+    let panel = |(place, scalar): (usize, &Scalar)| {
         let values: Vec<f64> =
             first.iter().map(|latents| scalar.prior.value(latents[place])).collect();
         histogram(&scalar.name, scalar.prior.is_logarithmic(), &values, None)
     };
-    let panels: Vec<_> =
-        problem.field.unknowns.scalars().iter().enumerate().take(12).map(panel).collect();
+    let panels: Vec<_> = problem
+        .field
+        .unknowns
+        .scalars()
+        .iter()
+        .enumerate()
+        .take(MOST_SCALAR_FIGURES)
+        .map(panel)
+        .collect();
     Figure::new(panels.len().min(3), panels)
 }
 
@@ -165,11 +172,11 @@ fn maps(problem: &Problem, members: &Ensemble) -> Vec<(&'static str, Figure)> {
         .map(|(index, member)| (format!("Prior member {index}"), problem.log_conductivity(member)));
     let fields: Vec<_> = truth
         .chain(samples)
-        .take(6)
+        .take(MAPS)
         .map(|(title, values)| (title, domain.masked(values)))
         .collect();
     let scale = ColourScale::covering(
-        problem.model.field_label(),
+        problem.model.kind.field_label(),
         Palette::Viridis,
         fields.iter().flat_map(|(_, values)| values.iter().copied()),
     );
@@ -178,7 +185,7 @@ fn maps(problem: &Problem, members: &Ensemble) -> Vec<(&'static str, Figure)> {
         fields.iter().map(|(title, values)| mapper.field(title, values, &scale)).collect(),
     );
     vec![
-        ("setup.png", Figure::from(mapper.set_up("Set-up")).panel_width(560.0)),
-        ("prior.png", prior),
+        (SET_UP_PICTURE, Figure::from(mapper.set_up("Set-up")).panel_width(560.0)),
+        (PRIOR_PICTURE, prior),
     ]
 }

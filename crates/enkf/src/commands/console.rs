@@ -6,6 +6,7 @@ use std::io::{IsTerminal, Write, stderr, stdout};
 use enkf_plot::{ColourScale, Palette};
 
 use crate::domain::Domain;
+use crate::problem::{Problem, describe_runner, facts};
 
 pub(super) struct Console {
     pub is_quiet: bool,
@@ -30,12 +31,12 @@ impl Console {
         self.say(format_args!("{heading:<8}{line}"));
     }
 
-    pub fn problem(&self, problem: &crate::Problem) {
-        problem.facts().iter().for_each(|(heading, line)| self.fact(heading, line));
-        problem.describe_runner().iter().for_each(|line| self.fact("runner", line));
+    pub fn problem(&self, problem: &Problem) {
+        facts(problem).iter().for_each(|(heading, line)| self.fact(heading, line));
+        describe_runner(problem).iter().for_each(|line| self.fact("runner", line));
     }
 
-    /// Draws fields side by side on one colour scale, two pixels to a character, if this is a terminal.
+    /// On a terminal, draws fields side by side on one colour scale, two pixels to a character.
     pub fn preview(&self, domain: &Domain, fields: &[(&str, &[f64])]) {
         const SIDE: f64 = 36.0;
         if fields.is_empty()

@@ -1,13 +1,16 @@
+//! `enkf forward`.
+
 use std::path::Path;
 
 use enkf_plot::{ColourScale, Figure, Palette};
 
-use super::{Console, ProblemArgs};
+use super::{Console, PICTURE_SCALE, ProblemArgs};
 use crate::document::read_array;
+use crate::domain::Mapper;
 use crate::error::{Error, Result};
 use crate::folder::{Folder, predictions_csv, vtk};
-use crate::problem::{Physics, read_model};
-use crate::report::Mapper;
+use crate::models::{Model, Solution};
+use crate::problem::ModelAlone;
 
 pub(super) fn forward(
     args: &ProblemArgs,
@@ -15,11 +18,12 @@ pub(super) fn forward(
     out: &Path,
     console: &Console,
 ) -> Result<()> {
-    let (model, measurements, resolved, notes) = read_model(&args.path(), &args.overrides)?;
-    let pde = model.pde().ok_or_else(|| {
-        Error::input("`enkf forward` solves the built-in models only")
-            .help("try your own model with `enkf check --run-model`")
-    })?;
+    let ModelAlone { model, measurements, resolved, notes } =
+        ModelAlone::read(&args.path(), &args.overrides)?;
+    if model.solver().is_none() {
+        return Err(Error::input("`enkf forward` solves the built-in models only")
+            .help("try your own model with `enkf check --run-model`"));
+    }
     console.warn(&notes);
     let bad_field = |problem: String| Error::in_file(field_path, None, problem);
     let field = model.domain.field_from(read_array(field_path)?).map_err(bad_field)?;
@@ -27,16 +31,10 @@ pub(super) fn forward(
         return Err(Error::in_file(out, None, "this folder holds a run")
             .help("choose another folder with --out"));
     }
-    let unsolvable = |error: &dyn std::fmt::Display| {
-        bad_field(error.to_string()).help("the field is the natural logarithm of the conductivity")
-    };
-
-    let solutions = pde.solutions(&field).map_err(|error| unsolvable(&error))?;
-    let (predicted, file) = match &pde.physics {
-        Physics::Darcy(_) => (pde.forward.predict(&field), "heads.npy"),
-        Physics::Eit(tank) => (tank.predict(&*pde.forward, &field), "potentials.npy"),
-    };
-    let predicted = predicted.map_err(|failure| unsolvable(&failure))?;
+    let solution = model.kind.solve(&field).map_err(|problem| {
+        bad_field(problem).help("the field is the natural logarithm of the conductivity")
+    })?;
+    let Solution { predicted, states, file, shape, .. } = &solution;
 
     let outputs = ["predictions.csv", file].map(|name| out.join(name));
     if let Some(input) = resolved.first_input(&outputs) {
@@ -44,70 +42,56 @@ pub(super) fn forward(
     }
     let folder = Folder::create(out)?;
     let sd: Vec<f64> = measurements.sd.iter().map(|sd| sd.unwrap_or(f64::NAN)).collect();
-    folder.write(
-        "predictions.csv",
-        predictions_csv(
-            &measurements.headings,
-            &measurements.labels,
-            [&measurements.values, &predicted, &sd],
-        ),
-    )?;
-    let conductivity = [("ln conductivity".to_owned(), model.domain.masked(field))];
-    let (title, first) = &solutions[0];
-    let (shape, (vtk_name, vtk_text)) = match &pde.physics {
-        Physics::Darcy(_) => {
-            let shape = (solutions.len() > 1)
-                .then_some(solutions.len())
-                .into_iter()
-                .chain(model.domain.shape())
-                .collect();
-            (shape, vtk(&model.domain, &[&conductivity, &solutions[..]].concat(), &[]))
-        }
-        Physics::Eit(_) => {
-            (vec![solutions.len(), first.len()], vtk(&model.domain, &conductivity, &solutions))
-        }
-    };
-    folder.write_array(
-        file,
-        &shape,
-        &solutions.iter().flat_map(|(_, values)| values.iter().copied()).collect::<Vec<_>>(),
-    )?;
-    folder.write(vtk_name, vtk_text)?;
+    let columns = [&measurements.values[..], predicted, &sd];
+    let table = predictions_csv(&measurements.headings, &measurements.labels, columns);
+    folder.write("predictions.csv", table)?;
+    let values: Vec<f64> = states.iter().flat_map(|(_, values)| values).copied().collect();
+    folder.write_array(file, shape, &values)?;
 
+    let field = model.domain.masked(field);
+    let (vtk_name, vtk_text) = for_paraview(&model, &field, &solution);
+    folder.write(vtk_name, vtk_text)?;
+    let picture = draw(&model, &field, &solution).png(PICTURE_SCALE).map_err(Error::failed)?;
+    folder.write("solution.png", picture)?;
+
+    compare(predicted, &measurements.values, console);
+    let out = out.display();
+    console
+        .say(format_args!("Wrote predictions.csv, {file}, {vtk_name} and solution.png in {out}"));
+    Ok(())
+}
+
+fn for_paraview(model: &Model, field: &[f64], solution: &Solution) -> (&'static str, String) {
+    let field = [(model.kind.field_label().to_owned(), field.to_vec())];
+    if solution.is_on_nodes {
+        vtk(&model.domain, &field, &solution.states)
+    } else {
+        vtk(&model.domain, &[&field, &solution.states[..]].concat(), &[])
+    }
+}
+
+/// The field, beside its first state.
+fn draw(model: &Model, field: &[f64], solution: &Solution) -> Figure {
     let mapper = Mapper::new(&model.domain, &model.marks);
     let map = |title: &str, label: &str, values: &[f64]| {
-        mapper.field(
-            title,
-            values,
-            &ColourScale::covering(label, Palette::Viridis, values.iter().copied()),
-        )
+        let scale = ColourScale::covering(label, Palette::Viridis, values.iter().copied());
+        mapper.field(title, values, &scale)
     };
-    let figure = Figure::new(
-        2,
-        vec![
-            map("Field", model.field_label(), &conductivity[0].1),
-            map(&format!("Solution: {title}"), model.quantity(), &model.in_cells(first)),
-        ],
-    );
-    folder.write("solution.png", figure.png(1.5).map_err(Error::failed)?)?;
+    let title = format!("Solution: {}", solution.states[0].0);
+    let panels = vec![
+        map("Field", model.kind.field_label(), field),
+        map(&title, model.kind.quantity(), &solution.in_cells(&model.domain)[0]),
+    ];
+    Figure::new(2, panels)
+}
 
-    let residuals: Vec<f64> = predicted
-        .iter()
-        .zip(&measurements.values)
-        .map(|(a, b)| (a - b).abs())
-        .filter(|gap| gap.is_finite())
-        .collect();
-    if let Some(largest) = residuals.iter().copied().reduce(f64::max) {
-        let rms =
-            (residuals.iter().map(|gap| gap * gap).sum::<f64>() / residuals.len() as f64).sqrt();
-        console.say(format_args!(
-            "Against {} data: root mean square difference {rms:.3e}, largest {largest:.3e}.",
-            residuals.len()
-        ));
-    }
+fn compare(predicted: &[f64], observed: &[f64], console: &Console) {
+    let gaps = predicted.iter().zip(observed).map(|(a, b)| (a - b).abs());
+    let gaps: Vec<f64> = gaps.filter(|gap| gap.is_finite()).collect();
+    let Some(largest) = gaps.iter().copied().reduce(f64::max) else { return };
+    let count = gaps.len();
+    let rms = (gaps.iter().map(|gap| gap * gap).sum::<f64>() / count as f64).sqrt();
     console.say(format_args!(
-        "Wrote predictions.csv, {file}, {vtk_name} and solution.png in {}",
-        out.display()
+        "Against {count} data: root mean square difference {rms:.3e}, largest {largest:.3e}."
     ));
-    Ok(())
 }

@@ -16,6 +16,9 @@ use clap::{Args, Parser, Subcommand};
 use crate::error::{Error, Result};
 use console::Console;
 
+/// Pixels to a point, in pictures that are meant for a screen.
+const PICTURE_SCALE: f32 = 1.5;
+
 /// Recovers a field or a simulator's parameters from noisy data by ensemble Kalman inversion.
 #[derive(Parser)]
 #[command(
@@ -29,7 +32,8 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     /// The number of threads [default: one for each core]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    #[arg(long, global = true, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
     /// Print only warnings and errors
     #[arg(long, short, global = true)]
@@ -122,7 +126,7 @@ enum Command {
     },
 }
 
-/// Runs the program, and returns its exit status. `launcher` is as for [`crate::Job::set_launcher`].
+/// Runs the program, and returns its exit status. For `launcher`, see [`crate::Job::set_launcher`].
 pub fn main(arguments: Vec<OsString>, launcher: Option<Vec<String>>) -> u8 {
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,

@@ -10,7 +10,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Console;
 use crate::error::{Error, Result};
-use crate::{Event, Problem};
+use crate::job::Event;
+use crate::problem::{Problem, describe_runner};
 
 const LENGTH: f64 = 1000.0;
 
@@ -36,7 +37,7 @@ impl<'c> Bar<'c> {
             bar.enable_steady_tick(std::time::Duration::from_millis(120));
         }
         let members = problem.members;
-        let is_costly = problem.describe_runner().is_some();
+        let is_costly = describe_runner(problem).is_some();
         Ok(Self {
             bar,
             console,

@@ -9,8 +9,9 @@ use super::progress::Bar;
 use super::{Console, ProblemArgs};
 use crate::error::{Error, Result};
 use crate::folder::{Ending, Folder, Stored};
+use crate::job::Job;
+use crate::problem::Problem;
 use crate::report::Verdict;
-use crate::{Job, Problem};
 
 pub(super) fn run(
     args: &ProblemArgs,

@@ -47,23 +47,6 @@ pub(crate) struct Document {
 }
 
 impl Document {
-    /// A PEST control file stands for the problem whose model it is.
-    pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        let text = enkf_formats::decode(&read_bytes(path)?)
-            .map_err(|error| Error::from_format(path, &error))?;
-        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        let is_pest =
-            text.trim_start().get(..3).is_some_and(|start| start.eq_ignore_ascii_case("pcf"))
-                || path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("pst"));
-        let text = if is_pest {
-            let name = toml::Value::from(&*path.file_name().unwrap_or_default().to_string_lossy());
-            format!("format = 1\n[model]\nkind = \"pest\"\nfile = {name}\n")
-        } else {
-            text
-        };
-        Self::parse(Source { name: path.display().to_string(), text, folder }, overrides)
-    }
-
     pub fn parse(source: Source, overrides: &[String]) -> Result<Self> {
         let mut root = parse_table(&Arc::new(source))?;
         for assignment in overrides {

@@ -1,10 +1,13 @@
 //! The cells on which a field lives: a grid with its active cells, a triangle mesh, or points.
 
+mod maps;
 pub(crate) mod scatter;
 
 use enkf_formats::Array;
 use enkf_traits::Grid;
 use pde_cem::{Body, Outline};
+
+pub(crate) use maps::{Mapper, Marks, keep_distinct};
 
 /// The side, in pixels, of the image of a field on a mesh.
 pub(crate) const IMAGE_SIDE: usize = 256;

@@ -10,16 +10,18 @@ use enkf_traits::Failure;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::{Fingerprints, Folder, Seconds};
-use crate::Iteration;
+use super::{Fingerprints, Folder};
 use crate::error::{Error, Result};
-use crate::inversion::Progress;
-use crate::statistics::Unreached;
+use crate::problem::Unreached;
+use crate::run::{Iteration, Progress, Seconds};
 
 pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
 const MAGIC: &str = "enkf checkpoint ";
 /// Values are converted this many at a time.
 const CHUNK: usize = 8192;
+/// A damaged file may have no line ends, so no more bytes than these are read for a line.
+const SHORT_LINE: u64 = 40;
+const LONG_LINE: u64 = 1 << 30;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -100,7 +102,7 @@ impl Checkpoint {
             let _ = file.by_ref().take(most).read_until(b'\n', &mut bytes);
             String::from_utf8_lossy(bytes.trim_ascii_end()).into_owned()
         };
-        match line(40).strip_prefix(MAGIC).and_then(|format| format.parse::<u32>().ok()) {
+        match line(SHORT_LINE).strip_prefix(MAGIC).and_then(|format| format.parse::<u32>().ok()) {
             Some(1) => {}
             Some(format) => {
                 return Err(Error::in_file(
@@ -111,8 +113,8 @@ impl Checkpoint {
             }
             None => return Err(damaged(&path)),
         }
-        let json = line(1 << 30);
-        let stated = line(40);
+        let json = line(LONG_LINE);
+        let stated = line(SHORT_LINE);
         let header = serde_json::from_str::<Header>(&json)
             .ok()
             .filter(|_| stated == format!("{:016x}", xxh3_64(json.as_bytes())));

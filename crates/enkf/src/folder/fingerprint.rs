@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::Folder;
-use crate::Problem;
 use crate::document::{Setting, file_and_part};
+use crate::models::Program;
+use crate::problem::Problem;
 
 /// Keys that leave the result as it is. The files of a program are taken one by one instead.
 const FREE_KEYS: &[&str] = &[
@@ -48,25 +49,12 @@ impl Fingerprints {
                 (key, checksum(path) + part.unwrap_or_default())
             }
         });
-        // A PEST case's folder may also hold the log of this very run.
-        let own_output =
-            ["/dev/stdout", "/dev/stderr"].map(|path| Path::new(path).canonicalize().ok());
-        let is_log = |path: &Path| {
-            (problem.model.pest().is_some()
-                && path.extension().is_some_and(|ending| ending == "log"))
-                || path.canonicalize().is_ok_and(|path| own_output.contains(&Some(path)))
-        };
-        let files = problem.model.program().into_iter().flat_map(|program| {
-            let inputs = program.files.iter().filter(|(path, name)| {
-                path.is_file() && !program.exchange.replaces(name) && !is_log(path)
-            });
-            inputs.map(|(path, name)| (name.display().to_string(), checksum(path)))
-        });
+        let files = problem.model.program().map(program_files).unwrap_or_default();
         let origin = problem
             .origin
             .as_ref()
             .map(|path| (problem.resolved.spelling(path, folder.root()), checksum(path)));
-        Self { keys: keys.collect(), files: files.collect(), origin }
+        Self { keys: keys.collect(), files, origin }
     }
 
     /// What differs in `now`, in words. A file that was added is no change.
@@ -90,6 +78,22 @@ impl Fingerprints {
     pub fn updated(self, now: Self) -> Self {
         Self { origin: self.origin, ..now }
     }
+}
+
+/// The checksum of each file that members get as it is.
+fn program_files(program: &Program) -> BTreeMap<String, String> {
+    // A folder that is copied whole may also hold the log of this very run.
+    let own_output = ["/dev/stdout", "/dev/stderr"].map(|path| Path::new(path).canonicalize().ok());
+    let is_log = |path: &Path| {
+        let is_named_so = path.extension().is_some_and(|ending| ending == "log");
+        let is_our_output = path.canonicalize().is_ok_and(|path| own_output.contains(&Some(path)));
+        (program.copies_its_folder && is_named_so) || is_our_output
+    };
+    let inputs = program
+        .files
+        .iter()
+        .filter(|(path, name)| path.is_file() && !program.exchange.replaces(name) && !is_log(path));
+    inputs.map(|(path, name)| (name.display().to_string(), checksum(path))).collect()
 }
 
 /// Empty for a folder, or anything else that cannot be read.

@@ -91,7 +91,7 @@ impl Stored {
         };
         Ok(Self {
             history: history(folder)?,
-            fits: if has_results { fits(folder)? } else { Vec::new() },
+            fits: if has_results { fits(folder, &scene)? } else { Vec::new() },
             mean: array("mean.npy", domain.len(), true)?,
             sd: array("sd.npy", domain.len(), true)?,
             truth: array("truth.npy", domain.len(), summary.error.is_some())?,
@@ -168,22 +168,20 @@ fn history(folder: &Folder) -> Result<Vec<HistoryRow>> {
     })
 }
 
-fn fits(folder: &Folder) -> Result<Vec<Fit>> {
+fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
+    let mut headings: Vec<[&str; 1]> = scene.headings.iter().map(|name| [&**name]).collect();
+    headings.sort_by_key(|&[heading]| heading != "name");
     let numbers = [["observed"], ["predicted"], ["sd"]];
-    let labels = [["name"], ["x"], ["y"], ["test"], ["pattern"], ["channel"]];
-    let columns: Vec<_> = numbers
-        .iter()
-        .map(|name| Column::number(name))
-        .chain(labels.iter().map(|name| Column::text(name).optional()))
-        .collect();
+    let labels = headings.iter().map(|name| Column::text(name).optional());
+    let columns: Vec<_> = numbers.iter().map(|name| Column::number(name)).chain(labels).collect();
     let rows = table(folder, "predictions.csv", &columns)?.read_rows(|row| {
         let Some(observed) = row.optional_number("observed")? else { return Ok(None) };
-        let parts = labels.iter().filter_map(|&[name]| {
-            row.text(name)
-                .map(|text| if name == "name" { text.to_owned() } else { format!("{name} {text}") })
-        });
+        let part = |&[heading]: &[&str; 1]| match (heading, row.text(heading)?) {
+            ("name", text) => Some(text.to_owned()),
+            (_, text) => Some(format!("{heading} {text}")),
+        };
         Ok(Some(Fit {
-            label: parts.collect::<Vec<_>>().join(", "),
+            label: headings.iter().filter_map(part).collect::<Vec<_>>().join(", "),
             observed,
             predicted: row.number("predicted")?,
             sd: row.number("sd")?,

@@ -3,10 +3,8 @@
 mod checkpoint;
 mod fingerprint;
 mod load;
-mod pest;
 mod save;
 mod schema;
-mod walk;
 
 use std::fs::{self, File, TryLockError};
 use std::io::{BufWriter, Write};
@@ -15,25 +13,28 @@ use std::path::{Path, PathBuf};
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
 pub(crate) use fingerprint::Fingerprints;
 pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
-pub(crate) use pest::save_ensembles;
 pub(crate) use save::{predictions_csv, save, save_history, vtk};
-pub(crate) use schema::{Ending, Geometry, ScalarName, Scene, Seconds};
-pub(crate) use walk::files_under;
+pub(crate) use schema::{Ending, Scene};
 
 use crate::error::{Error, Result};
+use crate::models::Kind;
+use crate::names::{self, FAILED_MEMBERS, LOCK};
 
 pub(crate) const RESOLVED: &str = "resolved.toml";
 pub(crate) const SCENE: &str = "scene.json";
 /// Holds a journal for the iteration under way, and the members' own folders.
 pub(crate) const WORK: &str = "enkf-work";
-pub(crate) const FAILED_MEMBERS: &str = "failed-members";
-const LOCK: &str = ".enkf-lock";
+
+/// A child of a driver that was just killed can hold the lock for a moment, so it is tried this
+/// often, with these pauses.
+const LOCK_ATTEMPTS: usize = 10;
+const LOCK_PAUSE: std::time::Duration = std::time::Duration::from_millis(30);
 
 /// What a run needs to go on, in the order in which it is removed.
 const START_FILES: &[&str] = &[CHECKPOINT, WORK, FAILED_MEMBERS, SCENE, RESOLVED];
 
-/// What a run may write when it ends. `summary.json` goes first and comes last, so a folder that has
-/// one is complete.
+/// What a run may write when it ends. `summary.json` goes first and comes last, so a folder that
+/// has one is complete.
 const RESULT_FILES: &[&str] = &[
     "summary.json",
     "history.csv",
@@ -87,30 +88,30 @@ impl Folder {
     pub fn lock(&self) -> Result<Option<File>> {
         let path = self.path(LOCK);
         let file = File::create(&path).map_err(|error| Error::unwritable(&path, &error))?;
-        // A child of a driver that was just killed can hold the lock for a moment.
-        for _ in 0..10 {
+        for _ in 0..LOCK_ATTEMPTS {
             match file.try_lock() {
                 Ok(()) => return Ok(Some(file)),
                 Err(TryLockError::Error(_)) => return Ok(None),
-                Err(TryLockError::WouldBlock) => {
-                    std::thread::sleep(std::time::Duration::from_millis(30))
-                }
+                Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
             }
         }
         Err(Error::in_file(&self.0, None, "another enkf is writing to this folder")
             .help("wait for it to end, or stop it"))
     }
 
-    /// Everything here that a run would replace. `case` is the name of its PEST control file.
-    pub fn run_files(&self, case: Option<&str>) -> Vec<PathBuf> {
+    /// Everything here that a run of this `kind` of model would replace.
+    pub fn run_files(&self, kind: &dyn Kind) -> Vec<PathBuf> {
+        let entries = fs::read_dir(&self.0).into_iter().flatten().flatten();
+        let of_iterations = entries
+            .filter(|entry| entry.file_name().to_str().is_some_and(|n| kind.is_iteration_file(n)))
+            .map(|entry| entry.path());
         let start = START_FILES.iter().map(|name| self.path(name)).filter(|path| path.exists());
-        let ensembles = case.into_iter().flat_map(|case| pest::ensemble_files(self, case));
-        self.result_files().into_iter().chain(ensembles).chain(start).collect()
+        self.result_files().into_iter().chain(of_iterations).chain(start).collect()
     }
 
     /// Those of [`Self::run_files`] that are written when a run ends.
     pub fn result_files(&self) -> Vec<PathBuf> {
-        let figures = crate::report::figure_names()
+        let figures = names::figures()
             .flat_map(|name| ["png", "svg"].map(|kind| format!("figures/{name}.{kind}")));
         let names = RESULT_FILES.iter().map(|&name| name.to_owned()).chain(figures);
         names.map(|name| self.path(&name)).filter(|path| path.exists()).collect()

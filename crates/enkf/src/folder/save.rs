@@ -9,16 +9,17 @@ use super::schema::{FORMAT, Summary};
 use super::{Ending, Folder, Stored};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
-use crate::problem::Data;
-use crate::{Iteration, Problem, Run, report};
+use crate::problem::{Data, Problem};
+use crate::run::{Iteration, Run};
 
-/// Writes every result, the report among them, and returns what was stored. This process began its
-/// share of the work at `start`.
+/// Writes every result, and the page that `report` makes of them, and returns what was stored.
+/// This process began its share of the work at `start`.
 pub(crate) fn save(
     folder: &Folder,
     problem: &Problem,
     run: &Run,
     start: Instant,
+    report: fn(&Stored) -> Result<String>,
 ) -> Result<Stored> {
     save_history(folder, problem, run.history())?;
     save_out_of_reach(folder, &problem.data, run)?;
@@ -33,7 +34,7 @@ pub(crate) fn save(
                 save_fields(folder, problem, run)?;
             }
             let stored = Stored::with_summary(folder, summary(problem, run))?;
-            folder.write("report.html", report::html(&stored)?).map(|()| stored)
+            folder.write("report.html", report(&stored)?).map(|()| stored)
         },
     );
     let mut stored = large.and(stored)?;
@@ -59,6 +60,7 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
                 .filter(|((found, real), _)| found != real)
                 .fold(0.0, |sum, (_, weight)| sum + weight)
         });
+    let backend = problem.model.solver().map(|solver| solver.statistics.backend);
     Summary {
         format: FORMAT,
         status: match &run.ending {
@@ -78,9 +80,9 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
         misfit: last.map(|last| last.record.misfit),
         noise_level,
         seed: problem.seed,
-        simd: problem.model.pde().map_or("none", |pde| pde.statistics.backend.name()).to_owned(),
+        simd: backend.map_or("none", |backend| backend.name()).to_owned(),
         seconds: run.progress.seconds,
-        method: problem.method_name().to_owned(),
+        method: problem.method.name().to_owned(),
         members: problem.members,
         data: problem.data.observations.values().len(),
         stopping_misfit: problem.stopping_misfit(),

@@ -4,8 +4,9 @@ use enkf_traits::Grid;
 use pde_cem::{Body, Mesh};
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Domain, scatter};
-use crate::problem::Marks;
+use crate::domain::{Domain, Marks, scatter};
+use crate::problem::{Problem, facts};
+use crate::run::Seconds;
 
 pub(crate) const FORMAT: u32 = 1;
 
@@ -60,14 +61,6 @@ impl Summary {
     }
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct Seconds {
-    pub total: f64,
-    pub setup: f64,
-    pub forward: f64,
-    pub update: f64,
-}
-
 /// `scene.json`: what the report needs to know of the problem, so that it needs no input file.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Scene {
@@ -78,7 +71,7 @@ pub(crate) struct Scene {
     /// Headings and lines that describe the set-up.
     pub facts: Vec<(String, String)>,
     pub notes: Vec<String>,
-    /// The name and label of each phase, by rising conductivity, so that colours follow the estimate's.
+    /// The name and label of each phase. They rise in conductivity, as the estimate's colours do.
     pub phases: Vec<(String, u8)>,
     pub scalars: Vec<ScalarName>,
     /// What the field is, such as "ln conductivity".
@@ -88,6 +81,43 @@ pub(crate) struct Scene {
     pub is_localised: bool,
     pub marks: Marks,
     pub geometry: Geometry,
+    /// The columns of `predictions.csv` that identify a datum.
+    #[serde(default = "first_headings")]
+    pub headings: Vec<String>,
+}
+
+/// The headings that a folder may have if its scene does not list them.
+fn first_headings() -> Vec<String> {
+    ["name", "x", "y", "test", "pattern", "channel"].map(str::to_owned).into()
+}
+
+impl Scene {
+    pub fn of(problem: &Problem) -> Self {
+        let Problem { model, data, .. } = problem;
+        let unknowns = &problem.field.unknowns;
+        let mut phases: Vec<_> = unknowns.phases.iter().collect();
+        phases.sort_by(|a, b| a.conductivity.log_median.total_cmp(&b.conductivity.log_median));
+        let scalars = unknowns.scalars().iter().map(|scalar| ScalarName {
+            name: scalar.name.clone(),
+            is_logarithmic: scalar.prior.is_logarithmic(),
+        });
+        let change = if data.is_difference { " change" } else { "" };
+        Self {
+            format: FORMAT,
+            title: problem.title.clone(),
+            quantity: format!("{}{change}", model.kind.quantity()),
+            facts: facts(problem),
+            notes: problem.notes().to_vec(),
+            phases: phases.into_iter().map(|phase| (phase.name.clone(), phase.label)).collect(),
+            scalars: scalars.collect(),
+            field: model.kind.field_label().to_owned(),
+            lengths: unknowns.learns_length().then(|| unknowns.scalars()[0].prior.bounds()),
+            is_localised: problem.settings.localisation.is_some(),
+            marks: model.marks.clone(),
+            geometry: Geometry::of(&model.domain),
+            headings: data.headings.iter().map(|&heading| heading.to_owned()).collect(),
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -8,12 +8,11 @@ use enkf_external::{Answer, Journal};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Event, Job};
-use crate::Problem;
 use crate::error::{Error, Result};
-use crate::evaluation::{Journalled, predictions};
-use crate::folder::{FAILED_MEMBERS, Folder, WORK, save_ensembles, save_history};
-use crate::inversion::State;
-use crate::problem::Runner;
+use crate::folder::{Folder, WORK, save_history};
+use crate::names::FAILED_MEMBERS;
+use crate::problem::{Problem, Runner};
+use crate::run::{Journalled, State, predictions};
 
 pub(super) struct Costly<'j> {
     job: &'j Job,
@@ -87,7 +86,10 @@ impl<'j> Costly<'j> {
         let answers: Vec<Answer> = (0..problem.members)
             .map(|member| journal.answer(member).ok_or_else(|| lost(member)))
             .collect::<Result<_>>()?;
-        save_ensembles(folder, problem, iteration, state.members(), &answers)?;
+        let mut inputs = state.members().iter().map(|member| problem.field.unknowns.input(member));
+        for (name, bytes) in problem.model.kind.iteration_files(iteration, &mut inputs, &answers) {
+            folder.write(&name, bytes)?;
+        }
         Ok((journal, predictions(problem, &answers)?))
     }
 

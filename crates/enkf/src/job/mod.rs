@@ -9,17 +9,18 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use enkf_external::Array;
-use enkf_external::pest::listed;
 use enkf_traits::Parameterisation;
 
 pub(crate) use task::run_task;
 
 use crate::error::{Error, Result};
 use crate::folder::{
-    CHECKPOINT, Checkpoint, Ending, Fingerprints, Folder, RESOLVED, SCENE, WORK, read_summary,
+    CHECKPOINT, Checkpoint, Ending, Fingerprints, Folder, RESOLVED, SCENE, Scene, WORK,
+    read_summary,
 };
-use crate::inversion::Progress;
-use crate::{Iteration, Problem};
+use crate::problem::Problem;
+use crate::run::{Iteration, Progress};
+use crate::words::listed;
 
 /// An inversion with its run folder, which no other process can write while this exists.
 pub struct Job {
@@ -62,8 +63,7 @@ impl Job {
         problem.model.check_ready()?;
         problem.check_memory()?;
         let folder = Folder::create(out)?;
-        let case = problem.model.pest();
-        if case.is_some() && holds_model_files(&problem, out) {
+        if copies_its_folder(&problem) && holds_model_files(&problem, out) {
             let error = Error::in_file(
                 out,
                 None,
@@ -72,7 +72,7 @@ impl Job {
             return Err(error.help("choose another with --out"));
         }
         let lock = folder.lock()?;
-        let earlier = folder.run_files(case.map(|case| &*case.name));
+        let earlier = folder.run_files(&*problem.model.kind);
         if let Some(input) = problem.resolved.first_input(&earlier) {
             return Err(Error::would_replace_input(input));
         } else if !earlier.is_empty() && !force {
@@ -141,20 +141,18 @@ impl Job {
                  on with them",
             ));
         }
-        let mut notes = Vec::from_iter(
-            before.edited_origin(&folder).filter(|_| problem.model.pest().is_none()).map(|path| {
-                format!(
-                    "{} has been edited, but the run goes on with {}; change a key with --set",
-                    path.display(),
-                    folder.path(RESOLVED).display()
-                )
-            }),
-        );
-        notes.extend(
-            checkpoint
-                .is_none()
-                .then(|| "there is no checkpoint, so the run starts from the beginning".to_owned()),
-        );
+        let mut notes = Vec::new();
+        // A problem file in a folder that is copied is one of the inputs compared above.
+        if let Some(path) = before.edited_origin(&folder).filter(|_| !copies_its_folder(&problem)) {
+            notes.push(format!(
+                "{} has been edited, but the run goes on with {}; change a key with --set",
+                path.display(),
+                folder.path(RESOLVED).display()
+            ));
+        }
+        if checkpoint.is_none() {
+            notes.push("there is no checkpoint, so the run starts from the beginning".to_owned());
+        }
         let job =
             Self { checkpoint, ..Self::new(problem, folder, lock, before.updated(now), notes) };
         if !overrides.is_empty() || !changes.is_empty() || !job.folder.path(SCENE).exists() {
@@ -207,7 +205,8 @@ impl Job {
 
     fn describe_problem(&self) -> Result<()> {
         self.folder.write(RESOLVED, self.problem.resolved.text(self.folder.root()))?;
-        self.folder.write(SCENE, serde_json::to_vec(&self.problem.scene()).map_err(Error::failed)?)
+        let scene = serde_json::to_vec(&Scene::of(&self.problem)).map_err(Error::failed)?;
+        self.folder.write(SCENE, scene)
     }
 }
 
@@ -234,6 +233,10 @@ fn occupied(folder: &Folder, files: &[PathBuf]) -> Error {
 fn has_finished(folder: &Folder) -> bool {
     read_summary(folder)
         .is_ok_and(|summary| matches!(summary.status, Ending::Converged | Ending::Stalled))
+}
+
+fn copies_its_folder(problem: &Problem) -> bool {
+    problem.model.program().is_some_and(|program| program.copies_its_folder)
 }
 
 fn holds_model_files(problem: &Problem, out: &Path) -> bool {

@@ -8,13 +8,15 @@ use enkf_core::{Status, Workers};
 use super::costly::Costly;
 use super::{Event, Job};
 use crate::error::{Error, Result};
-use crate::evaluation::Pipeline;
 use crate::folder::{self, Checkpoint, Folder, Stored, WORK};
-use crate::inversion::State;
+use crate::report;
+use crate::run::{Pipeline, State};
 
 /// A fast model works this many times as long as a checkpoint takes, before the next is written.
 const WORK_PER_CHECKPOINT: u32 = 50;
-/// Until one has been timed, a checkpoint is taken to be written at this many bytes a second.
+/// Until one has been timed, a checkpoint is taken to need this many seconds, and then to be
+/// written at this many bytes a second.
+const GUESSED_DELAY: f64 = 0.01;
 const GUESSED_SPEED: f64 = 2e8;
 
 impl Job {
@@ -45,7 +47,7 @@ impl Job {
             None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
         };
         let run = state.finish(ending);
-        let stored = folder::save(&self.folder, &self.problem, &run, self.start);
+        let stored = folder::save(&self.folder, &self.problem, &run, self.start, report::html);
         let status = run.status()?;
         let stored = stored?;
         if status != Status::IterationLimit {
@@ -69,9 +71,8 @@ impl Job {
         observe: &dyn Fn(Event<'_>),
     ) -> Result<Status> {
         let workers = Workers::new(pipeline);
-        let guess = Duration::from_secs_f64(
-            0.01 + size_of_val(state.members().as_slice()) as f64 / GUESSED_SPEED,
-        );
+        let bytes = size_of_val(state.members().as_slice()) as f64;
+        let guess = Duration::from_secs_f64(GUESSED_DELAY + bytes / GUESSED_SPEED);
         let mut due = Instant::now() + WORK_PER_CHECKPOINT * guess;
         let evaluate = |state: &State<'_>| {
             let predictions = workers.evaluate(state.members()).map_err(Error::failed)?;

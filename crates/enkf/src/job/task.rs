@@ -8,10 +8,11 @@ use enkf_external::Array;
 use enkf_traits::Parameterisation;
 
 use super::costly::open_journal;
-use crate::Problem;
 use crate::error::{Error, Result};
-use crate::evaluation::Journalled;
-use crate::folder::{Checkpoint, FAILED_MEMBERS, Folder, RESOLVED};
+use crate::folder::{Checkpoint, Folder, RESOLVED};
+use crate::names::FAILED_MEMBERS;
+use crate::problem::Problem;
+use crate::run::Journalled;
 
 /// Evaluates this task's members, from the checkpoint of the run in `dir` into its journal.
 pub(crate) fn run_task(dir: &Path, iteration: usize) -> Result<()> {

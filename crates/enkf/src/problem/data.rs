@@ -1,56 +1,11 @@
 //! `[data]`: from measured values and a noise model to what the method fits.
 
 use enkf_core::Observations;
-use enkf_formats::{Cell, Column};
-use enkf_traits::Draws;
+use enkf_formats::Cell;
 
-use super::Model;
-use super::eit::Reduced;
-use crate::document::{Item, Section, TableFile};
-use crate::error::Result;
-
-pub(super) const SD: Column<'_> =
-    Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
-
-/// The rows of the data as a model's reader found them. NaN marks what was not measured.
-pub(crate) struct Measurements {
-    /// The headings of the columns that identify a row, and each row's entries in them.
-    pub headings: Vec<&'static str>,
-    pub labels: Vec<Vec<Cell>>,
-    pub values: Vec<f64>,
-    pub sd: Vec<Option<f64>>,
-    /// Where each row was measured; empty if the data have no positions.
-    pub positions: Vec<Option<[f64; 2]>>,
-    /// The line of each row, if the data came from a table.
-    pub lines: Vec<usize>,
-    /// For difference data: the reference measurement, and the model's prediction of it.
-    pub reference: Option<(Vec<f64>, Vec<f64>)>,
-    /// For synthetic values, which are still exact: the noise to add, and its size in sd.
-    pub noise_to_add: Option<(Draws, f64)>,
-}
-
-impl Measurements {
-    pub fn new(headings: Vec<&'static str>, labels: Vec<Vec<Cell>>) -> Self {
-        let rows = labels.len();
-        Self {
-            headings,
-            labels,
-            values: vec![f64::NAN; rows],
-            sd: vec![None; rows],
-            positions: Vec::new(),
-            lines: Vec::new(),
-            reference: None,
-            noise_to_add: None,
-        }
-    }
-
-    /// Takes the `value` and `sd` columns.
-    pub fn with_table(self, file: &TableFile) -> Result<Self> {
-        let values = file.read_rows(|row| Ok(row.optional_number("value")?.unwrap_or(f64::NAN)))?;
-        let sd = file.read_rows(|row| row.optional_number("sd"))?;
-        Ok(Self { values, sd, lines: file.table.rows().map(|row| row.line()).collect(), ..self })
-    }
-}
+use crate::document::{Item, Section};
+use crate::error::{Error, Result};
+use crate::models::{Combined, Expand, Kind, Measurements};
 
 /// The data, row by row, and the observations made of them.
 pub(crate) struct Data {
@@ -66,87 +21,66 @@ pub(crate) struct Data {
     baseline: Vec<f64>,
     /// The rows whose predictions the method sees.
     pub fitted: Vec<usize>,
-    reduced: Option<Reduced>,
+    expand: Option<Expand>,
     pub observations: Observations,
 }
 
 impl Data {
     pub(super) fn read(
         root: &Section<'_>,
-        model: &Model,
+        kind: &dyn Kind,
         measurements: Measurements,
     ) -> Result<Self> {
-        // A PEST control file holds its own data, and needs no such section.
+        // A model's own files may hold the data, and then there need be no such section.
         let section =
             root.get("data").map_or(Ok(root.emptied()), |item| item.unchecked_section())?;
-        let keys =
-            if model.tank().is_some() { super::eit::NOISE_KEYS } else { &["absolute", "relative"] };
-        let noise = section.optional("noise", |item| item.section(keys))?;
-        let Measurements { values, reference, .. } = &measurements;
-        let rows = values.len();
-        let (mut observed, baseline, sizes) = match reference {
-            Some((measured, predicted)) => (
-                values.iter().zip(measured).map(|(value, before)| value - before).collect(),
-                predicted.clone(),
-                measured,
-            ),
-            None => (values.clone(), vec![0.0; rows], values),
-        };
-        let measured: Vec<usize> = (0..rows).filter(|&row| observed[row].is_finite()).collect();
-        if measured.is_empty() {
-            return Err(section.item.error("the data hold no measured value"));
-        } else if measured.len() < rows && model.pest().is_none() {
-            section.item.note(format!(
-                "{} of the {rows} data were not measured, and are left out",
-                rows - measured.len()
-            ));
-        }
-
+        let noise = section.optional("noise", |item| item.section(kind.noise_terms()))?;
         let term =
             |key| noise.as_ref().map_or(Ok(0.0), |noise| noise.or(key, 0.0, Item::non_negative));
+
+        let mut observed = measurements.values.clone();
+        let mut baseline = vec![0.0; observed.len()];
+        let mut sizes = &measurements.values;
+        if let Some((before, predicted)) = &measurements.reference {
+            observed.iter_mut().zip(before).for_each(|(value, before)| *value -= before);
+            baseline.clone_from(predicted);
+            sizes = before;
+        }
+        let measured = measured_rows(&section, &observed, measurements.gaps_are_meant)?;
+
         let absolute = term("absolute")?;
         let relative = term("relative")?;
         let mut sd: Vec<f64> = sizes.iter().map(|size| absolute.hypot(relative * size)).collect();
-        if let Some(tank) = model.tank() {
-            tank.add_independent_noise(&term, &observed, &mut sd)?;
-        }
+        kind.add_independent_noise(&term, &observed, &mut sd)?;
         sd.iter_mut().zip(&measurements.sd).for_each(|(sd, given)| *sd = given.unwrap_or(*sd));
         if let Some(&row) = measured.iter().find(|&&row| !(sd[row] > 0.0 && sd[row].is_finite())) {
             return Err(bad_sd(&section, &measurements, row, sd[row]));
         }
         if let Some((draws, scale)) = measurements.noise_to_add {
-            observed
-                .iter_mut()
-                .zip(&sd)
-                .zip(draws.normals(rows))
-                .for_each(|((value, sd), draw)| *value += scale * sd * draw);
+            for (row, draw) in draws.normals(observed.len()).into_iter().enumerate() {
+                observed[row] += scale * sd[row] * draw;
+            }
         }
 
         let targets: Vec<f64> =
             observed.iter().zip(&baseline).map(|(value, baseline)| value + baseline).collect();
-        let correlated = match model.tank() {
-            Some(tank) => tank
-                .reduce(&term, &observed, &targets, &mut sd)
-                .map_err(|error| section.item.blame(error))?,
-            None => None,
-        };
-        let (fitted, reduced, observations) = match correlated {
-            Some((reduced, observations)) => {
-                (reduced.rows().to_vec(), Some(reduced), Ok(observations))
-            }
+        let combined = kind
+            .combine(&term, &observed, &targets, &mut sd)
+            .map_err(|error| section.item.blame(error))?;
+        let invalid = |error| section.item.error(error);
+        let (fitted, mut observations, expand) = match combined {
+            Some(Combined { rows, observations, expand }) => (rows, observations, Some(expand)),
             None => {
                 let pick = |values: &[f64]| measured.iter().map(|&row| values[row]).collect();
                 let observations = Observations::independent(pick(&targets), pick(&sd));
-                (measured, None, observations)
+                (measured, observations.map_err(invalid)?, None)
             }
         };
-        let level = section.optional("noise_level", Item::non_negative)?;
-        let observations = level
-            .into_iter()
-            .fold(observations, |observations, level| observations?.with_noise_level(level));
+        if let Some(level) = section.optional("noise_level", Item::non_negative)? {
+            observations = observations.with_noise_level(level).map_err(invalid)?;
+        }
         Ok(Self {
-            observations: observations.map_err(|error| section.item.error(error))?,
-            is_difference: reference.is_some(),
+            is_difference: measurements.reference.is_some(),
             is_synthetic: measurements.noise_to_add.is_some(),
             headings: measurements.headings,
             labels: measurements.labels,
@@ -155,7 +89,8 @@ impl Data {
             sd,
             baseline,
             fitted,
-            reduced,
+            expand,
+            observations,
         })
     }
 
@@ -181,8 +116,8 @@ impl Data {
     /// The prediction for each measured row, from those that the method saw; NaN for the rest.
     pub fn predicted(&self, fitted: &[f64]) -> Vec<f64> {
         let mut outputs = vec![f64::NAN; self.observed.len()];
-        match &self.reduced {
-            Some(reduced) => reduced.expand(fitted, &mut outputs),
+        match &self.expand {
+            Some(expand) => expand(fitted, &mut outputs),
             None => self.fitted.iter().zip(fitted).for_each(|(&row, &value)| outputs[row] = value),
         }
         (0..outputs.len()).map(|row| self.as_observed(row, outputs[row])).collect()
@@ -193,7 +128,24 @@ impl Data {
     }
 }
 
-fn bad_sd(section: &Section<'_>, measurements: &Measurements, row: usize, sd: f64) -> crate::Error {
+fn measured_rows(
+    section: &Section<'_>,
+    observed: &[f64],
+    gaps_are_meant: bool,
+) -> Result<Vec<usize>> {
+    let rows = observed.len();
+    let measured: Vec<usize> = (0..rows).filter(|&row| observed[row].is_finite()).collect();
+    let gaps = rows - measured.len();
+    if measured.is_empty() {
+        return Err(section.item.error("the data hold no measured value"));
+    } else if gaps > 0 && !gaps_are_meant {
+        let note = format!("{gaps} of the {rows} data were not measured, and are left out");
+        section.item.note(note);
+    }
+    Ok(measured)
+}
+
+fn bad_sd(section: &Section<'_>, measurements: &Measurements, row: usize, sd: f64) -> Error {
     let problem = match measurements.sd[row] {
         Some(_) => format!("the sd must be positive, but is {sd}"),
         None if section.has("noise") => {
@@ -202,8 +154,8 @@ fn bad_sd(section: &Section<'_>, measurements: &Measurements, row: usize, sd: f6
         None => format!("datum {} has no sd", row + 1),
     };
     let error = match (measurements.lines.get(row), section.get("file").map(|file| file.path())) {
-        (Some(&line), Some(Ok(path))) => crate::Error::in_file(&path, Some(line), problem),
-        _ => crate::Error::input(problem),
+        (Some(&line), Some(Ok(path))) => Error::in_file(&path, Some(line), problem),
+        _ => Error::input(problem),
     };
     if measurements.sd[row].is_some() {
         return error;

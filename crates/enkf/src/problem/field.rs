@@ -8,10 +8,9 @@ use super::prior::{Gaussian, Learnt, Trend};
 use crate::document::{Item, Section};
 use crate::domain::{Domain, Raster};
 use crate::error::{Error, Result};
+use crate::models::PLACE_KEYS;
 
-/// The keys with which a model that has no cells of its own places the field.
-pub(super) const PLACE_KEYS: &[&str] = &["size", "cells", "origin", "points"];
-const KEYS: &[&str] = &[
+pub(super) const KEYS: &[&str] = &[
     "prior",
     "mean",
     "sd",
@@ -53,7 +52,7 @@ pub(super) fn section<'a>(item: &Item<'a>, is_built_in: bool) -> Result<Section<
 }
 
 impl Field {
-    pub(super) fn read(root: &Section<'_>, model: &super::Model) -> Result<Self> {
+    pub(super) fn read(root: &Section<'_>, model: &crate::models::Model) -> Result<Self> {
         let domain = &model.domain;
         if domain.is_empty() {
             return Ok(Self {
@@ -62,7 +61,7 @@ impl Field {
                 description: String::new(),
             });
         }
-        let section = section(&root.require("field")?, model.pde().is_some())?;
+        let section = section(&root.require("field")?, model.solver().is_some())?;
         let kind = section
             .require("prior")
             .map_err(|error| error.help(format!("it is one of: {}", PRIORS.join(", "))))?

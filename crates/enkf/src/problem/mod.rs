@@ -1,38 +1,35 @@
-//! Reads a problem file into the parts of an inversion. Each submodule reads one section.
+//! Joins a model with its data, prior, truth and method. Most submodules read one section.
 
-mod darcy;
 mod data;
-pub(crate) mod eit;
-mod external;
+mod describe;
 mod field;
-mod grid;
+mod inspect;
 mod method;
-mod model;
-mod parameters;
-mod pde;
-mod pest;
 mod prior;
-mod recharge;
+mod reach;
 mod runner;
+mod start;
+mod synthetic;
 mod truth;
 mod unknowns;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use enkf_core::Settings;
+use enkf_core::{MethodKind, Settings};
 
-pub(crate) use data::{Data, Measurements};
-pub(crate) use external::{Patience, ProgramModel, ServerModel};
-pub(crate) use model::{Kind, Marks, Model};
-pub(crate) use parameters::Scalar;
-pub(crate) use pde::{Pde, Physics};
+pub(crate) use data::Data;
+pub(crate) use describe::{describe_runner, facts};
+pub(crate) use reach::Unreached;
 pub(crate) use runner::Runner;
 pub(crate) use truth::Truth;
 pub(crate) use unknowns::Unknowns;
 
-use crate::document::{Document, Item, Resolved, Section};
+use crate::document::{Document, Item, Resolved, Section, read_bytes};
 use crate::error::{Error, Result, Source};
+use crate::models::{self, Measurements, Model};
 use field::Field;
+use synthetic::Synthesis;
 
 const SECTIONS: &[&str] = &[
     "format",
@@ -58,6 +55,7 @@ pub struct Problem {
     pub(crate) data: Data,
     pub(crate) field: Field,
     pub(crate) truth: Option<Truth>,
+    pub(crate) method: MethodKind,
     pub(crate) settings: Settings,
     pub(crate) members: usize,
     pub(crate) runner: Runner,
@@ -65,18 +63,19 @@ pub struct Problem {
     pub(crate) start: Option<Vec<Vec<f64>>>,
     pub(crate) resolved: Resolved,
     /// The file that it was read from.
-    pub(crate) origin: Option<std::path::PathBuf>,
-    pub(crate) reading_time: std::time::Duration,
+    pub(crate) origin: Option<PathBuf>,
+    pub(crate) reading_time: Duration,
     notes: Vec<String>,
 }
 
 impl Problem {
-    /// Reads a problem file or a PEST control file. Each of `overrides` is a `key=value`, as for `--set`.
+    /// Reads a problem file or a PEST control file. Each of `overrides` is a `key=value`, as for
+    /// `--set`.
     ///
     /// # Errors
     /// If the file, or one that it names, cannot be read or holds a mistake.
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        let problem = Self::from_document(&Document::read(path, overrides)?)?;
+        let problem = Self::from_document(&read_document(path, overrides)?)?;
         Ok(Self { origin: Some(path.to_owned()), ..problem })
     }
 
@@ -85,10 +84,9 @@ impl Problem {
     /// # Errors
     /// As [`Self::read`].
     pub fn parse(text: &str, folder: &Path, overrides: &[String]) -> Result<Self> {
-        Self::from_document(&Document::parse(
-            Source { name: "problem".to_owned(), text: text.to_owned(), folder: folder.to_owned() },
-            overrides,
-        )?)
+        let name = "problem".to_owned();
+        let source = Source { name, text: text.to_owned(), folder: folder.to_owned() };
+        Self::from_document(&Document::parse(source, overrides)?)
     }
 
     /// Warnings about the input: data that were not measured, columns and keys that were not used.
@@ -97,79 +95,83 @@ impl Problem {
     }
 
     fn from_document(document: &Document) -> Result<Self> {
-        let start = std::time::Instant::now();
+        let began = Instant::now();
         let root = root(document)?;
-        let seed = root.or("seed", 1, Item::seed)?;
-        let (model, measurements) = Model::read(&root, root.has("synthetic"))?;
+        let seed = root.or("seed", enkf_core::Method::SEED, Item::seed)?;
+        let (model, mut measurements) = Model::read(&root, root.has("synthetic"), field::KEYS)?;
         let field = Field::read(&root, &model)?;
-        let first = method::start(&root, &model)?;
-        let given =
-            field.given_members().into_iter().chain(first.iter().flatten().map(Vec::len)).min();
-        let (mut settings, members) = method::read(&root, seed, given, &model)?;
+
+        let choices = method::Choices::of(&root, &model)?;
+        let start = start::read(&choices, &model)?;
+        let started = start.iter().flatten().map(Vec::len);
+        let given = field.given_members().into_iter().chain(started).min();
+        let (method, mut settings) = choices.settings(seed)?;
+        let members = choices.members(given, &model)?;
         let runner = Runner::read(&root, &model)?;
-        let synthetic =
-            root.optional("synthetic", |item| model.pde_for(item)?.synthesis(item, seed))?;
-        let finest = synthetic.as_ref().map_or(&model.domain, |synthetic| &synthetic.domain);
+
+        let synthesis = root.optional("synthetic", |item| Synthesis::read(item, &model, seed))?;
+        let finest = synthesis.as_ref().map_or(&model.domain, |synthesis| &synthesis.domain);
         let truth =
             root.optional("truth", |item| Truth::read(item, seed, &field, &model.domain, finest))?;
-        let measurements = match (synthetic, &truth) {
-            (Some(synthetic), Some(truth)) => {
-                if measurements.values.iter().any(|value| value.is_finite()) {
-                    root.item.note(
-                        "the values in `data.file` are replaced by synthetic ones; to invert your \
-                         own, delete [synthetic] and [truth]"
-                            .to_owned(),
-                    );
-                }
-                synthetic.measure(truth, measurements)?
-            }
-            (Some(_), None) => {
-                return Err(root
-                    .require("synthetic")?
-                    .error("synthetic data need a [truth] to be made from"));
-            }
-            (None, _) => measurements,
-        };
-        let data = Data::read(&root, &model, measurements)?;
-        settings.localisation =
-            method::localisation(&root, &settings, &model, &field.unknowns, &data)?;
+        if let Some(synthesis) = synthesis {
+            measurements = synthesis.measure(truth.as_ref(), measurements)?;
+        }
+        let data = Data::read(&root, &*model.kind, measurements)?;
+        if method.uses("localisation") {
+            settings.localisation = choices.localisation(&model, &field.unknowns, &data)?;
+        }
         let title = root.or("title", document.name(), Item::text)?.to_owned();
 
-        let resolved = document.resolved().with_title(&title);
         let mut notes = document.take_notes();
-        notes.extend(
-            document
-                .unread_keys()
-                .iter()
-                .map(|key| format!("`{key}` has no effect with these settings")),
-        );
+        for key in document.unread_keys() {
+            notes.push(format!("`{key}` has no effect with these settings"));
+        }
         Ok(Self {
+            resolved: document.resolved().with_title(&title),
             title,
             seed,
             model,
             data,
             field,
             truth,
+            method,
             settings,
             members,
             runner,
-            start: first,
-            resolved,
+            start,
             origin: None,
-            reading_time: start.elapsed(),
+            reading_time: began.elapsed(),
             notes,
         })
     }
 }
 
 /// The model and the places where it is read, which is all that a single solve needs.
-pub(crate) fn read_model(
-    path: &Path,
-    overrides: &[String],
-) -> Result<(Model, Measurements, Resolved, Vec<String>)> {
-    let document = Document::read(path, overrides)?;
-    let (model, measurements) = Model::read(&root(&document)?, true)?;
-    Ok((model, measurements, document.resolved(), document.take_notes()))
+pub(crate) struct ModelAlone {
+    pub model: Model,
+    pub measurements: Measurements,
+    pub resolved: Resolved,
+    pub notes: Vec<String>,
+}
+
+impl ModelAlone {
+    pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
+        let document = read_document(path, overrides)?;
+        let (model, measurements) = Model::read(&root(&document)?, true, field::KEYS)?;
+        let resolved = document.resolved();
+        Ok(Self { model, measurements, resolved, notes: document.take_notes() })
+    }
+}
+
+fn read_document(path: &Path, overrides: &[String]) -> Result<Document> {
+    let bytes = read_bytes(path)?;
+    let text = enkf_formats::decode(&bytes).map_err(|error| Error::from_format(path, &error))?;
+    let source = Source {
+        name: path.display().to_string(),
+        text: models::problem_standing_for(path, &text).unwrap_or(text),
+        folder: path.parent().unwrap_or(Path::new("")).to_owned(),
+    };
+    Document::parse(source, overrides)
 }
 
 fn root(document: &Document) -> Result<Section<'_>> {
@@ -177,9 +179,8 @@ fn root(document: &Document) -> Result<Section<'_>> {
     if let Some(format) = document.root().unchecked_section()?.get("format")
         && format.count(1, usize::from(u16::MAX))? > 1
     {
-        return Err(format.blame(
-            Error::input("this problem file is of a later format than 1").help("use a newer enkf"),
-        ));
+        let error = format.error("this problem file is of a later format than 1");
+        return Err(error.help("use a newer enkf"));
     }
     document.root().section(SECTIONS)
 }

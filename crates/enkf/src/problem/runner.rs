@@ -4,11 +4,15 @@ use std::time::Duration;
 
 use enkf_external::Slurm;
 
-use super::{Kind, Model};
 use crate::document::{Item, Section};
 use crate::error::Result;
+use crate::models::Model;
 
 const KEYS: &[&str] = &["kind", "concurrent", "options", "setup", "batch", "max_array", "poll"];
+/// Within Slurm's default `MaxArraySize` of 1001.
+const MAX_ARRAY: usize = 1000;
+/// Asking the scheduler more often than this burdens a shared cluster.
+const POLL_SECONDS: f64 = 30.0;
 
 pub(crate) enum Runner {
     /// With the most programs or requests at a time; by default, one for each thread.
@@ -23,30 +27,16 @@ impl Runner {
         };
         let concurrent = || section.optional("concurrent", |item| item.count(1, 100_000));
         if section.or("kind", "local", |item| item.choice(&["local", "slurm"]))? == "local" {
-            return Ok(Self::Local(if model.pde().is_some() { None } else { concurrent()? }));
+            return Ok(Self::Local(if model.solver().is_some() { None } else { concurrent()? }));
         }
-        let (batch, time_per_member) = match &model.kind {
-            Kind::Pde(pde) => (8 * pde.forward.batch_size(), None),
-            Kind::Program(program) => (
-                1,
-                program.patience.timeout.map(|limit| limit * (program.patience.retries as u32 + 1)),
-            ),
-            Kind::Server(_) => {
-                return Err(section
-                    .item
-                    .error("a UM-Bridge server schedules its own runs")
-                    .help("start its load balancer on the cluster, and set `runner.concurrent`"));
-            }
-        };
+        let (batch, time_per_member) =
+            model.kind.engine().task_share().map_err(|error| section.item.blame(error))?;
         let lines = |key| {
             section.or(key, Vec::new(), |item| item.each(|line| line.text().map(str::to_owned)))
         };
         let options = lines("options")?;
-        if time_per_member.is_none()
-            && !options
-                .iter()
-                .any(|option| option.starts_with("--time") || option.starts_with("-t"))
-        {
+        let is_limit = |option: &String| option.starts_with("--time") || option.starts_with("-t");
+        if time_per_member.is_none() && !options.iter().any(is_limit) {
             section.item.note(
                 "the Slurm tasks have no time limit but the partition's: set `model.timeout`, or \
                  `--time` in `runner.options`"
@@ -60,9 +50,9 @@ impl Runner {
             options,
             setup: lines("setup")?,
             batch: section.or("batch", batch, |item| item.count(1, 1_000_000))?,
-            max_array: section.or("max_array", 1000, |item| item.count(1, 1_000_000))?,
+            max_array: section.or("max_array", MAX_ARRAY, |item| item.count(1, 1_000_000))?,
             concurrent: concurrent()?,
-            poll: Duration::from_secs_f64(section.or("poll", 30.0, seconds)?),
+            poll: Duration::from_secs_f64(section.or("poll", POLL_SECONDS, seconds)?),
             time_per_member,
         }))
     }

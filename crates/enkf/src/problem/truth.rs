@@ -8,6 +8,9 @@ use crate::document::{Item, Section};
 use crate::domain::{Domain, Raster};
 use crate::error::Result;
 
+/// A truth whose variance is below this differs from its average by rounding alone.
+const UNIFORM: f64 = 1e-20;
+
 pub(crate) struct Truth {
     /// At its own resolution, which may be finer than the model's.
     pub raster: Raster,
@@ -62,7 +65,7 @@ impl Truth {
             .zip(estimate)
             .map(|((truth, weight), estimate)| weight * (estimate - truth).powi(2))
             .sum();
-        (error / if variation > 1e-20 { variation } else { 1.0 }).sqrt()
+        (error / if variation > UNIFORM { variation } else { 1.0 }).sqrt()
     }
 }
 

@@ -1,18 +1,18 @@
 //! `[level_set]`, and the map from a member to the model's input.
 //!
 //! A member is its field, or the white noise from which that is made, and then one latent value for
-//! each unknown among: the length, the phases' conductivities, the background, the model's parameters.
+//! each unknown among: the length, the phases' conductivities, the background, and the model's
+//! parameters.
 
 use std::borrow::Cow;
 
 use enkf_traits::Parameterisation;
 use levelset::{LevelSet, Value};
 
-use super::parameters::Positive;
 use super::prior::Learnt;
-use super::{Model, Scalar};
 use crate::document::{Item, Section};
 use crate::error::Result;
+use crate::models::{Model, Positive, Scalar};
 
 pub(crate) struct Phase {
     pub name: String,
@@ -46,7 +46,7 @@ impl Unknowns {
             background: Positive { log_median: 0.0, log_sd: 0.0 },
             scalars: model.parameters.clone(),
             parameters: model.parameters.len(),
-            passes_logarithms: model.pde().is_some(),
+            passes_logarithms: model.solver().is_some(),
         }
     }
 
@@ -58,35 +58,8 @@ impl Unknowns {
     ) -> Result<Self> {
         let mut unknowns = Self { learnt, ..Self::of_model(model) };
         unknowns.background = field.or("background", unknowns.background, Positive::read)?;
-        if let Some(section) =
-            root.optional("level_set", |item| item.section(&["thresholds", "smoothing", "phases"]))?
-        {
-            unknowns.phases = section
-                .require("phases")?
-                .list()?
-                .iter()
-                .enumerate()
-                .map(read_phase)
-                .collect::<Result<_>>()?;
-            let thresholds = section.or("thresholds", vec![0.0], |item| item.each(Item::number))?;
-            let value = |phase: &Phase| {
-                if phase.conductivity.is_unknown() {
-                    Value::Unknown
-                } else {
-                    Value::Known(phase.conductivity.log_median)
-                }
-            };
-            let values = unknowns.phases.iter().map(value).collect();
-            let level_set = LevelSet::new(
-                unknowns.cells,
-                thresholds,
-                values,
-                section.or("smoothing", 0.0, Item::non_negative)?,
-            );
-            unknowns.level_set =
-                Some(level_set.map_err(|error| {
-                    section.get("thresholds").unwrap_or(section.item).error(error)
-                })?);
+        if let Some(item) = root.get("level_set") {
+            unknowns.read_level_set(&item)?;
         }
 
         let length = unknowns
@@ -108,6 +81,23 @@ impl Unknowns {
                 .error(format!("two unknowns are named `{}`: rename one", twice.name))),
             None => Ok(unknowns),
         }
+    }
+
+    fn read_level_set(&mut self, item: &Item<'_>) -> Result<()> {
+        let section = item.section(&["thresholds", "smoothing", "phases"])?;
+        let phases = section.require("phases")?.list()?;
+        self.phases = phases.iter().enumerate().map(read_phase).collect::<Result<_>>()?;
+        let thresholds = section.or("thresholds", vec![0.0], |item| item.each(Item::number))?;
+        let smoothing = section.or("smoothing", 0.0, Item::non_negative)?;
+        let value = |phase: &Phase| match phase.conductivity {
+            conductivity if conductivity.is_unknown() => Value::Unknown,
+            conductivity => Value::Known(conductivity.log_median),
+        };
+        let values = self.phases.iter().map(value).collect();
+        let level_set = LevelSet::new(self.cells, thresholds, values, smoothing)
+            .map_err(|error| section.get("thresholds").unwrap_or(section.item).error(error))?;
+        self.level_set = Some(level_set);
+        Ok(())
     }
 
     /// The number of values in a member before its scalars.

@@ -2,29 +2,9 @@
 
 use enkf_plot::{Colour, ColourScale, Figure, Marker, Palette, Panel, Style};
 
-use super::maps::Mapper;
 use super::scalars;
+use crate::domain::Mapper;
 use crate::folder::Stored;
-
-const FIGURE_NAMES: &[&str] = &[
-    "estimate",
-    "truth",
-    "segmentation",
-    "spread",
-    "misfit",
-    "alpha",
-    "error",
-    "fit",
-    "residuals",
-];
-
-/// Every name that a figure can have.
-pub(crate) fn figure_names() -> impl Iterator<Item = String> {
-    FIGURE_NAMES
-        .iter()
-        .map(|&name| name.to_owned())
-        .chain((1..=scalars::MOST_FIGURES).map(scalars::figure_name))
-}
 
 /// More points than this are thinned, keeping the worst fitted.
 const MOST_POINTS: usize = 3000;

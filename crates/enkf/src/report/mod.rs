@@ -2,24 +2,21 @@
 
 mod diagnostics;
 mod figures;
-mod maps;
 mod scalars;
 mod tables;
 mod verdict;
 
 use minijinja::{Environment, Value, context, value::Serde};
 
-pub(crate) use figures::{figure_names, sections};
-pub(crate) use maps::Mapper;
+pub(crate) use figures::sections;
 pub(crate) use scalars::{histogram, scalar_lines};
 pub(crate) use verdict::Verdict;
 
 use crate::error::{Error, Result};
 use crate::folder::Stored;
+use figures::Captioned;
 
 pub(crate) fn html(run: &Stored) -> Result<String> {
-    let figure = |figure: figures::Captioned| context! { svg => Value::from_safe_string(figure.figure.svg()), caption => figure.caption };
-    let section = |(heading, figures): (&str, Vec<_>)| context! { heading, figures => figures.into_iter().map(figure).collect::<Vec<_>>() };
     let summary = &run.summary;
     let mut facts = run.scene.facts.clone();
     facts.push(("work".to_owned(), format!("{} forward runs", summary.forward_runs)));
@@ -37,4 +34,14 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
     Environment::new()
         .render_named_str("report.html", include_str!("report.html"), page)
         .map_err(Error::failed)
+}
+
+fn section((heading, figures): (&str, Vec<Captioned>)) -> Value {
+    let figures: Vec<Value> = figures.into_iter().map(figure).collect();
+    context! { heading, figures }
+}
+
+fn figure(Captioned { figure, caption, .. }: Captioned) -> Value {
+    // The plot has escaped its own text.
+    context! { svg => Value::from_safe_string(figure.svg()), caption }
 }

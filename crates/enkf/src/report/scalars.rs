@@ -4,8 +4,7 @@ use enkf_plot::{Colour, Panel, Style, format_number};
 
 use super::figures::{Captioned, captioned};
 use crate::folder::Stored;
-
-pub(super) const MOST_FIGURES: usize = 12;
+use crate::names::{MOST_SCALAR_FIGURES, scalar_figure};
 
 /// One scalar, before and after.
 pub(super) struct Learnt<'a> {
@@ -16,10 +15,6 @@ pub(super) struct Learnt<'a> {
     pub last: [f64; 3],
     /// The width of the last band over the prior's.
     pub narrowing: f64,
-}
-
-pub(super) fn figure_name(number: usize) -> String {
-    format!("parameter-{number}")
 }
 
 /// All the scalars in order, or else the `most` that narrowed most.
@@ -64,7 +59,7 @@ pub(super) fn in_words(band @ [low, median, high]: [f64; 3]) -> String {
 
 /// A few lines for the terminal.
 pub(crate) fn scalar_lines(run: &Stored) -> Vec<String> {
-    let shown = learnt(run, MOST_FIGURES);
+    let shown = learnt(run, MOST_SCALAR_FIGURES);
     let width = shown.iter().map(|scalar| scalar.name.chars().count()).max().unwrap_or(0);
     let lines =
         shown.iter().map(|scalar| format!("  {:<width$}  {}", scalar.name, in_words(scalar.last)));
@@ -86,7 +81,7 @@ pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
             Some(last),
         );
         captioned(
-            &figure_name(number),
+            &scalar_figure(number),
             panel,
             &format!(
                 "Median (5% to 95%): prior {}, final {}.",
@@ -95,7 +90,7 @@ pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
             ),
         )
     };
-    (1..).zip(learnt(run, MOST_FIGURES)).map(figure).collect()
+    (1..).zip(learnt(run, MOST_SCALAR_FIGURES)).map(figure).collect()
 }
 
 /// Each histogram has bins of its own and a peak of 1, so that a narrow one does not flatten the other.

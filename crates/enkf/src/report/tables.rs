@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::scalars;
 use crate::folder::{Fit, Stored};
+use crate::words::listed;
 
 const MOST_SCALARS: usize = 200;
 const MOST_ROWS: usize = 10;
@@ -109,7 +110,7 @@ fn failures(run: &Stored) -> Table {
             .iter()
             .map(|[iteration, member]| format!("{member} ({iteration})"))
             .collect();
-        vec![failures.reason.clone(), runs.len().to_string(), enkf_external::pest::listed(&runs)]
+        vec![failures.reason.clone(), runs.len().to_string(), listed(&runs)]
     });
     Table::new(
         "Why members failed",

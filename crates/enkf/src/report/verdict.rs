@@ -3,8 +3,8 @@
 use enkf_plot::format_number;
 
 use super::{diagnostics, scalars};
-use crate::describe::counted;
 use crate::folder::{Ending, Stored};
+use crate::words::counted;
 
 #[derive(serde::Serialize)]
 pub(crate) struct Verdict {

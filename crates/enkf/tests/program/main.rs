@@ -7,6 +7,7 @@ mod groundwater;
 mod methods;
 mod mistakes;
 #[cfg(unix)]
+mod modules;
 mod pest;
 mod public_data;
 #[cfg(unix)]

@@ -5,15 +5,17 @@ use enkf_plot::{ColourScale, Panel};
 use enkf_traits::Parameterisation;
 use rayon::prelude::*;
 
-use crate::Problem;
+use super::Problem;
+use crate::domain::Mapper;
 use crate::error::{Error, Result};
-use crate::report::Mapper;
+use crate::memory;
 
 impl Problem {
     /// Changes the seed of the first ensemble and of the method. The truth and the data stay.
     #[doc(hidden)]
     pub fn set_seed(&mut self, seed: u64) {
-        (self.seed, self.settings.seed) = (seed, seed);
+        self.seed = seed;
+        self.settings.seed = seed;
     }
 
     /// The centre of each cell or triangle. A *field* has one value for each, in this order.
@@ -44,6 +46,31 @@ impl Problem {
     pub fn first_ensemble(&self) -> Result<Ensemble> {
         self.check_memory()?;
         self.first_members(self.members)
+    }
+
+    pub(crate) fn check_memory(&self) -> Result<()> {
+        memory::check(self.bytes(), &format!("a run with {} members", self.members))
+    }
+
+    /// The memory that a run takes: the ensemble, its predictions three times over, and a solver
+    /// for each thread or else a copy of every output.
+    pub(crate) fn bytes(&self) -> f64 {
+        let members = self.members as f64;
+        let data = self.data_len() as f64;
+        let member_len = self.field.unknowns.input_len() as f64;
+        let values = members * (member_len + 3.0 * data + 4.0 * members.min(data));
+        let threads = rayon::current_num_threads().min(self.members);
+        let model = match self.model.solver() {
+            Some(solver) => (solver.statistics.bytes * threads) as f64,
+            None => 8.0 * members * self.data.observed.len() as f64,
+        };
+        8.0 * values + model
+    }
+
+    /// The misfit at which the discrepancy rule stops, if the method uses it.
+    pub(crate) fn stopping_misfit(&self) -> Option<f64> {
+        let line = self.settings.tau * self.data.observations.noise_level();
+        self.settings.step.uses_noise_level().then_some(line)
     }
 
     /// The field and each scalar have streams of their own, so adding a member or an unknown leaves
@@ -106,10 +133,8 @@ impl Problem {
     /// If `log_conductivity` is not a field of this problem, or cannot be solved.
     #[doc(hidden)]
     pub fn solutions(&self, log_conductivity: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let pde =
-            self.model.pde().ok_or_else(|| Error::input("only a built-in model has solutions"))?;
-        let solutions = pde.solutions(log_conductivity).map_err(Error::input)?;
-        Ok(solutions.iter().map(|(_, solution)| self.model.in_cells(solution)).collect())
+        let solution = self.model.kind.solve(log_conductivity).map_err(Error::input)?;
+        Ok(solution.in_cells(&self.model.domain))
     }
 
     /// A map of `field`; `with_marks` adds the wells or electrodes.

@@ -5,7 +5,7 @@ use pde_cem::{Body, Direction, Mesh, Outline, Place};
 
 use crate::document::{Item, Section, read_bytes};
 use crate::error::{Error, Result};
-use crate::problem::parameters::Positive;
+use crate::models::Positive;
 
 const ELECTRODE_KEYS: &[&str] =
     &["count", "width", "first", "direction", "angles", "positions", "names", "contact_impedance"];
@@ -21,7 +21,7 @@ pub(super) struct Recipe {
 impl Recipe {
     pub fn mesh(&self, elements: &Item<'_>) -> Result<Body> {
         let count = elements.count(1, 10_000_000)?;
-        crate::memory::check(crate::memory::EIT_BYTES_PER_ELEMENT * count as f64, "this mesh")
+        crate::memory::check(super::BYTES_PER_ELEMENT * count as f64, "this mesh")
             .map_err(|error| elements.blame(error))?;
         Body::from_outline(&self.outline, &self.places, count, self.grading)
             .map_err(|error| elements.error(error))

@@ -2,9 +2,33 @@
 
 use enkf_plot::{Colour, ColourScale, Marker, Panel, Style};
 use pde_cem::Body;
+use serde::{Deserialize, Serialize};
 
-use crate::domain::{Domain, Painter};
-use crate::problem::Marks;
+use super::{Domain, Painter};
+
+/// More points or triangles than this would only grey the picture, and swell its file.
+const MOST_DRAWN: usize = 30_000;
+/// More electrodes' numbers than this would overlap.
+const MOST_NUMBERS: usize = 48;
+/// The room around a mesh, and the distance of an electrode's number from it, in its widths.
+const MESH_MARGIN: f64 = 0.075;
+const NUMBER_OFFSET: f64 = 0.04;
+
+/// What is drawn on a map beside the field.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Marks {
+    pub wells: Vec<[f64; 2]>,
+    pub readings: Vec<[f64; 2]>,
+    pub fixed_heads: Vec<[f64; 2]>,
+    pub leakage: Vec<[f64; 2]>,
+}
+
+/// Drops the points that repeat.
+pub(crate) fn keep_distinct(points: &mut Vec<[f64; 2]>) {
+    points.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+    points.dedup();
+}
 
 pub(crate) struct Mapper<'a> {
     domain: &'a Domain,
@@ -63,7 +87,7 @@ impl<'a> Mapper<'a> {
             .without_colour_bar();
         let body = match self.domain {
             Domain::Mesh(body) => body,
-            Domain::Points(points) if points.len() <= 30_000 => {
+            Domain::Points(points) if points.len() <= MOST_DRAWN => {
                 return self.marked(
                     panel.points(
                         points,
@@ -77,7 +101,7 @@ impl<'a> Mapper<'a> {
         };
         let outline =
             |&[a, b, c]: &[usize; 3]| [a, b, c, a].map(|node| body.nodes()[node]).to_vec();
-        let shown = if body.triangles().len() <= 30_000 { body.triangles() } else { &[] };
+        let shown = if body.triangles().len() <= MOST_DRAWN { body.triangles() } else { &[] };
         self.marked(
             panel.lines(shown.iter().map(outline).collect(), Style::new(Colour::GREY).width(0.35)),
         )
@@ -87,9 +111,8 @@ impl<'a> Mapper<'a> {
         let grid = self.domain.image_grid();
         let [x, y] = grid.origin();
         let [width, height] = grid.size();
-        // A mesh gets a margin for its electrodes' numbers.
         let margin =
-            if let Domain::Mesh(_) = self.domain { 0.075 * width.max(height) } else { 0.0 };
+            if let Domain::Mesh(_) = self.domain { MESH_MARGIN * width.max(height) } else { 0.0 };
         let panel =
             Panel::map(title, [x, y], [width, height]).raster(grid.cells()[0], pixels, scale);
         panel.x_range(x - margin, x + width + margin).y_range(y - margin, y + height + margin)
@@ -128,8 +151,8 @@ impl<'a> Mapper<'a> {
             .collect();
         let outline = body.outline();
         let [width, height] = self.domain.image_grid().size();
-        let offset = 0.04 * width.max(height);
-        let step = body.electrodes().len().div_ceil(48);
+        let offset = NUMBER_OFFSET * width.max(height);
+        let step = body.electrodes().len().div_ceil(MOST_NUMBERS);
         let numbered = (1..).zip(body.electrodes()).step_by(step);
         numbered.fold(
             panel.lines(segments, Style::new(Colour::RED).width(3.0)),

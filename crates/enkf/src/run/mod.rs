@@ -1,16 +1,22 @@
 //! A problem's inversion, from one evaluation to the next.
 
+mod journalled;
+mod pipeline;
+mod statistics;
+
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use enkf_core::{Ensemble, Inversion, Predictions, Record, Status, Update, Workers};
 use levelset::Probabilities;
+use serde::{Deserialize, Serialize};
 
-use crate::Problem;
+pub(crate) use journalled::{Journalled, predictions};
+pub(crate) use pipeline::Pipeline;
+
 use crate::error::{Error, Result};
-use crate::evaluation::Pipeline;
-use crate::folder::Seconds;
-use crate::statistics::Unreached;
+use crate::problem::{Problem, Unreached};
+use statistics::{moments, segment, spread};
 
 /// One evaluation of the ensemble.
 #[derive(Clone, Debug)]
@@ -32,6 +38,14 @@ pub(crate) struct Progress {
     /// For the first ensemble.
     pub out_of_reach: Vec<Unreached>,
     pub seconds: Seconds,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Seconds {
+    pub total: f64,
+    pub setup: f64,
+    pub forward: f64,
+    pub update: f64,
 }
 
 /// An inversion under way.
@@ -183,16 +197,16 @@ impl<'p> State<'p> {
         let iteration = self.iteration();
         // Members that only measure derivatives do not span the prior.
         if iteration == 0 && !matches!(problem.settings.update, Update::Linearised { .. }) {
-            self.progress.out_of_reach = problem.out_of_reach(predictions);
+            self.progress.out_of_reach = problem.data.out_of_reach(predictions);
         }
-        self.mean_and_sd = problem.moments(self.members());
-        let spread = problem.spread(self.members(), &self.mean_and_sd.1, &self.weights);
+        self.mean_and_sd = moments(problem, self.members());
+        let spread = spread(self.members(), &self.mean_and_sd.1, &self.weights);
         let start = Instant::now();
         let status = self.inversion.tell(predictions).map_err(|error| {
             if let enkf_core::Error::TooManyFailures { failed, .. } = error {
                 self.last_failures = failed;
             }
-            let cause = problem.describe_unreached(&self.progress.out_of_reach);
+            let cause = problem.data.describe_unreached(&self.progress.out_of_reach);
             Error::failed(error).help(cause.unwrap_or_else(|| {
                 "run `enkf check` to see the prior's members and how they fit the data".to_owned()
             }))
@@ -200,7 +214,7 @@ impl<'p> State<'p> {
         self.progress.seconds.update += start.elapsed().as_secs_f64();
         let record = self.inversion.history()[iteration].clone();
         if status.is_some() && !record.failures.is_empty() {
-            self.mean_and_sd = problem.moments(self.members());
+            self.mean_and_sd = moments(problem, self.members());
         }
         let error =
             problem.truth.as_ref().map(|truth| truth.error(&self.mean_and_sd.0, &self.weights));
@@ -227,7 +241,7 @@ impl<'p> State<'p> {
             },
             segmentation: probabilities
                 .as_ref()
-                .map(|probabilities| problem.segment(probabilities)),
+                .map(|probabilities| segment(problem, probabilities)),
             members: inversion.into_ensemble(),
             ending,
             progress,

@@ -20,12 +20,11 @@ pub(super) fn read(section: &Section<'_>, bytes_per_cell: f64) -> Result<Grid> {
     let cells = section.require("cells")?;
     let origin = section.or("origin", [0.0; 2], Item::point)?;
     let size = section.require("size")?.pair(Item::positive)?;
-    let grid = Grid::new(origin, size, cells.pair(|item| item.count(1, MOST_CELLS))?)
+    let counts = cells.pair(|item| item.count(1, MOST_CELLS))?;
+    let limit = format!("the grid must have a finite extent and at most {MOST_CELLS} cells");
+    let grid = Grid::new(origin, size, counts)
         .filter(|grid| grid.cell_count() <= MOST_CELLS)
-        .ok_or_else(|| {
-            cells
-                .error(format!("the grid must have a finite extent and at most {MOST_CELLS} cells"))
-        })?;
+        .ok_or_else(|| cells.error(limit))?;
     crate::memory::check(bytes_per_cell * grid.cell_count() as f64, "this grid")
         .map_err(|error| cells.blame(error))?;
     Ok(grid)

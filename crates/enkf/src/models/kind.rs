@@ -1,0 +1,158 @@
+//! All that the rest of the program may ask of a kind of model.
+
+use std::path::PathBuf;
+
+use enkf_core::{MethodKind, Observations};
+use enkf_external::Answer;
+use enkf_traits::ForwardModel;
+
+use super::Engine;
+use crate::document::Section;
+use crate::domain::Domain;
+use crate::error::Result;
+
+/// Reads one term of `data.noise`; 0 if it is not given.
+pub(crate) type Term<'a> = &'a dyn Fn(&'static str) -> Result<f64>;
+
+/// Fills in every measured row from the rows that were fitted.
+pub(crate) type Expand = Box<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
+
+/// A kind of model. Only the first two methods must be written.
+pub(crate) trait Kind: Send + Sync {
+    /// What evaluates a member.
+    fn engine(&self) -> Engine<'_>;
+
+    /// The model in a few words.
+    fn describe(&self) -> String;
+
+    /// What one datum is.
+    fn quantity(&self) -> &'static str {
+        "value"
+    }
+
+    /// What the field is.
+    fn field_label(&self) -> &'static str {
+        "field"
+    }
+
+    /// The keys of `data.noise`.
+    fn noise_terms(&self) -> &'static [&'static str] {
+        &["absolute", "relative"]
+    }
+
+    /// Adds to each `sd` the independent terms of the noise beyond `absolute` and `relative`.
+    fn add_independent_noise(&self, _: Term<'_>, _observed: &[f64], _sd: &mut [f64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// If the noise has correlated terms: what is fitted in place of `targets`, which are the
+    /// model's outputs that would match `observed`. Each `sd` then comes out as the whole noise's.
+    fn combine(
+        &self,
+        _: Term<'_>,
+        _observed: &[f64],
+        _targets: &[f64],
+        _sd: &mut [f64],
+    ) -> Result<Option<Combined>> {
+        Ok(None)
+    }
+
+    /// The finer model that `[synthetic]` asks for, which takes a field alone.
+    fn finer(&self, synthetic: &Section<'_>) -> Result<(Domain, Box<dyn ForwardModel>)> {
+        Err(synthetic.item.error("this needs one of the built-in models"))
+    }
+
+    /// Solves for one field, and keeps the whole solution. An error says why that field fails.
+    fn solve(&self, _field: &[f64]) -> std::result::Result<Solution, String> {
+        Err("only a built-in model has solutions".to_owned())
+    }
+
+    /// What `enkf check` can say of the data before a run. `truth` is the field, if it is known.
+    fn inspect(&self, _observed: &[f64], _truth: Option<&[f64]>) -> Inspection {
+        Inspection::default()
+    }
+
+    /// What the model's own files say of the method.
+    fn method_defaults(&self) -> MethodDefaults {
+        MethodDefaults::default()
+    }
+
+    /// A warning about the bytes of a table of first members.
+    fn doubt_start(&self, _table: &[u8]) -> Option<String> {
+        None
+    }
+
+    /// The names and contents of the files that keep one evaluation for other tools, from each
+    /// member's inputs and answer.
+    fn iteration_files(
+        &self,
+        _iteration: usize,
+        _inputs: &mut dyn Iterator<Item = Vec<f64>>,
+        _answers: &[Answer],
+    ) -> Vec<(String, Vec<u8>)> {
+        Vec::new()
+    }
+
+    /// Whether [`Self::iteration_files`] could have given this name.
+    fn is_iteration_file(&self, _name: &str) -> bool {
+        false
+    }
+}
+
+/// Fewer data that say all that the measured ones do.
+pub(crate) struct Combined {
+    /// The rows of the model's output that predict them.
+    pub rows: Vec<usize>,
+    pub observations: Observations,
+    pub expand: Expand,
+}
+
+/// A built-in model's solution for one field.
+pub(crate) struct Solution {
+    /// One for each row of the data.
+    pub predicted: Vec<f64>,
+    /// The name and values of the solution for each load, such as a pumping test.
+    pub states: Vec<(String, Vec<f64>)>,
+    /// Whether the states have a value for each node of a mesh, and not for each cell.
+    pub is_on_nodes: bool,
+    /// The file in which `enkf forward` saves the states, and their shape in it.
+    pub file: &'static str,
+    pub shape: Vec<usize>,
+}
+
+impl Solution {
+    /// Each state with a value for each cell or triangle.
+    pub fn in_cells(&self, domain: &Domain) -> Vec<Vec<f64>> {
+        let in_cells = |(_, values): &(String, Vec<f64>)| match domain {
+            Domain::Mesh(body) if self.is_on_nodes => {
+                let mean = |nodes: &[usize; 3]| nodes.iter().map(|&node| values[node] / 3.0).sum();
+                body.triangles().iter().map(mean).collect()
+            }
+            _ => values.clone(),
+        };
+        self.states.iter().map(in_cells).collect()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Inspection {
+    /// How well the simplest model fits.
+    pub fit: Option<String>,
+    pub warnings: Vec<String>,
+    /// What the user must check, since the data cannot.
+    pub reminder: Option<&'static str>,
+}
+
+/// Choices that hold unless `[method]` says otherwise.
+#[derive(Default)]
+pub(crate) struct MethodDefaults {
+    pub kind: Option<MethodKind>,
+    /// For ES-MDA.
+    pub alphas: Option<Vec<f64>>,
+    /// Set if only the prior is to be evaluated, to the warning that says so.
+    pub prior_only: Option<String>,
+    pub members: Option<usize>,
+    pub is_localised: bool,
+    /// A table of the first members.
+    pub start: Option<PathBuf>,
+}

@@ -1,0 +1,60 @@
+//! The rows of the data, as a kind reads them.
+
+use enkf_formats::{Cell, Column};
+use enkf_traits::Draws;
+
+use crate::document::TableFile;
+use crate::error::Result;
+
+pub(super) const SD: Column<'_> =
+    Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
+
+pub(crate) struct Measurements {
+    /// The headings of the columns that identify a row, and each row's entries in them.
+    pub headings: Vec<&'static str>,
+    pub labels: Vec<Vec<Cell>>,
+    /// NaN marks what was not measured.
+    pub values: Vec<f64>,
+    /// Whether rows without a value are usual, and need no warning.
+    pub gaps_are_meant: bool,
+    pub sd: Vec<Option<f64>>,
+    /// Where each row was measured; empty if the data have no positions.
+    pub positions: Vec<Option<[f64; 2]>>,
+    /// The line of each row, if the data came from a table.
+    pub lines: Vec<usize>,
+    /// For difference data: the reference measurement, and the model's prediction of it.
+    pub reference: Option<(Vec<f64>, Vec<f64>)>,
+    /// For synthetic values, which are still exact: the noise to add, and its size in sd.
+    pub noise_to_add: Option<(Draws, f64)>,
+}
+
+impl Measurements {
+    pub fn new(headings: Vec<&'static str>, labels: Vec<Vec<Cell>>) -> Self {
+        let rows = labels.len();
+        Self {
+            headings,
+            labels,
+            values: vec![f64::NAN; rows],
+            gaps_are_meant: false,
+            sd: vec![None; rows],
+            positions: Vec::new(),
+            lines: Vec::new(),
+            reference: None,
+            noise_to_add: None,
+        }
+    }
+
+    /// Rows that a name identifies.
+    pub fn named(names: &[String]) -> Self {
+        let labels = names.iter().map(|name| vec![Cell::from(&**name)]);
+        Self::new(vec!["name"], labels.collect())
+    }
+
+    /// Takes the `value` and `sd` columns.
+    pub fn with_table(self, file: &TableFile) -> Result<Self> {
+        let values = file.read_rows(|row| Ok(row.optional_number("value")?.unwrap_or(f64::NAN)))?;
+        let sd = file.read_rows(|row| row.optional_number("sd"))?;
+        let lines = file.table.rows().map(|row| row.line()).collect();
+        Ok(Self { values, sd, lines, ..self })
+    }
+}

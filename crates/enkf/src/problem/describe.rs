@@ -1,0 +1,82 @@
+//! A problem in words, for `enkf check` and the report.
+
+use enkf_core::{Step, Update};
+use enkf_plot::format_number;
+
+use super::{Problem, Runner};
+use crate::words::counted;
+
+/// Headings, each with its line.
+pub(crate) fn facts(problem: &Problem) -> Vec<(String, String)> {
+    let mut facts = vec![
+        ("model", problem.model.kind.describe()),
+        ("data", describe_data(problem)),
+        ("prior", describe_prior(problem)),
+        ("method", describe_method(problem)),
+    ];
+    if let Some(solver) = problem.model.solver() {
+        let backend = solver.statistics.backend;
+        let members = counted(backend.lanes(), "member");
+        facts.push(("solver", format!("{backend}, {members} at a time")));
+    }
+    facts.into_iter().map(|(heading, line)| (heading.to_owned(), line)).collect()
+}
+
+/// Where members run, unless that is in this process.
+pub(crate) fn describe_runner(problem: &Problem) -> Option<String> {
+    match &problem.runner {
+        Runner::Slurm(slurm) => {
+            Some(format!("Slurm, {} in each task", counted(slurm.batch, "member")))
+        }
+        Runner::Local(_) if problem.model.solver().is_some() => None,
+        Runner::Local(concurrent) => {
+            let concurrent = concurrent.unwrap_or_else(rayon::current_num_threads);
+            Some(format!("local, {concurrent} at a time"))
+        }
+    }
+}
+
+fn describe_data(problem: &Problem) -> String {
+    let data = &problem.data;
+    let origin = if data.is_synthetic { "synthetic " } else { "" };
+    let mut line = counted(data.measured(), &format!("{origin}{}", problem.model.kind.quantity()));
+    if data.is_difference {
+        line += ", as changes from the reference";
+    }
+    if problem.data_len() < data.measured() {
+        line += &format!(", reduced to {} independent combinations", problem.data_len());
+    }
+    line
+}
+
+fn describe_prior(problem: &Problem) -> String {
+    let unknowns = &problem.field.unknowns;
+    let phases = unknowns.phases.len();
+    let scalars = unknowns.scalars().len() - usize::from(unknowns.learns_length());
+    let noun = if problem.model.solver().is_some() { "unknown scalar" } else { "parameter" };
+    let parts = [
+        Some(problem.field.description.clone()).filter(|description| !description.is_empty()),
+        (phases > 0).then(|| format!("a level set of {phases} phases")),
+        (scalars > 0).then(|| counted(scalars, noun)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
+}
+
+fn describe_method(problem: &Problem) -> String {
+    let settings = &problem.settings;
+    let tau = format_number(settings.tau, 3);
+    let step = match &settings.step {
+        Step::Regularizing { rho } => format!("rho {rho}, tau {tau}"),
+        Step::Tempered { pace } => format!("pace {pace}"),
+        Step::Scheduled { alphas } => counted(alphas.len(), "step"),
+        _ => format!("tau {tau}"),
+    };
+    let parts = [
+        Some(format!("{}, {} members, {step}", problem.method.name(), problem.members)),
+        (settings.update == Update::SquareRoot).then(|| "square-root update".to_owned()),
+        settings.localisation.as_ref().map(|_| "localised".to_owned()),
+        (settings.inflation != 1.0).then(|| format!("inflation {}", settings.inflation)),
+        Some(format!("seed {}", problem.seed)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}

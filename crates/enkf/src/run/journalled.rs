@@ -1,0 +1,86 @@
+//! Evaluates members on this machine, and records every row of each one's output in a journal.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+
+use enkf_core::Predictions;
+use enkf_external::{Answer, Journal, Program};
+use enkf_traits::{Failure, Outcome, Parameterisation};
+
+use crate::error::{Error, Result};
+use crate::models::{Connection, Work};
+use crate::problem::{Data, Problem};
+
+/// Enough for the end of a traceback.
+const LOG_LINES: usize = 15;
+
+pub(crate) struct Journalled<'p> {
+    problem: &'p Problem,
+    connection: Connection<'p>,
+    /// Where the folders of failed members are kept.
+    failures: PathBuf,
+    stop: &'p AtomicBool,
+}
+
+impl<'p> Journalled<'p> {
+    /// Connects to the server, if the model is one.
+    pub fn new(problem: &'p Problem, failures: &Path, stop: &'p AtomicBool) -> Result<Self> {
+        let inputs = problem.field.unknowns.output_len();
+        let rows = problem.data.observed.len();
+        let connection = problem.model.kind.engine().connect(inputs, rows, stop)?;
+        Ok(Self { problem, connection, failures: failures.to_owned(), stop })
+    }
+
+    /// Runs the members with these `indices`, of which `member` gives each. `finished` is called as
+    /// each ends.
+    pub fn run<'m>(
+        &self,
+        indices: &[usize],
+        member: &(dyn Fn(usize) -> &'m [f64] + Sync),
+        concurrent: usize,
+        journal: &Journal,
+        finished: &(dyn Fn() + Sync),
+    ) -> Result<()> {
+        self.connection.run(&Work {
+            members: indices,
+            inputs: &|index| self.problem.field.unknowns.input(member(index)),
+            check: &|outputs| check(&self.problem.data, outputs),
+            concurrent,
+            journal,
+            failures: &self.failures,
+            stop: self.stop,
+            finished,
+        })
+    }
+
+    /// The end of a failed member's log, and where the rest is.
+    pub fn log(&self, iteration: usize, member: usize) -> Option<String> {
+        let log = Program::log(&self.failures, iteration, member);
+        let folder = log.parent().filter(|folder| folder.exists())?.display();
+        let lines = Program::last_lines(&log, LOG_LINES);
+        let lines: String = lines.iter().map(|line| format!("\n  | {line}")).collect();
+        let verb = if lines.is_empty() { "is empty" } else { "ends:" };
+        Some(format!("its folder is kept as {folder}, and its log {verb}{lines}"))
+    }
+}
+
+/// Only the rows that are fitted need usable values.
+fn check(data: &Data, outputs: &[f64]) -> Outcome {
+    for (datum, &row) in data.fitted.iter().enumerate() {
+        let value = outputs[row];
+        if !data.observations.accepts(datum, value) {
+            let value = if value.is_nan() { "no number".to_owned() } else { format!("{value:e}") };
+            return Err(Failure::new(format!("it gave {value} for `{}`", data.label(row))));
+        }
+    }
+    Ok(())
+}
+
+/// The rows of `answers` that are fitted.
+pub(crate) fn predictions(problem: &Problem, answers: &[Answer]) -> Result<Predictions> {
+    let value = |answer: &Answer, row: usize| answer.as_ref().map_or(f64::NAN, |all| all[row]);
+    let rows = &problem.data.fitted;
+    let values = answers.iter().flat_map(|answer| rows.iter().map(move |&row| value(answer, row)));
+    let outcomes = answers.iter().map(|answer| answer.as_ref().map(drop).map_err(Clone::clone));
+    Predictions::with_outcomes(values.collect(), outcomes.collect()).map_err(Error::failed)
+}
