@@ -6,8 +6,8 @@ mod black_box;
 mod groundwater;
 mod methods;
 mod mistakes;
-#[cfg(unix)]
 mod modules;
+#[cfg(unix)]
 mod pest;
 mod public_data;
 #[cfg(unix)]
