@@ -15,9 +15,8 @@ impl Cholesky {
     /// If an index is out of range, the positions do not match, or the backend is not available.
     pub fn analyse(system: &System, options: &Options) -> Result<Self, Error> {
         let wanted: Vec<usize> = (0..system.unknowns).collect();
-        Ok(Self {
-            plan: Plan::new(system, &Request { wanted: &wanted, ..Request::default() }, options)?,
-        })
+        let request = Request { wanted: &wanted, ..Request::default() };
+        Ok(Self { plan: Plan::new(system, &request, options)? })
     }
 
     /// The backend, work and memory that the analysis arrived at.
@@ -38,8 +37,8 @@ impl Cholesky {
     pub fn factorize(&self, coefficients: &[f64]) -> Result<Factors<'_>, Error> {
         let plan = &self.plan;
         let backend = plan.statistics.backend;
-        let mut outcomes =
-            vec![Ok(()); count_groups("coefficients", coefficients, plan.coefficients)?];
+        let count = count_groups("coefficients", coefficients, plan.coefficients)?;
+        let mut outcomes = vec![Ok(()); count];
         let mut lanes = Aligned::zeros(plan.coefficients * backend.lanes());
         let mut workspace = Aligned::zeros(plan.workspace_len());
         let groups =
@@ -109,10 +108,9 @@ impl Factors<'_> {
         for (factor, outcomes) in self.factors.iter().zip(self.outcomes.chunks(lanes)) {
             for lane in 0..outcomes.len() {
                 let member = &right_sides[(results.len() + lane) * per_member..];
-                places
-                    .iter()
-                    .zip(member)
-                    .for_each(|(place, &value)| solution[place + lane] = value);
+                for (place, &value) in places.iter().zip(member) {
+                    solution[place + lane] = value;
+                }
             }
             match &plan.engine {
                 Engine::Lanes(schedule) => {
@@ -130,9 +128,8 @@ impl Factors<'_> {
                 Engine::Faer(_) => {}
             }
             for (lane, outcome) in outcomes.iter().enumerate() {
-                results.push(
-                    outcome.map(|()| places.iter().map(|place| solution[place + lane]).collect()),
-                );
+                let values = places.iter().map(|place| solution[place + lane]);
+                results.push(outcome.map(|()| values.collect()));
             }
         }
         Ok(results)
@@ -153,8 +150,8 @@ mod tests {
                 .collect();
             let system = System::from_entries(unknowns, entries.iter().copied());
             let value = |member: usize, (i, j): (usize, usize)| {
-                ((member + 3 * i + 7 * j) as f64).sin()
-                    + if i == j { 2.0 * band as f64 + 2.0 } else { 0.0 }
+                let dominance = if i == j { 2.0 * band as f64 + 2.0 } else { 0.0 };
+                ((member + 3 * i + 7 * j) as f64).sin() + dominance
             };
             let coefficients: Vec<f64> = (0..9)
                 .flat_map(|member| entries.iter().map(move |&entry| value(member, entry)))
@@ -162,8 +159,8 @@ mod tests {
             let right_sides: Vec<f64> = (0..9 * 5 * unknowns).map(|i| (i as f64).cos()).collect();
             let [lanes, faer] = [Backend::Avx512, Backend::Faer].map(|backend| {
                 let cholesky = Cholesky::analyse(&system, &Options::on(backend)).unwrap();
-                let solutions =
-                    cholesky.factorize(&coefficients).unwrap().solve(&right_sides).unwrap();
+                let factors = cholesky.factorize(&coefficients).unwrap();
+                let solutions = factors.solve(&right_sides).unwrap();
                 solutions.into_iter().flat_map(Result::unwrap).collect::<Vec<f64>>()
             });
             assert_eq!(lanes.len(), right_sides.len());

@@ -16,8 +16,9 @@ impl Backend {
             let vectors = lanes.as_chunks_mut::<LANES>().0;
             let len = vectors.len();
             let Some(count) = members.len().checked_div(len) else { return };
+            let last = count.max(1) - 1;
             let members: [&[f64]; LANES] =
-                std::array::from_fn(|lane| &members[lane.min(count.max(1) - 1) * len..][..len]);
+                std::array::from_fn(|lane| &members[lane.min(last) * len..][..len]);
             for (i, vector) in vectors.iter_mut().enumerate() {
                 *vector = std::array::from_fn(|lane| members[lane][i]);
             }
@@ -78,8 +79,12 @@ const TAYLOR: [f64; 14] = {
 /// exp(x) = 2^k exp(r), with k the integer nearest x / ln 2.
 #[inline(always)]
 fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
-    // Adding 1.5 * 2^52 rounds to an integer, which lands in the low bits; 1023 is the exponent's bias.
-    const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
+    const MANTISSA_BITS: u32 = 52;
+    const EXPONENT_BIAS: f64 = 1023.0;
+    // Adding 1.5 * 2^52 rounds to an integer, which lands in the low bits.
+    const ROUND: f64 = 6_755_399_441_055_744.0 + EXPONENT_BIAS;
+    // Below this size of x, 2^k is a normal number.
+    const LIMIT: f64 = 708.0;
     // ln 2 in two parts, the first short enough that k times it is exact.
     const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
 
@@ -87,7 +92,7 @@ fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let mut power = simd.add_product(x, simd.splat_f64s(std::f64::consts::LOG2_E), round);
     let k = simd.sub_f64s(power, round);
     for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut power)) {
-        *bits <<= 52;
+        *bits <<= MANTISSA_BITS;
     }
     let r = simd.subtract_product(k, simd.splat_f64s(LN_2[0]), x);
     let r = simd.subtract_product(k, simd.splat_f64s(LN_2[1]), r);
@@ -100,9 +105,11 @@ fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
         even = simd.add_product(even, r2, simd.splat_f64s(TAYLOR[n]));
         odd = simd.add_product(odd, r2, simd.splat_f64s(TAYLOR[n + 1]));
     }
-    let exp_m1 = simd.add_product(simd.add_product(odd, r, even), r2, r);
-    let in_range = simd.less_than_f64s(simd.abs_f64s(x), simd.splat_f64s(708.0));
-    simd.select_f64s(in_range, simd.add_product(exp_m1, power, power), simd.splat_f64s(f64::NAN))
+    let higher_terms = simd.add_product(odd, r, even);
+    let exp_m1 = simd.add_product(higher_terms, r2, r);
+    let in_range = simd.less_than_f64s(simd.abs_f64s(x), simd.splat_f64s(LIMIT));
+    let value = simd.add_product(exp_m1, power, power);
+    simd.select_f64s(in_range, value, simd.splat_f64s(f64::NAN))
 }
 
 #[cfg(test)]

@@ -40,9 +40,9 @@ impl Fallback {
 
         let mut pattern = TriMat::new((interior, interior));
         (0..interior).for_each(|rank| pattern.add_triplet(rank, rank, 1.0));
-        inner
-            .iter()
-            .for_each(|term| pattern.add_triplet(term.row as usize, term.column as usize, 1.0));
+        for term in &inner {
+            pattern.add_triplet(term.row as usize, term.column as usize, 1.0);
+        }
         let pattern: CsMat<f64> = pattern.to_csc();
         let mut assembly = TriMat::new((pattern.nnz(), coefficients));
         for term in &inner {
@@ -77,9 +77,9 @@ impl Fallback {
             return Err(NotPositiveDefinite);
         }
         let matrix = SparseColMatRef::new(view(&self.pattern), &values);
-        let mut scratch = MemBuffer::new(
-            self.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()),
-        );
+        let needs =
+            self.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let mut scratch = MemBuffer::new(needs);
         let stack = MemStack::new(&mut scratch);
         self.symbolic
             .factorize_numeric_llt(
@@ -97,16 +97,12 @@ impl Fallback {
 
     /// Solves in place for `columns` right-hand sides, one after another.
     pub fn solve(&self, factor: &[f64], solution: &mut [f64], columns: usize) {
-        let mut scratch =
-            MemBuffer::new(self.symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq));
+        let needs = self.symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq);
+        let mut scratch = MemBuffer::new(needs);
         let solution = MatMut::from_column_major_slice_mut(solution, self.interior, columns);
         let stack = MemStack::new(&mut scratch);
-        LltRef::new(&self.symbolic, factor).solve_in_place_with_conj(
-            Conj::No,
-            solution,
-            Par::Seq,
-            stack,
-        );
+        let cholesky = LltRef::new(&self.symbolic, factor);
+        cholesky.solve_in_place_with_conj(Conj::No, solution, Par::Seq, stack);
     }
 
     /// Sets `solution` to the inverse of A times B, column by column.
@@ -120,8 +116,8 @@ impl Fallback {
         solution.fill(0.0);
         for term in self.border_terms.iter().filter(|term| (term.row as usize) < self.interior) {
             let [row, column, coefficient] = term.indices();
-            solution[(column - self.interior) * self.interior + row] +=
-                term.weight * coefficients[coefficient];
+            let start = (column - self.interior) * self.interior;
+            solution[start + row] += term.weight * coefficients[coefficient];
         }
         self.solve(factor, solution, border);
     }

@@ -1,5 +1,8 @@
 use crate::Backend;
 
+/// 2 GiB, as [`Options::memory_limit`] states.
+const DEFAULT_MEMORY_LIMIT: usize = 2 << 30;
+
 /// How to order and factor a system. The defaults suit most uses.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -21,9 +24,8 @@ impl Options {
     }
 
     pub(crate) fn backend_for(&self, bytes_per_lane: usize) -> Backend {
-        let fits = |backend: &Backend| {
-            bytes_per_lane.saturating_mul(backend.lanes()) <= self.memory_limit.unwrap_or(2 << 30)
-        };
+        let limit = self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT);
+        let fits = |backend: &Backend| bytes_per_lane.saturating_mul(backend.lanes()) <= limit;
         self.backend.or_else(|| Backend::available().find(fits)).unwrap_or(Backend::Faer)
     }
 }

@@ -50,15 +50,10 @@ impl Plan {
         let loads = request.loads.map_or(0, |loads| loads.count);
         let mut terms = system.terms.clone();
         let load_terms = request.loads.iter().flat_map(|loads| &loads.terms);
-        terms
-            .extend(load_terms.map(|term| Term { column: unknowns as u32 + term.column, ..*term }));
-        let border: Vec<u32> = request
-            .schur
-            .iter()
-            .copied()
-            .chain(unknowns..unknowns + loads)
-            .map(|node| node as u32)
-            .collect();
+        let in_border = |term: &Term| Term { column: unknowns as u32 + term.column, ..*term };
+        terms.extend(load_terms.map(in_border));
+        let border = request.schur.iter().copied().chain(unknowns..unknowns + loads);
+        let border: Vec<u32> = border.map(|node| node as u32).collect();
 
         let graph = Graph::new(unknowns + loads, &terms);
         let order = analysis::order(&graph, &border, options.positions.as_deref())?;
@@ -66,13 +61,8 @@ impl Plan {
         let tree = Tree::new(&graph, &order, interior);
         drop(graph);
         let schedule_for = |backend: Backend| {
-            Schedule::new(
-                &tree,
-                &terms,
-                system.coefficients,
-                request.wanted,
-                backend.dispatch(TileSize),
-            )
+            let tile = backend.dispatch(TileSize);
+            Schedule::new(&tree, &terms, system.coefficients, request.wanted, tile)
         };
         let per_lane = |schedule: &Schedule| {
             system.coefficients
@@ -87,15 +77,19 @@ impl Plan {
         }
         let multiply_adds = tree.multiply_adds();
         let wanted = request.wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
-        let (slots, values, engine) = if backend == Backend::Faer {
+        let slots;
+        let values;
+        let engine = if backend == Backend::Faer {
             drop(schedule);
             let fallback = Fallback::new(&terms, system.coefficients, &tree.ranks, interior)?;
-            let values =
-                system.coefficients + terms.len() + fallback.factor_len() + interior * border.len();
-            (wanted.collect(), values, Engine::Faer(Box::new(fallback)))
+            slots = wanted.collect();
+            let solution_len = interior * border.len();
+            values = system.coefficients + terms.len() + fallback.factor_len() + solution_len;
+            Engine::Faer(Box::new(fallback))
         } else {
-            let slots = wanted.map(|rank| schedule.slot_of[rank] as usize).collect();
-            (slots, per_lane(&schedule) * backend.lanes(), Engine::Lanes(Box::new(schedule)))
+            slots = wanted.map(|rank| schedule.slot_of[rank] as usize).collect();
+            values = per_lane(&schedule) * backend.lanes();
+            Engine::Lanes(Box::new(schedule))
         };
         Ok(Self {
             engine,
@@ -132,10 +126,11 @@ fn check(system: &System, request: &Request<'_>, options: &Options) -> Result<()
     for &unknown in request.schur.iter().chain(request.wanted) {
         check_index("unknown", unknown, unknowns)?;
     }
-    if let Some(positions) = &options.positions
-        && (positions.len() != unknowns || !positions.as_flattened().iter().all(|x| x.is_finite()))
-    {
-        return Err(Error::Positions { unknowns });
+    if let Some(positions) = &options.positions {
+        let is_finite = positions.as_flattened().iter().all(|x| x.is_finite());
+        if positions.len() != unknowns || !is_finite {
+            return Err(Error::Positions { unknowns });
+        }
     }
     match options.backend {
         Some(backend) if !backend.is_available() && !cfg!(test) => Err(Error::Unavailable(backend)),

@@ -40,7 +40,8 @@ impl Reduction {
         chosen: &[usize],
         options: &Options,
     ) -> Result<Self, Error> {
-        let plan = Plan::new(system, &Request { schur: chosen, ..Request::default() }, options)?;
+        let request = Request { schur: chosen, ..Request::default() };
+        let plan = Plan::new(system, &request, options)?;
         Ok(Self { plan, is_schur: true, rows: chosen.len(), columns: chosen.len() })
     }
 
@@ -55,11 +56,8 @@ impl Reduction {
         wanted: &[usize],
         options: &Options,
     ) -> Result<Self, Error> {
-        let plan = Plan::new(
-            system,
-            &Request { loads: Some(loads), wanted, ..Request::default() },
-            options,
-        )?;
+        let request = Request { loads: Some(loads), wanted, ..Request::default() };
+        let plan = Plan::new(system, &request, options)?;
         Ok(Self { plan, is_schur: false, rows: wanted.len(), columns: loads.count })
     }
 
@@ -84,15 +82,14 @@ impl Reduction {
     ) -> Result<Vec<Result<Vec<f64>, NotPositiveDefinite>>, Error> {
         let backend = self.plan.statistics.backend;
         let per_member = self.plan.coefficients;
-        let mut results =
-            Vec::with_capacity(count_groups("coefficients", coefficients, per_member)?);
+        let count = count_groups("coefficients", coefficients, per_member)?;
+        let mut results = Vec::with_capacity(count);
         let mut worker = self.worker();
         for members in coefficients.chunks(per_member.max(1) * backend.lanes()) {
             backend.interleave(members, worker.coefficients_mut());
             worker.run();
-            for (lane, outcome) in
-                worker.outcomes()[..members.len() / per_member].iter().enumerate()
-            {
+            let outcomes = &worker.outcomes()[..members.len() / per_member];
+            for (lane, outcome) in outcomes.iter().enumerate() {
                 let matrix = worker.matrix().iter().skip(lane).step_by(backend.lanes());
                 results.push(outcome.map(|()| matrix.copied().collect()));
             }
@@ -163,9 +160,8 @@ impl Worker<'_> {
                     let border = &workspace[schedule.border.start * lanes..];
                     for (i, row) in rows.enumerate() {
                         for (j, entry) in row.chunks_exact_mut(lanes).enumerate() {
-                            entry.copy_from_slice(
-                                &border[(triangle(i.max(j)) + i.min(j)) * lanes..][..lanes],
-                            );
+                            let packed = triangle(i.max(j)) + i.min(j);
+                            entry.copy_from_slice(&border[packed * lanes..][..lanes]);
                         }
                     }
                 } else {
@@ -191,15 +187,16 @@ impl Worker<'_> {
                     fallback.schur_complement(coefficients, solution, matrix, columns);
                 } else {
                     for (row, slot) in rows.zip(&plan.slots) {
-                        row.iter_mut()
-                            .enumerate()
-                            .for_each(|(j, value)| *value = solution[j * fallback.interior + slot]);
+                        for (j, value) in row.iter_mut().enumerate() {
+                            *value = solution[j * fallback.interior + slot];
+                        }
                     }
                 }
             }
         }
         // Loads and border entries pass through no pivot, so they are checked in the result.
-        if !matrix.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        let all_finite = matrix.iter().fold(true, |finite, value| finite & value.is_finite());
+        if !all_finite {
             for (index, _) in matrix.iter().enumerate().filter(|(_, value)| !value.is_finite()) {
                 outcomes[index % lanes] = Err(NotPositiveDefinite);
             }

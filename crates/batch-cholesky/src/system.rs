@@ -1,5 +1,9 @@
 use crate::error::{Error, check_index};
 
+/// The most unknowns, coefficients or terms. The partitioner indexes with `i32`, and its graph
+/// lists each term from both ends.
+const MOST_ITEMS: usize = i32::MAX as usize / 2;
+
 /// `weight * coefficients[coefficient]`, added at (`row`, `column`).
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Term {
@@ -78,11 +82,8 @@ impl System {
             let weight = term.weight;
             lower.add_triplet(row.max(column), row.min(column), weight * coefficients[coefficient]);
         }
-        Ok(lower
-            .to_csc::<usize>()
-            .iter()
-            .map(|(&value, (row, column))| (row, column, value))
-            .collect())
+        let compressed = lower.to_csc::<usize>();
+        Ok(compressed.iter().map(|(&value, (row, column))| (row, column, value)).collect())
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -96,7 +97,7 @@ impl System {
         columns: usize,
     ) -> Result<(), Error> {
         let largest = self.unknowns.saturating_add(columns).max(self.coefficients).max(terms.len());
-        if largest > i32::MAX as usize / 2 {
+        if largest > MOST_ITEMS {
             return Err(Error::TooLarge);
         }
         terms.iter().try_for_each(|term| {

@@ -8,7 +8,11 @@ use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-/// Members of a resistor network: one coefficient per edge. An edge from a node to itself grounds it.
+/// The error allowed on a random network, as a share of the largest entry expected.
+const TOLERANCE: f64 = 1e-12;
+
+/// Members of a resistor network: one coefficient per edge. An edge from a node to itself grounds
+/// it.
 #[derive(Clone, Debug)]
 struct Network {
     nodes: usize,
@@ -21,10 +25,8 @@ impl Network {
     fn random(nodes: usize, degree: usize, members: usize, placed: bool, seed: u64) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut edges: Vec<_> = (0..nodes).map(|node| (node, node)).collect();
-        edges.extend(
-            (0..nodes * degree / 2)
-                .map(|_| (rng.random_range(0..nodes), rng.random_range(0..nodes))),
-        );
+        let random_edge = |_| (rng.random_range(0..nodes), rng.random_range(0..nodes));
+        edges.extend((0..nodes * degree / 2).map(random_edge));
         let members = (0..members)
             .map(|_| edges.iter().map(|_| rng.random_range(0.1..2.0)).collect())
             .collect();
@@ -83,26 +85,39 @@ fn assert_rows(found: &[f64], expected: &Mat<f64>, tolerance: f64) {
 }
 
 fn networks() -> impl Strategy<Value = Network> {
-    (1..160usize, prop_oneof![0..6usize, 6..40usize], 1..20usize, any::<bool>(), any::<u64>())
-        .prop_map(|(nodes, degree, members, placed, seed)| {
+    let nodes = 1..160usize;
+    let degree = prop_oneof![0..6usize, 6..40usize];
+    let members = 1..20usize;
+    (nodes, degree, members, any::<bool>(), any::<u64>()).prop_map(
+        |(nodes, degree, members, placed, seed)| {
             Network::random(nodes, degree, members, placed, seed)
-        })
+        },
+    )
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn many_right_hand_sides(network in networks(), columns in 1..8usize) {
         let per_member = network.nodes * columns;
-        let right: Vec<f64> = (0..network.members.len() * per_member).map(|i| (i as f64).sin()).collect();
+        let len = network.members.len() * per_member;
+        let right: Vec<f64> = (0..len).map(|i| (i as f64).sin()).collect();
         for options in network.options() {
             let cholesky = Cholesky::analyse(&network.system(), &options).unwrap();
-            let solutions = cholesky.factorize(&network.members.concat()).unwrap().solve(&right).unwrap();
+            let factors = cholesky.factorize(&network.members.concat()).unwrap();
+            let solutions = factors.solve(&right).unwrap();
             prop_assert_eq!(solutions.len(), network.members.len());
             for (member, solution) in solutions.into_iter().enumerate() {
-                let right = Mat::from_fn(network.nodes, columns, |i, j| right[member * per_member + j * network.nodes + i]);
-                assert_rows(&solution.unwrap(), &solve(&network.dense(member), &right).transpose().to_owned(), 1e-12);
+                let own = &right[member * per_member..];
+                let right = Mat::from_fn(network.nodes, columns, |i, j| own[j * network.nodes + i]);
+                let expected = solve(&network.dense(member), &right).transpose().to_owned();
+                assert_rows(&solution.unwrap(), &expected, TOLERANCE);
             }
         }
     }
@@ -112,7 +127,8 @@ proptest! {
         let chosen: Vec<usize> = (0..network.nodes).rev().step_by(step).collect();
         let others: Vec<usize> = (0..network.nodes).filter(|node| !chosen.contains(node)).collect();
         for options in network.options() {
-            let reduction = Reduction::schur_complement(&network.system(), &chosen, &options).unwrap();
+            let system = network.system();
+            let reduction = Reduction::schur_complement(&system, &chosen, &options).unwrap();
             let results = reduction.evaluate(&network.members.concat()).unwrap();
             prop_assert_eq!(results.len(), network.members.len());
             for (member, schur) in results.into_iter().enumerate() {
@@ -120,28 +136,40 @@ proptest! {
                 let block = |rows: &[usize], columns: &[usize]| {
                     Mat::from_fn(rows.len(), columns.len(), |i, j| dense[(rows[i], columns[j])])
                 };
-                let eliminated = block(&chosen, &others) * solve(&block(&others, &others), &block(&others, &chosen));
-                assert_rows(&schur.unwrap(), &(block(&chosen, &chosen) - eliminated), 1e-12);
+                let response = solve(&block(&others, &others), &block(&others, &chosen));
+                let eliminated = block(&chosen, &others) * response;
+                let expected = block(&chosen, &chosen) - eliminated;
+                assert_rows(&schur.unwrap(), &expected, TOLERANCE);
             }
         }
     }
 
     #[test]
-    fn chosen_solutions_for_sparse_and_dense_loads(network in networks(), count in 1..9usize, step in 1..50usize) {
+    fn chosen_solutions_for_sparse_and_dense_loads(
+        network in networks(),
+        count in 1..9usize,
+        step in 1..50usize,
+    ) {
         let nodes = network.nodes;
-        let terms: Vec<(usize, usize)> = (0..nodes).map(|row| (row, 0)).chain((2..count).map(|load| (load * 37 % nodes, load))).collect();
+        let dense_load = (0..nodes).map(|row| (row, 0));
+        let point_loads = (2..count).map(|load| (load * 37 % nodes, load));
+        let terms: Vec<(usize, usize)> = dense_load.chain(point_loads).collect();
         let mut loads = Loads::new(count);
         terms.iter().for_each(|&(row, load)| loads.add(row, load, row, 0.5));
         let wanted: Vec<usize> = (0..nodes).rev().step_by(step).chain([nodes - 1]).collect();
         for options in network.options() {
-            let reduction = Reduction::solutions(&network.system(), &loads, &wanted, &options).unwrap();
+            let system = network.system();
+            let reduction = Reduction::solutions(&system, &loads, &wanted, &options).unwrap();
             let results = reduction.evaluate(&network.members.concat()).unwrap();
             prop_assert_eq!(results.len(), network.members.len());
             for (member, found) in results.into_iter().enumerate() {
                 let mut right = Mat::zeros(nodes, count);
-                terms.iter().for_each(|&(row, load)| right[(row, load)] += 0.5 * network.members[member][row]);
+                for &(row, load) in &terms {
+                    right[(row, load)] += 0.5 * network.members[member][row];
+                }
                 let all = solve(&network.dense(member), &right);
-                assert_rows(&found.unwrap(), &Mat::from_fn(wanted.len(), count, |i, j| all[(wanted[i], j)]), 1e-12);
+                let expected = Mat::from_fn(wanted.len(), count, |i, j| all[(wanted[i], j)]);
+                assert_rows(&found.unwrap(), &expected, TOLERANCE);
             }
         }
     }
@@ -154,8 +182,8 @@ fn a_bad_member_does_not_disturb_its_neighbours() {
         let cholesky = Cholesky::analyse(&network.system(), &options).unwrap();
         let reduction = Reduction::schur_complement(&network.system(), &[0, 1], &options).unwrap();
         let run = |members: &[Vec<f64>]| {
-            let solutions =
-                cholesky.factorize(&members.concat()).unwrap().solve(&[1.0; 11 * 90]).unwrap();
+            let factors = cholesky.factorize(&members.concat()).unwrap();
+            let solutions = factors.solve(&[1.0; 11 * 90]).unwrap();
             [solutions, reduction.evaluate(&members.concat()).unwrap()]
         };
         let clean = run(&network.members);
@@ -165,8 +193,9 @@ fn a_bad_member_does_not_disturb_its_neighbours() {
             members[bad][40] = value;
             for (found, clean) in run(&members).iter().zip(&clean) {
                 assert!(found[bad].is_err(), "{value} on {:?}", options.backend);
-                assert!((0..11).all(|member| member == bad
-                    || (found[member].is_ok() && found[member] == clean[member])));
+                for member in (0..11).filter(|&member| member != bad) {
+                    assert!(found[member].is_ok() && found[member] == clean[member]);
+                }
             }
         }
     }
@@ -228,7 +257,8 @@ fn the_spe10_field() {
     edges.extend((columns..rows * columns).map(|cell| (cell - columns, cell)));
     edges.extend((0..rows).map(|row| (row * columns, row * columns)));
     let conductance = |&(a, b): &(usize, usize)| {
-        (if b - a == columns { 10.0 } else { 0.1 }) * 2.0 / ((-field[a]).exp() + (-field[b]).exp())
+        let aspect = if b - a == columns { 10.0 } else { 0.1 };
+        aspect * 2.0 / ((-field[a]).exp() + (-field[b]).exp())
     };
     let members = vec![edges.iter().map(conductance).collect()];
     let positions =
@@ -237,11 +267,8 @@ fn the_spe10_field() {
     let expected = solve(&network.dense(0), &Mat::ones(network.nodes, 1));
     for options in network.options() {
         let cholesky = Cholesky::analyse(&network.system(), &options).unwrap();
-        let solutions = cholesky
-            .factorize(&network.members[0])
-            .unwrap()
-            .solve(&vec![1.0; network.nodes])
-            .unwrap();
+        let factors = cholesky.factorize(&network.members[0]).unwrap();
+        let solutions = factors.solve(&vec![1.0; network.nodes]).unwrap();
         assert_rows(solutions[0].as_ref().unwrap(), &expected, 1e-9);
     }
 }

@@ -7,6 +7,16 @@ use crate::Error;
 /// cells of a straight one with as many nodes, which nearly halves the factorisation's work.
 const DIRECTIONS: [[f64; 2]; 4] = [[1.0, 1.0], [1.0, -1.0], [1.0, 0.0], [0.0, 1.0]];
 
+/// A region of at most this many nodes is not cut: it ends up as one front whatever its order.
+const LEAF_NODES: usize = 5;
+
+/// Added to a separator's size, so that balance counts among cuts that need no separator.
+const SEPARATOR_BIAS: f64 = 0.5;
+
+/// A cut leaves at least one node in this many on each side, so that the depth stays logarithmic
+/// on any graph.
+const SLIVER_RATIO: usize = 8;
+
 type PerDirection<T> = [T; DIRECTIONS.len()];
 
 /// Orders `nodes`, which are sorted, by multilevel graph partitioning.
@@ -45,10 +55,10 @@ pub(super) fn by_position(graph: &Graph, nodes: &[u32], positions: &[[f64; 2]]) 
     };
     let mut regions = vec![(0, nodes.len())];
     while let Some((start, end)) = regions.pop() {
-        // A smaller region ends up as one front whatever its order.
-        if end - start > 5 {
+        if end - start > LEAF_NODES {
             let [before, after] = dissection.split(start, end);
-            regions.extend([(start, start + before), (start + before, start + before + after)]);
+            let middle = start + before;
+            regions.extend([(start, middle), (middle, middle + after)]);
         }
     }
     let [order, ..] = dissection.sorted;
@@ -117,24 +127,26 @@ impl Dissection<'_> {
         self.endings.clear();
         self.endings.resize(len, [0; DIRECTIONS.len()]);
         for index in start..end {
-            for (direction, reach) in self.reach(self.sorted[0][index]).into_iter().enumerate() {
+            let reaches = self.reach(self.sorted[0][index]);
+            for (direction, reach) in reaches.into_iter().enumerate() {
                 self.endings[reach as usize][direction] += 1;
             }
         }
         // Costs are compared as fractions. With no side left, as in a clique, the middle will do.
         let mut best = (0, len / 2);
-        let mut cost = (1.0, 0.0);
+        let mut best_separator = 1.0;
+        let mut best_balance = 0.0;
         let mut before = [0; DIRECTIONS.len()];
         for cut in 1..len {
             for (direction, before) in before.iter_mut().enumerate() {
                 *before += self.endings[cut - 1][direction];
-                // The half makes balance count among cuts that need no separator.
-                let separator = f64::from(cut as u32 - *before) + 0.5;
+                let separator = f64::from(cut as u32 - *before) + SEPARATOR_BIAS;
                 let balance = f64::from(*before) * (len - cut) as f64;
-                // Slivers are passed over, so that the depth stays logarithmic on any graph.
-                if separator * cost.1 < cost.0 * balance && cut.min(len - cut) >= len / 8 {
+                let is_cheaper = separator * best_balance < best_separator * balance;
+                if is_cheaper && cut.min(len - cut) >= len / SLIVER_RATIO {
                     best = (direction, cut);
-                    cost = (separator, balance);
+                    best_separator = separator;
+                    best_balance = balance;
                 }
             }
         }

@@ -132,8 +132,8 @@ impl Schedule {
         // The places begin with 0, 1, 2, ..., for the steps that add to their own front.
         schedule.places = (0..widest).map(place).collect();
         let entries = schedule.address_terms(tree, terms, &node_of);
-        let is_kept = schedule
-            .choose_kept(tree, wanted.iter().map(|&unknown| node_of[tree.ranks[unknown] as usize]));
+        let wanted_nodes = wanted.iter().map(|&unknown| node_of[tree.ranks[unknown] as usize]);
+        let is_kept = schedule.choose_kept(tree, wanted_nodes);
         for (index, entries) in entries.into_iter().enumerate() {
             schedule.add_steps(tree, index, &starts, entries, is_kept[index]);
         }
@@ -153,12 +153,15 @@ impl Schedule {
         terms.iter().for_each(|term| ranges[locate(term).0].end += 1);
         let mut start = 0;
         for range in &mut ranges {
-            (*range, start) = (start..start, start + range.end);
+            let count = range.end;
+            *range = start..start;
+            start += count;
         }
         self.entries = vec![Entry::default(); terms.len()];
         for term in terms {
             let (node, row, column) = locate(term);
-            let offset = (triangle(tree.place_in(node, row)) + tree.place_in(node, column)) as u32;
+            let row_start = triangle(tree.place_in(node, row));
+            let offset = (row_start + tree.place_in(node, column)) as u32;
             self.entries[ranges[node].end] =
                 Entry { offset, coefficient: term.coefficient, weight: term.weight };
             ranges[node].end += 1;
@@ -203,7 +206,8 @@ impl Schedule {
         let first_load = self.loads.len();
         if is_kept {
             let interior = tree.nodes[tree.nodes.len() - 1].pivots.start as u32;
-            let (rows, border) = rows.split_at(rows.partition_point(|&rank| rank < interior));
+            let first_border_row = rows.partition_point(|&rank| rank < interior);
+            let (rows, border) = rows.split_at(first_border_row);
             self.slots.extend(&self.slot_of[node.pivots.clone()]);
             self.slots.extend(rows.iter().map(|&rank| self.slot_of[rank as usize]));
             self.loads.extend(border.iter().map(|rank| rank - interior));
@@ -211,7 +215,8 @@ impl Schedule {
 
         let is_leaf = index == 0 || tree.nodes[index - 1].parent != Some(index);
         let pivots = node.pivots.len();
-        let width = pivots.div_ceil(pivots.div_ceil(MOST_PIVOTS)).next_multiple_of(self.tile);
+        let steps = pivots.div_ceil(MOST_PIVOTS);
+        let width = pivots.div_ceil(steps).next_multiple_of(self.tile);
         for first in (0..pivots).step_by(width) {
             let end = pivots.min(first + width);
             let panel = Panel {
@@ -219,11 +224,10 @@ impl Schedule {
                 pivots: end - first,
                 rows: node.size() - end,
             };
-            let (target, places, moves_entries) = if end < pivots {
-                (front, end, false)
-            } else {
-                (starts[parent], in_parent, !is_leaf || first > 0)
-            };
+            let is_last = end == pivots;
+            let target = if is_last { starts[parent] } else { front };
+            let places = if is_last { in_parent } else { end };
+            let moves_entries = is_last && (!is_leaf || first > 0);
             self.steps.push(Step {
                 front,
                 first,
@@ -250,28 +254,26 @@ impl Schedule {
 
     /// Checks every bound that the kernels rely on. A failure is a bug in the analysis.
     fn verify(&self) {
-        assert!(
-            self.places.iter().all(|place| place.start as usize == triangle(place.index as usize))
-        );
+        for place in &self.places {
+            assert!(place.start as usize == triangle(place.index as usize));
+        }
         for step in &self.steps {
             let Panel { pivots, rows, .. } = step.panel;
             assert!(step.front + triangle(step.first + pivots + rows) <= self.workspace_len);
             assert!(step.panel.end(self.tile) <= self.factor_len);
             let places = &self.places[step.places..][..rows];
             assert!(places.is_sorted_by(|a, b| a.index < b.index));
-            assert!(places.last().is_none_or(|last| step.target
-                + triangle(last.index as usize + 1)
-                <= self.workspace_len));
+            if let Some(last) = places.last() {
+                assert!(step.target + triangle(last.index as usize + 1) <= self.workspace_len);
+            }
             for entry in &self.entries[step.entries.clone()] {
                 assert!(step.front + (entry.offset as usize) < self.workspace_len);
                 assert!((entry.coefficient as usize) < self.coefficient_len);
             }
         }
         for kept in &self.kept {
-            assert!(
-                kept.panel.end(self.tile) <= self.factor_len
-                    && kept.slots.len() + kept.loads.len() == kept.panel.rows
-            );
+            assert!(kept.panel.end(self.tile) <= self.factor_len);
+            assert!(kept.slots.len() + kept.loads.len() == kept.panel.rows);
             assert!(kept.first_slot + kept.panel.pivots <= self.slot_len);
         }
         assert!(self.slots.iter().all(|&slot| (slot as usize) < self.slot_len));
@@ -303,13 +305,8 @@ fn stack_fronts(tree: &Tree) -> (Vec<usize>, usize) {
         }
         tops[stack_of[index]] -= triangle(node.size());
     }
-    (
-        starts
-            .into_iter()
-            .flatten()
-            .zip(stack_of)
-            .map(|(start, stack)| start + stack * peaks[0])
-            .collect(),
-        peaks[0] + peaks[1],
-    )
+    // The second stack lies after the first.
+    let in_stacks = starts.into_iter().flatten().zip(stack_of);
+    let starts = in_stacks.map(|(start, stack)| start + stack * peaks[0]).collect();
+    (starts, peaks[0] + peaks[1])
 }

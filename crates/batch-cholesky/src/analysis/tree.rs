@@ -40,7 +40,8 @@ impl Tree {
 
         let mut new_order = order.to_vec();
         for (column, &unknown) in order[..interior].iter().enumerate() {
-            let pivots = &mut nodes[node_of[leaders[column] as usize] as usize].pivots;
+            let node = node_of[leaders[column] as usize];
+            let pivots = &mut nodes[node as usize].pivots;
             new_order[pivots.end] = unknown;
             pivots.end += 1;
         }
@@ -83,14 +84,14 @@ impl Tree {
                 }
             };
             for &unknown in &self.order[pivots.clone()] {
-                graph
-                    .neighbours(unknown)
-                    .iter()
-                    .for_each(|&other| note(self.ranks[other as usize]));
+                for &other in graph.neighbours(unknown) {
+                    note(self.ranks[other as usize]);
+                }
             }
-            while let Some(child) = orphans.pop_if(|child| self.nodes[*child].parent == Some(index))
-            {
-                self.rows[self.nodes[child].rows.clone()].iter().copied().for_each(&mut note);
+            let is_child = |orphan: &mut usize| self.nodes[*orphan].parent == Some(index);
+            while let Some(child) = orphans.pop_if(is_child) {
+                let child_rows = &self.rows[self.nodes[child].rows.clone()];
+                child_rows.iter().copied().for_each(&mut note);
             }
             rows.sort_unstable();
             self.nodes[index].rows = self.rows.len()..self.rows.len() + rows.len();
@@ -146,14 +147,17 @@ fn amalgamate(parents: &[u32], heights: &[u32]) -> Vec<u32> {
     let mut children: Vec<u32> =
         leaders.iter().copied().filter(|&column| parents[column as usize] != NONE).collect();
     // The tallest child adds the fewest zeros, so it has the first chance.
-    children
-        .sort_unstable_by_key(|&child| (parents[child as usize], !heights[child as usize], child));
+    children.sort_unstable_by_key(|&child| {
+        let tallest_first = !heights[child as usize];
+        (parents[child as usize], tallest_first, child)
+    });
     let mut pivots = vec![1; parents.len()];
     for child in children {
         let parent = parents[child as usize] as usize;
         let child = child as usize;
         let apart = cost(pivots[child], heights[child]) + cost(pivots[parent], heights[parent]);
-        if cost(pivots[child] + pivots[parent], heights[parent]) <= apart {
+        let merged = cost(pivots[child] + pivots[parent], heights[parent]);
+        if merged <= apart {
             pivots[parent] += pivots[child];
             leaders[child] = parent as u32;
         }
@@ -180,7 +184,8 @@ fn postorder(parents: &[u32], leaders: &[u32]) -> (Vec<Supernode>, Vec<u32>) {
     // Going down from the root, each front takes the last free numbers under its parent.
     let mut node_of = vec![0; root + 1];
     let mut free_below = vec![0; root + 1];
-    (node_of[root], free_below[root]) = (subtree[root], subtree[root]);
+    node_of[root] = subtree[root];
+    free_below[root] = subtree[root];
     let mut nodes: Vec<_> =
         (0..subtree[root]).map(|_| Supernode { pivots: 0..0, rows: 0..0, parent: None }).collect();
     for leader in fronts().rev() {
@@ -192,7 +197,10 @@ fn postorder(parents: &[u32], leaders: &[u32]) -> (Vec<Supernode>, Vec<u32>) {
     }
 
     let mut widths = vec![0; nodes.len()];
-    leaders.iter().for_each(|&leader| widths[node_of[leader as usize] as usize] += 1);
+    for &leader in leaders {
+        let node = node_of[leader as usize];
+        widths[node as usize] += 1;
+    }
     let mut start = 0;
     for (node, width) in nodes.iter_mut().zip(widths) {
         node.pivots = start..start;

@@ -46,18 +46,16 @@ impl WithSimd for Factorize<'_> {
                 for entry in &schedule.entries[step.entries.clone()] {
                     let at = entry.offset as usize;
                     let coefficient = *coefficients.get_unchecked(entry.coefficient as usize);
-                    front.set(
-                        at,
-                        simd.add_product(simd.splat_f64s(entry.weight), coefficient, front.get(at)),
-                    );
+                    let weight = simd.splat_f64s(entry.weight);
+                    front.set(at, simd.add_product(weight, coefficient, front.get(at)));
                 }
-                health = simd.add_f64s(
-                    health,
-                    Elimination { simd, step, places, workspace, factor: Cursor::new(factor) }
-                        .run(),
-                );
+                let factor = Cursor::new(factor);
+                let elimination = Elimination { simd, step, places, workspace, factor };
+                health = simd.add_f64s(health, elimination.run());
             }
-            if let Some(kept) = step.is_kept.then(|| kept.next()).flatten() {
+            if step.is_kept
+                && let Some(kept) = kept.next()
+            {
                 copy_loads(simd, schedule, kept, factor, cast_slice_mut(self.solution), loads);
             }
         }
@@ -86,7 +84,8 @@ fn copy_loads<S: Simd>(
         solution.fill(simd.splat_f64s(0.0));
     }
     for (row, &load) in (kept.slots.len()..).zip(&schedule.loads[kept.loads.clone()]) {
-        let start = kept.panel.below(side) + (row - row % side) * pivots + row % side;
+        let within = row % side;
+        let start = kept.panel.below(side) + (row - within) * pivots + within;
         for k in 0..pivots {
             solution[k * loads + load as usize] = factor[start + k * side];
         }

@@ -17,6 +17,8 @@ enum Storage {
 
 const LINE_BYTES: usize = 64;
 const HUGE_PAGE_BYTES: usize = 2 << 20;
+/// Less than this stays on the heap, since most of a huge page would go unused.
+const LEAST_MAPPED_BYTES: usize = HUGE_PAGE_BYTES / 4;
 
 impl Aligned {
     pub fn zeros(len: usize) -> Self {
@@ -30,7 +32,7 @@ impl Aligned {
     pub fn scratch(len: usize) -> Self {
         let bytes = len * size_of::<f64>();
         if cfg!(target_os = "linux")
-            && bytes >= HUGE_PAGE_BYTES / 4
+            && bytes >= LEAST_MAPPED_BYTES
             && let Ok(map) =
                 MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE_BYTES) + HUGE_PAGE_BYTES)
         {

@@ -10,6 +10,9 @@ use crate::analysis::{Place, Step};
 /// The update takes its columns in blocks whose part of the panel has about this many bytes.
 const BLOCK_BYTES: usize = 160 << 10;
 
+/// An update of fewer rows than this has a small panel, and is taken as one block.
+const LEAST_BLOCKED_ROWS: usize = 64;
+
 /// A verified step with the memory that it works on, which is what makes its methods safe to call.
 #[derive(Clone, Copy)]
 pub(super) struct Elimination<'a, S: Simd> {
@@ -39,12 +42,16 @@ impl<'a, S: Simd> Elimination<'a, S> {
                 self.solve_up_to(own, i);
                 health = self.simd.add_f64s(health, own.factor(i));
             });
-            for_tiles!((i, R) in 0, rows, side, self.solve_up_to(self.rows::<R>(pivots + i, self.lower_tile(i)), pivots));
+            for_tiles!((i, R) in 0, rows, side, {
+                let own = self.rows::<R>(pivots + i, self.lower_tile(i));
+                self.solve_up_to(own, pivots);
+            });
 
-            let width = if rows < 64 {
+            let width = if rows < LEAST_BLOCKED_ROWS {
                 rows
             } else {
-                (BLOCK_BYTES / (pivots * size_of::<S::f64s>())).next_multiple_of(side)
+                let row_bytes = pivots * size_of::<S::f64s>();
+                (BLOCK_BYTES / row_bytes).next_multiple_of(side)
             };
             let mut start = 0;
             while start < rows {
@@ -67,12 +74,8 @@ impl<'a, S: Simd> Elimination<'a, S> {
 
     #[inline(always)]
     fn rows<const R: usize>(self, row: usize, tile: Cursor<'a, S::f64s>) -> Rows<'a, S, R> {
-        Rows::new(
-            self.simd,
-            self.workspace.skip(self.step.front + self.step.first),
-            self.step.first + row,
-            tile,
-        )
+        let columns = self.workspace.skip(self.step.front + self.step.first);
+        Rows::new(self.simd, columns, self.step.first + row, tile)
     }
 
     #[inline(always)]

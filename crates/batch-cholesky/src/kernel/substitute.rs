@@ -24,10 +24,8 @@ impl WithSimd for Substitute<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { schedule, columns, .. } = &self;
+        let Self { schedule, columns, .. } = self;
         let side = tile_size::<S>();
-        let schedule = *schedule;
-        let columns = *columns;
         assert_eq!(schedule.tile, side);
         let factor = &cast_slice::<_, S::f64s>(self.factor)[..schedule.factor_len];
         let solution =
@@ -41,28 +39,34 @@ impl WithSimd for Substitute<'_> {
             columns,
         });
 
-        // SAFETY: the schedule is verified, the slices are cut to it, and tiles end where their ranges do.
+        // SAFETY: the schedule is verified, the slices are cut to it, and tiles end where their
+        // ranges do.
         unsafe {
             if self.forward {
                 for block in blocks.clone() {
                     for_tiles!((column, C) in 0, columns, side, block.forward::<C>(column));
                 }
             }
-            // Going backward through panels, tiles and columns reads the factor as one falling stream.
+            // Going backward through panels, tiles and columns reads the factor as one falling
+            // stream.
             for block in blocks.rev() {
-                for i in (0..block.slots.len().div_ceil(side)).rev().map(|tile| tile * side) {
-                    with_size!(
-                        R = side.min(block.slots.len() - i),
-                        side,
-                        for_tiles!((column, C) in 0, columns, side, block.backward_rows::<R, C>(i, column))
-                    );
+                let rows = block.slots.len();
+                for tile in (0..rows.div_ceil(side)).rev() {
+                    let i = tile * side;
+                    with_size!(R = side.min(rows - i), side, {
+                        for_tiles!((column, C) in 0, columns, side, {
+                            block.backward_rows::<R, C>(i, column)
+                        })
+                    });
                 }
-                for i in (0..block.kept.panel.pivots.div_ceil(side)).rev().map(|tile| tile * side) {
-                    with_size!(
-                        R = side.min(block.kept.panel.pivots - i),
-                        side,
-                        for_tiles!((column, C) in 0, columns, side, block.backward_pivots::<R, C>(i, column))
-                    );
+                let pivots = block.kept.panel.pivots;
+                for tile in (0..pivots.div_ceil(side)).rev() {
+                    let i = tile * side;
+                    with_size!(R = side.min(pivots - i), side, {
+                        for_tiles!((column, C) in 0, columns, side, {
+                            block.backward_pivots::<R, C>(i, column)
+                        })
+                    });
                 }
             }
         }
@@ -110,7 +114,8 @@ impl<'a, S: Simd> Block<'a, S> {
             let (row, slot) = match i.checked_sub(panel.pivots) {
                 None => (self.row(panel.offset, i), first_slot + i),
                 Some(below) => {
-                    (self.row(panel.below(tile_size::<S>()), below), self.slots[below] as usize)
+                    let base = panel.below(tile_size::<S>());
+                    (self.row(base, below), self.slots[below] as usize)
                 }
             };
             let own = self.unknown(slot, column);
@@ -119,29 +124,24 @@ impl<'a, S: Simd> Block<'a, S> {
             unsafe {
                 for k in 0..i.min(panel.pivots) {
                     for c in 0..C {
-                        sums[c] = simd.add_product(
-                            self.entry(row, k),
-                            self.unknown(first_slot + k, column).get(c),
-                            sums[c],
-                        );
+                        let entry = self.entry(row, k);
+                        let known = self.unknown(first_slot + k, column).get(c);
+                        sums[c] = simd.add_product(entry, known, sums[c]);
                     }
                 }
                 for c in 0..C {
-                    let rest = simd.sub_f64s(own.get(c), sums[c]);
-                    own.set(
-                        c,
-                        if i < panel.pivots {
-                            simd.mul_f64s(rest, self.entry(row, i))
-                        } else {
-                            rest
-                        },
-                    );
+                    let mut rest = simd.sub_f64s(own.get(c), sums[c]);
+                    if i < panel.pivots {
+                        rest = simd.mul_f64s(rest, self.entry(row, i));
+                    }
+                    own.set(c, rest);
                 }
             }
         }
     }
 
-    /// Takes the known unknowns of the tile at row `i` below the pivots out of the pivots' equations.
+    /// Takes the known unknowns of the tile at row `i` below the pivots out of the pivots'
+    /// equations.
     #[inline(always)]
     unsafe fn backward_rows<const R: usize, const C: usize>(self, i: usize, column: usize) {
         let panel = &self.kept.panel;
@@ -153,12 +153,8 @@ impl<'a, S: Simd> Block<'a, S> {
                     known[r][c] = self.unknown(self.slots[i + r] as usize, column).get(c);
                 }
             }
-            self.subtract_known(
-                &known,
-                panel.below(tile_size::<S>()) + i * panel.pivots,
-                panel.pivots,
-                column,
-            );
+            let tile = panel.below(tile_size::<S>()) + i * panel.pivots;
+            self.subtract_known(&known, tile, panel.pivots, column);
         }
     }
 
@@ -175,11 +171,8 @@ impl<'a, S: Simd> Block<'a, S> {
                 for c in 0..C {
                     let mut rest = own.get(c);
                     for later in (r + 1..R).rev() {
-                        rest = simd.subtract_product(
-                            self.entry(tile + later, i + r),
-                            known[later][c],
-                            rest,
-                        );
+                        let entry = self.entry(tile + later, i + r);
+                        rest = simd.subtract_product(entry, known[later][c], rest);
                     }
                     known[r][c] = simd.mul_f64s(rest, self.entry(tile + r, i + r));
                     own.set(c, known[r][c]);
@@ -204,8 +197,8 @@ impl<'a, S: Simd> Block<'a, S> {
                 unsafe {
                     let mut rest = own.get(c);
                     for r in 0..R {
-                        rest =
-                            self.simd.subtract_product(self.entry(tile + r, k), known[r][c], rest);
+                        let entry = self.entry(tile + r, k);
+                        rest = self.simd.subtract_product(entry, known[r][c], rest);
                     }
                     own.set(c, rest);
                 }

@@ -119,8 +119,8 @@ impl<'a, S: Simd, const R: usize> Rows<'a, S, R> {
             for c in 0..C {
                 let column = target.places.get_unchecked(j + c).index as usize;
                 for r in if LOWER { c } else { 0 }..R {
-                    target.rows[r]
-                        .set(column, simd.add_f64s(target.rows[r].get(column), tile[r][c]));
+                    let sum = simd.add_f64s(target.rows[r].get(column), tile[r][c]);
+                    target.rows[r].set(column, sum);
                 }
             }
         }
