@@ -1,3 +1,6 @@
+/// The most cells in a grid. A cell's number then fits in 32 bits.
+const MOST_CELLS: usize = 1 << 30;
+
 /// A rectangle divided into equal cells, which priors and models share.
 ///
 /// Cells are numbered row by row, and row 0 is the northern one, as in images and MODFLOW.
@@ -14,14 +17,12 @@ impl Grid {
     /// cells.
     pub fn new(origin: [f64; 2], size: [f64; 2], cells: [usize; 2]) -> Option<Self> {
         let extends = |axis: usize| {
-            (origin[axis] + size[axis]).is_finite() && origin[axis] + size[axis] > origin[axis]
+            let end = origin[axis] + size[axis];
+            end.is_finite() && end > origin[axis]
         };
         let count = cells[0].checked_mul(cells[1])?;
-        (extends(0) && extends(1) && (1..=1 << 30).contains(&count)).then_some(Self {
-            origin,
-            size,
-            cells,
-        })
+        let is_valid = extends(0) && extends(1) && (1..=MOST_CELLS).contains(&count);
+        is_valid.then_some(Self { origin, size, cells })
     }
 
     /// The south-west corner.
@@ -52,10 +53,12 @@ impl Grid {
     /// The centre of a cell.
     pub fn centre(&self, cell: usize) -> [f64; 2] {
         let [columns, rows] = self.cells;
-        let place = [(cell % columns) as f64 + 0.5, rows as f64 - (cell / columns) as f64 - 0.5];
+        let column = (cell % columns) as f64;
+        let row = (cell / columns) as f64;
+        let place = [column + 0.5, rows as f64 - row - 0.5];
         // Dividing last keeps round numbers round.
-        [0, 1]
-            .map(|axis| self.origin[axis] + place[axis] * self.size[axis] / self.cells[axis] as f64)
+        let offset = |axis: usize| place[axis] * self.size[axis] / self.cells[axis] as f64;
+        [0, 1].map(|axis| self.origin[axis] + offset(axis))
     }
 
     /// The centres of all cells.
@@ -79,7 +82,9 @@ impl Grid {
             let inside = (-SLACK..=self.cells[axis] as f64 + SLACK).contains(&place[axis]);
             inside.then(|| ((place[axis] + SLACK) as usize).min(self.cells[axis] - 1))
         };
-        Some((self.cells[1] - 1 - index(1)?) * self.cells[0] + index(0)?)
+        let row = self.cells[1] - 1 - index(1)?;
+        let column = index(0)?;
+        Some(row * self.cells[0] + column)
     }
 
     /// The same rectangle with each cell cut into `factor` x `factor`; `None` as for [`Self::new`].

@@ -107,7 +107,8 @@ impl<F: Fn(&[f64], &mut [f64]) -> Outcome + Send + Sync> Evaluator for OneByOne<
         let FnModel { input_len, output_len, function } = self.0;
         for (member, outcome) in outcomes.iter_mut().enumerate() {
             let input = &inputs[member * input_len..][..*input_len];
-            *outcome = function(input, &mut outputs[member * output_len..][..*output_len]);
+            let output = &mut outputs[member * output_len..][..*output_len];
+            *outcome = function(input, output);
         }
     }
 }

@@ -74,7 +74,9 @@ impl Evaluator for MapThenEvaluate<'_> {
         let to = self.map.output_len();
         self.mapped.resize(outcomes.len() * to, 0.0);
         for member in 0..outcomes.len() {
-            self.map.apply(&inputs[member * from..][..from], &mut self.mapped[member * to..][..to]);
+            let input = &inputs[member * from..][..from];
+            let mapped = &mut self.mapped[member * to..][..to];
+            self.map.apply(input, mapped);
         }
         self.evaluator.evaluate(&self.mapped, outputs, outcomes);
     }

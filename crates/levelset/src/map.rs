@@ -1,11 +1,18 @@
 use enkf_traits::Parameterisation;
 
+/// The distance from a threshold at which a ramp is complete, in units of the smoothing. The cubic
+/// 1.5 x - 0.5 x^3 starts with a slope of 1.5, so this gives it the slope of tanh.
+const RAMP_REACH: f64 = 1.5;
+
 /// A level set that cannot be made.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The thresholds do not separate the phases.
-    #[error("{phases} phases need {} thresholds between them, but there are {thresholds}", phases.saturating_sub(1))]
+    #[error(
+        "{phases} phases need {} thresholds between them, but there are {thresholds}",
+        phases.saturating_sub(1)
+    )]
     Count {
         /// The number of phases, which must be at least 2.
         phases: usize,
@@ -57,15 +64,13 @@ impl LevelSet {
         if thresholds.is_empty() || values.len() != thresholds.len() + 1 {
             return Err(Error::Count { phases: values.len(), thresholds: thresholds.len() });
         }
-        if !thresholds.iter().all(|threshold| threshold.is_finite())
-            || !thresholds.is_sorted_by(|a, b| a < b)
-        {
+        let are_finite = thresholds.iter().all(|threshold| threshold.is_finite());
+        if !are_finite || !thresholds.is_sorted_by(|a, b| a < b) {
             return Err(Error::Order);
         }
         let is_wild = |value: &Value| matches!(value, Value::Known(value) if !value.is_finite());
-        if values.iter().any(is_wild)
-            || !(smoothing == 0.0 || (smoothing > 0.0 && smoothing.is_normal()))
-        {
+        let is_valid_smoothing = smoothing == 0.0 || (smoothing > 0.0 && smoothing.is_normal());
+        if values.iter().any(is_wild) || !is_valid_smoothing {
             return Err(Error::Range);
         }
         Ok(Self { cells, thresholds, values, smoothing })
@@ -115,10 +120,11 @@ impl Parameterisation for LevelSet {
                     *value = if latent > threshold { above } else { *value }
                 });
             } else {
-                let scale = 1.0 / (1.5 * self.smoothing);
+                let scale = 1.0 / (RAMP_REACH * self.smoothing);
                 cells.for_each(|(value, latent)| {
                     let x = ((latent - threshold) * scale).clamp(-1.0, 1.0);
-                    *value += (above - below) * (0.5 + x * (0.75 - 0.25 * x * x));
+                    let ramp = 0.5 + x * (0.75 - 0.25 * x * x);
+                    *value += (above - below) * ramp;
                 });
             }
             below = above;

@@ -56,20 +56,13 @@ mod tests {
 
     #[test]
     fn members_vote() {
-        let map = LevelSet::new(
-            2,
-            vec![-1.0, 1.0],
-            vec![Value::Known(0.0), Value::Known(1.0), Value::Unknown],
-            0.3,
-        )
-        .unwrap();
+        let values = vec![Value::Known(0.0), Value::Known(1.0), Value::Unknown];
+        let map = LevelSet::new(2, vec![-1.0, 1.0], values, 0.3).unwrap();
         let members = [[-2.0, 2.0, 9.0], [-1.1, 0.0, 9.0], [0.0, 1.1, 9.0], [-3.0, 1.5, 9.0]];
         let probabilities =
             Probabilities::from_members(&map, members.iter().map(|member| &member[..]));
         assert_eq!(probabilities.phases(), [[0.75, 0.0], [0.25, 0.25], [0.0, 0.75]]);
-        assert_eq!(
-            probabilities.resampled(|cells| vec![cells[1], f64::NAN, cells[0]]).segmentation(),
-            [Some(2), None, Some(0)]
-        );
+        let resampled = probabilities.resampled(|cells| vec![cells[1], f64::NAN, cells[0]]);
+        assert_eq!(resampled.segmentation(), [Some(2), None, Some(0)]);
     }
 }
