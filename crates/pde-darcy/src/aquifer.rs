@@ -114,13 +114,19 @@ impl Aquifer {
         let grid = self.grid.refined(factor).ok_or(batch_cholesky::Error::TooLarge)?;
         let columns = self.grid.cells()[0];
         let parts = (factor * factor) as f64;
+        let fine_columns = columns * factor;
         let coarse_of = |cell: usize| {
-            cell / (columns * factor) / factor * columns + cell % (columns * factor) / factor
+            let row = cell / fine_columns / factor;
+            let column = cell % fine_columns / factor;
+            row * columns + column
         };
         let centres_in = |cell: usize| {
-            let corner = (cell / columns * columns * factor + cell % columns) * factor;
+            let first_row = cell / columns * factor;
+            let first_column = cell % columns * factor;
             (0..factor * factor).map(move |part| {
-                grid.centre(corner + part / factor * columns * factor + part % factor)
+                let row = first_row + part / factor;
+                let column = first_column + part % factor;
+                grid.centre(row * fine_columns + column)
             })
         };
 

@@ -24,9 +24,9 @@ pub(crate) struct Cells<'a> {
 impl<'a> Cells<'a> {
     pub fn new(aquifer: &'a Aquifer) -> Result<Self, Error> {
         let expected = aquifer.grid.cell_count();
-        for (what, found) in
-            [("an active flag", aquifer.active.len()), ("a recharge", aquifer.recharge.len())]
-        {
+        let lengths =
+            [("an active flag", aquifer.active.len()), ("a recharge", aquifer.recharge.len())];
+        for (what, found) in lengths {
             if found != expected {
                 return Err(Error::Size { what, expected, found });
             }
@@ -115,8 +115,8 @@ impl<'a> Cells<'a> {
         let valid = |holds: bool, problem| if holds { Ok(()) } else { Err(problem) };
         for (index, &(position, head)) in self.aquifer.fixed_heads.iter().enumerate() {
             let item = Item::FixedHead(index);
-            let cell =
-                self.locate(item, position, valid(head.is_finite(), "is not a finite number"))?;
+            let valid = valid(head.is_finite(), "is not a finite number");
+            let cell = self.locate(item, position, valid)?;
             if let Cell::Fixed(other) = self.kinds[cell]
                 && other != head
             {
@@ -129,11 +129,13 @@ impl<'a> Cells<'a> {
             let holds =
                 leakage.conductance >= 0.0 && (leakage.conductance * leakage.head).is_finite();
             let valid = valid(holds, "needs a finite head and a conductance of 0 or more");
-            self.leakages.push((self.locate(Item::Leakage(index), position, valid)?, leakage));
+            let cell = self.locate(Item::Leakage(index), position, valid)?;
+            self.leakages.push((cell, leakage));
         }
         for (index, &(position, well)) in self.aquifer.wells.iter().enumerate() {
             let valid = valid(well.rate.is_finite(), "has no finite rate");
-            self.wells.push((self.locate(Item::Well(index), position, valid)?, well));
+            let cell = self.locate(Item::Well(index), position, valid)?;
+            self.wells.push((cell, well));
         }
         Ok(())
     }
@@ -160,7 +162,9 @@ impl<'a> Cells<'a> {
     /// Without something that fixes its head, a region's equations are singular.
     fn check_regions(&self) -> Result<(), Error> {
         let mut leaks = vec![false; self.kinds.len()];
-        self.leakages.iter().for_each(|(cell, leakage)| leaks[*cell] |= leakage.conductance > 0.0);
+        for (cell, leakage) in &self.leakages {
+            leaks[*cell] |= leakage.conductance > 0.0;
+        }
         let mut seen = vec![false; self.kinds.len()];
         for &start in &self.unknowns {
             if std::mem::replace(&mut seen[start], true) {

@@ -36,6 +36,7 @@ impl Equations {
                         continue;
                     }
                     Ok(other) => (other, cells.kinds[other], 2.0 * length / distance),
+                    // The head is held on the face, at half the distance.
                     Err(Boundary::Head(head)) => (cell, Cell::Fixed(head), 4.0 * length / distance),
                     Err(Boundary::Inflow(inflow)) => {
                         source += inflow * length;
@@ -68,8 +69,8 @@ impl Equations {
             }
         }
         for (cell, well) in &cells.wells {
-            if let (Cell::Unknown(unknown), Some(load)) =
-                (cells.kinds[*cell], load_of(tests, well.test))
+            if let Cell::Unknown(unknown) = cells.kinds[*cell]
+                && let Some(load) = load_of(tests, well.test)
             {
                 loads.add(unknown, load, one, well.rate);
             }
@@ -80,7 +81,8 @@ impl Equations {
 
 /// The load that holds the wells of `test`, if it has one.
 pub(crate) fn load_of(tests: &[usize], test: Option<usize>) -> Option<usize> {
-    test.map_or(Some(0), |test| tests.binary_search(&test).ok().map(|index| index + 1))
+    let Some(test) = test else { return Some(0) };
+    tests.binary_search(&test).ok().map(|index| index + 1)
 }
 
 /// Completes the interleaved coefficients of `LANES` members, given their first part r.

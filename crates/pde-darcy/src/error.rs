@@ -41,8 +41,10 @@ pub enum Error {
     },
     /// A connected region has no fixed head, fixed-head side or leakage.
     #[error(
-        "nothing fixes the head in the region of {cells} cells that includes ({}, {}): give it a side with a head, \
-         a fixed-head cell or leakage, or make it inactive", position[0], position[1]
+        "nothing fixes the head in the region of {cells} cells that includes ({}, {}): give it a \
+         side with a head, a fixed-head cell or leakage, or make it inactive",
+        position[0],
+        position[1]
     )]
     Floating {
         /// The size of the region.

@@ -26,12 +26,8 @@ impl Darcy {
     pub fn new(aquifer: &Aquifer, readings: &[Reading], options: &Options) -> Result<Self, Error> {
         let cells = Cells::new(aquifer)?;
         let pumped = sorted_set(cells.wells.iter().filter_map(|(_, well)| well.test));
-        let tests = sorted_set(
-            readings
-                .iter()
-                .filter_map(|reading| reading.test)
-                .filter(|test| pumped.binary_search(test).is_ok()),
-        );
+        let observed = readings.iter().filter_map(|reading| reading.test);
+        let tests = sorted_set(observed.filter(|test| pumped.binary_search(test).is_ok()));
         let locate = |(index, &Reading { position, test }): (usize, &Reading)| {
             let load = load_of(&tests, test).ok_or("belongs to a pumping test that has no well");
             let cell = cells.locate(Item::Reading(index), position, load.map(|_| ()))?;
@@ -39,25 +35,17 @@ impl Darcy {
         };
         let mut readings =
             readings.iter().enumerate().map(locate).collect::<Result<Vec<_>, Error>>()?;
-        let wanted = sorted_set(
-            readings
-                .iter()
-                .flat_map(|(_, stencil)| stencil.heads.iter().map(|(unknown, _)| *unknown)),
-        );
+        let heads = readings.iter().flat_map(|(_, stencil)| &stencil.heads);
+        let wanted = sorted_set(heads.map(|(unknown, _)| *unknown));
         for (unknown, _) in readings.iter_mut().flat_map(|(_, stencil)| &mut stencil.heads) {
             *unknown = wanted.partition_point(|other| other < unknown);
         }
 
         let Equations { system, loads, faces } = Equations::new(&cells, &tests);
         let columns = aquifer.grid.cells()[0];
+        let column_and_row = |cell: &usize| [(cell % columns) as f64, (cell / columns) as f64];
         let mut options = options.clone();
-        options.positions = Some(
-            cells
-                .unknowns
-                .iter()
-                .map(|cell| [(cell % columns) as f64, (cell / columns) as f64])
-                .collect(),
-        );
+        options.positions = Some(cells.unknowns.iter().map(column_and_row).collect());
         let reduction = Reduction::solutions(&system, &loads, &wanted, &options)?;
         Ok(Self {
             cells: aquifer.grid.cell_count(),
@@ -84,8 +72,8 @@ impl Darcy {
             .iter()
             .flat_map(|&test| active.iter().map(move |&cell| Reading::new(grid.centre(cell), test)))
             .collect();
-        let values = Self::new(aquifer, &readings, &Options::on(Backend::Faer))?
-            .predict(log_conductivity)?;
+        let model = Self::new(aquifer, &readings, &Options::on(Backend::Faer))?;
+        let values = model.predict(log_conductivity)?;
         let spread = |values: &[f64]| {
             let mut heads = vec![f64::NAN; grid.cell_count()];
             active.iter().zip(values).for_each(|(&cell, &value)| heads[cell] = value);
@@ -164,7 +152,8 @@ impl Lanes<'_> {
             *head = stencil.constant;
             for &(row, weight) in &stencil.heads {
                 let response = |load: usize| solutions[(row * loads + load) * lanes + lane];
-                *head += weight * (response(0) + if load > 0 { response(load) } else { 0.0 });
+                let from_test = if load > 0 { response(load) } else { 0.0 };
+                *head += weight * (response(0) + from_test);
             }
             for &(cell, weight) in &stencil.resistances {
                 *head += weight * (-member[cell]).exp();
@@ -181,11 +170,12 @@ impl Evaluator for Lanes<'_> {
         let lanes = self.model.batch_size();
         for (member, outcome) in outcomes.iter_mut().enumerate() {
             let from_here = &inputs[member * cells..];
-            if member % lanes == 0 {
+            let lane = member % lanes;
+            if lane == 0 {
                 self.solve(from_here);
             }
-            *outcome =
-                self.read(member % lanes, from_here, &mut outputs[member * readings..][..readings]);
+            let heads = &mut outputs[member * readings..][..readings];
+            *outcome = self.read(lane, from_here, heads);
         }
     }
 }

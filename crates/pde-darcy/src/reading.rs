@@ -3,6 +3,10 @@
 use crate::cells::{Cell, Cells};
 use crate::{Boundary, Side};
 
+/// An offset from a cell's centre, in cells, below which it is rounding. A reading at a centre then
+/// takes nothing from the neighbours.
+const NEGLIGIBLE_OFFSET: f64 = 1e-12;
+
 /// A head to predict.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -34,11 +38,12 @@ impl Stencil {
     /// the result stays second-order accurate up to the edge.
     pub fn new(cells: &Cells<'_>, cell: usize, position: [f64; 2]) -> Self {
         let grid = &cells.aquifer.grid;
-        let [u, v] =
-            [0, 1].map(|axis| (position[axis] - grid.centre(cell)[axis]) / grid.spacing()[axis]);
+        let centre = grid.centre(cell);
+        let [u, v] = [0, 1].map(|axis| (position[axis] - centre[axis]) / grid.spacing()[axis]);
         let along_x = if u < 0.0 { Side::West } else { Side::East };
         let along_y = if v < 0.0 { Side::South } else { Side::North };
-        let [u, v] = [u, v].map(|offset| if offset.abs() < 1e-12 { 0.0 } else { offset.abs() });
+        let snap = |offset: f64| if offset < NEGLIGIBLE_OFFSET { 0.0 } else { offset };
+        let [u, v] = [u.abs(), v.abs()].map(snap);
         let mut stencil = Self::default();
         stencil.add(cells, cell, &[], (1.0 - u) * (1.0 - v));
         stencil.add(cells, cell, &[along_x], u * (1.0 - v));
@@ -72,7 +77,8 @@ impl Stencil {
                 self.add(cells, cell, rest, -weight);
             }
             Err(Boundary::Inflow(inflow)) if !matches!(cells.kinds[cell], Cell::Fixed(_)) => {
-                self.resistances.push((cell, weight * inflow * cells.face(side).1));
+                let (_, distance) = cells.face(side);
+                self.resistances.push((cell, weight * inflow * distance));
                 self.add(cells, cell, rest, weight);
             }
             Err(_) => self.add(cells, cell, rest, weight),
