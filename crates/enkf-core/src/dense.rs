@@ -10,12 +10,21 @@ use rayon::prelude::*;
 
 pub(crate) const COLUMNS_PER_TASK: usize = 64;
 
+/// A product is cut into an even number of tasks of equal width, with at most this many columns.
+const MOST_COLUMNS_PER_TASK: usize = 4 * COLUMNS_PER_TASK;
+
+/// A Gram matrix is summed over parts of at least this many rows, so a small one is not split.
+const LEAST_ROWS_PER_PART: usize = 256;
+
+/// The most parts of a Gram matrix. Each holds a partial sum of the full size.
+const MOST_PARTS: usize = 16;
+
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     let mut result = Mat::zeros(left.nrows(), right.ncols());
-    let tasks = right.ncols().div_ceil(4 * COLUMNS_PER_TASK).next_multiple_of(2);
+    let tasks = right.ncols().div_ceil(MOST_COLUMNS_PER_TASK).next_multiple_of(2);
     let width = right.ncols().div_ceil(tasks).max(COLUMNS_PER_TASK);
-    (result.par_col_chunks_mut(width).zip(right.par_col_chunks(width)))
-        .for_each(|(result, right)| matmul(result, Accum::Replace, left, right, 1.0, Par::Seq));
+    let pieces = result.par_col_chunks_mut(width).zip(right.par_col_chunks(width));
+    pieces.for_each(|(result, right)| matmul(result, Accum::Replace, left, right, 1.0, Par::Seq));
     result
 }
 
@@ -23,7 +32,7 @@ pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64>
 pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
     let order = a.ncols();
     // Each part has at least `order` rows, so the partial sums together are no larger than A.
-    let parts = (a.nrows() / order.max(256)).clamp(1, 16);
+    let parts = (a.nrows() / order.max(LEAST_ROWS_PER_PART)).clamp(1, MOST_PARTS);
     let parts = 1 << parts.ilog2();
     let partial_sums: Vec<Mat<f64>> = (a.par_row_chunks(a.nrows().div_ceil(parts)))
         .map(|rows| {

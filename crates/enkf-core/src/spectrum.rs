@@ -5,6 +5,9 @@ use faer::{Mat, MatRef};
 
 use crate::dense::{self, product};
 
+/// The rounding error in an eigenvalue, as a share of alpha, that leaves an update nine digits.
+const GRAM_TOLERANCE: f64 = 1e-9;
+
 pub(crate) struct Spectrum<'a> {
     anomalies: MatRef<'a, f64>,
     /// S squared.
@@ -40,7 +43,8 @@ impl<'a> Spectrum<'a> {
     /// Whether a Gram matrix gives the update for `alpha` to nine digits. Its eigenvalues are only
     /// known to within rounding of the largest, and that error counts against `alpha`.
     pub fn resolves(&self, alpha: f64) -> bool {
-        self.eigenvalues.iter().all(|eigenvalue| eigenvalue * f64::EPSILON <= 1e-9 * alpha)
+        let allowed = GRAM_TOLERANCE * alpha;
+        self.eigenvalues.iter().all(|eigenvalue| eigenvalue * f64::EPSILON <= allowed)
     }
 
     /// P' X if P is known, and S P' X if not.
@@ -48,7 +52,8 @@ impl<'a> Spectrum<'a> {
         match &self.data {
             Some(data) => product(data.transpose(), x),
             None => {
-                product(self.members.transpose(), product(self.anomalies.transpose(), x).as_ref())
+                let in_members = product(self.anomalies.transpose(), x);
+                product(self.members.transpose(), in_members.as_ref())
             }
         }
     }

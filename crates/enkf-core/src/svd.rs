@@ -7,40 +7,43 @@ use faer::linalg::qr::{col_pivoting, no_pivoting};
 use faer::linalg::{householder, svd};
 use faer::{Conj, Mat, MatRef, Par};
 
+/// The norm below which faer's faster SVD will do. Alpha is at least 1, so an error of one rounding
+/// in the largest entry is then harmless.
+const HARMLESS_NORM: f64 = 1e6;
+
 /// For A = P S Q', returns P and Q S.
 pub(crate) fn graded_svd(a: MatRef<'_, f64>) -> Option<(Mat<f64>, Mat<f64>)> {
     let (rows, columns) = a.shape();
     let rank = rows.min(columns);
     let mut sizes = vec![0.0_f64; rows];
     for column in a.col_iter() {
-        sizes.iter_mut().zip(column.iter()).for_each(|(size, value)| *size = size.max(value.abs()));
+        for (size, value) in sizes.iter_mut().zip(column.iter()) {
+            *size = size.max(value.abs());
+        }
     }
     let mut row_order: Vec<usize> = (0..rows).collect();
     row_order.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
 
     let block = no_pivoting::factor::recommended_block_size::<f64>(rows, columns);
-    let mut scratch = MemBuffer::new(
-        col_pivoting::factor::qr_in_place_scratch::<usize, f64>(
-            rows,
-            columns,
-            block,
-            Par::Seq,
-            Default::default(),
-        )
-        .or(householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<
-            f64,
-        >(rows, block, rank)),
+    let to_factor = col_pivoting::factor::qr_in_place_scratch::<usize, f64>(
+        rows,
+        columns,
+        block,
+        Par::Seq,
+        Default::default(),
     );
+    let to_reflect = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<
+        f64,
+    >(rows, block, rank);
+    let mut scratch = MemBuffer::new(to_factor.or(to_reflect));
     let stack = MemStack::new(&mut scratch);
     let mut qr = Mat::from_fn(rows, columns, |i, j| a[(row_order[i], j)]);
     let mut reflectors = Mat::zeros(block, rank);
     let mut column_order = vec![0_usize; columns];
     let mut column_places = vec![0_usize; columns];
-    let q = qr.as_mut();
-    let h = reflectors.as_mut();
     col_pivoting::factor::qr_in_place(
-        q,
-        h,
+        qr.as_mut(),
+        reflectors.as_mut(),
         &mut column_order,
         &mut column_places,
         Par::Seq,
@@ -51,8 +54,8 @@ pub(crate) fn graded_svd(a: MatRef<'_, f64>) -> Option<(Mat<f64>, Mat<f64>)> {
     let mut right = Mat::from_fn(columns, rank, |j, i| {
         if i <= column_places[j] { qr[(i, column_places[j])] } else { 0.0 }
     });
-    // Alpha is at least 1, so below this size an error of one rounding in the largest entry is harmless.
-    let rotation = if right.norm_l2() < 1e6 { bidiagonal(&mut right)? } else { jacobi(&mut right) };
+    let is_small = right.norm_l2() < HARMLESS_NORM;
+    let rotation = if is_small { bidiagonal(&mut right)? } else { jacobi(&mut right) };
     let mut left = Mat::zeros(rows, rank);
     left.subrows_mut(0, rank).copy_from(rotation);
     householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
@@ -66,21 +69,16 @@ pub(crate) fn graded_svd(a: MatRef<'_, f64>) -> Option<(Mat<f64>, Mat<f64>)> {
 
     let mut row_places = vec![0; rows];
     row_order.iter().enumerate().for_each(|(place, &row)| row_places[row] = place);
-    Some((Mat::from_fn(rows, rank, |i, k| left[(row_places[i], k)]), right))
+    let unsorted = Mat::from_fn(rows, rank, |i, k| left[(row_places[i], k)]);
+    Some((unsorted, right))
 }
 
 /// Makes the columns of `x` orthogonal by faer's SVD, and returns the rotation that does so.
 fn bidiagonal(x: &mut Mat<f64>) -> Option<Mat<f64>> {
     let (rows, columns) = x.shape();
     let thin = svd::ComputeSvdVectors::Thin;
-    let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(
-        rows,
-        columns,
-        thin,
-        thin,
-        Par::Seq,
-        Default::default(),
-    ));
+    let needs = svd::svd_scratch::<f64>(rows, columns, thin, thin, Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(needs);
     let mut u = Mat::zeros(rows, columns);
     let mut s = Diag::zeros(columns);
     let mut v = Mat::zeros(columns, columns);
