@@ -4,6 +4,9 @@ use crate::error::{Error, require};
 use crate::mesh::distance;
 use crate::{Mesh, Outline, Place, mesher};
 
+/// The largest ratio of triangle sizes that [`Body::from_outline`] accepts.
+const MOST_GRADING: f64 = 100.0;
+
 /// A mesh with electrodes on its boundary. It dereferences to the [`Mesh`].
 #[derive(Clone, Debug)]
 pub struct Body {
@@ -17,12 +20,8 @@ impl Body {
     /// # Errors
     /// If there are fewer than two electrodes, one is empty or off the boundary, or two touch.
     pub fn new(mesh: Mesh, mut electrodes: Vec<Vec<[usize; 2]>>) -> Result<Self, Error> {
-        require(
-            electrodes.len() >= 2,
-            "the number of electrodes",
-            "at least 2",
-            electrodes.len() as f64,
-        )?;
+        let count = electrodes.len();
+        require(count >= 2, "the number of electrodes", "at least 2", count as f64)?;
         let mut owners = vec![None; mesh.nodes().len()];
         for (electrode, edges) in electrodes.iter_mut().enumerate() {
             let misplaced = |problem: String| Err(Error::Electrode { electrode, problem });
@@ -38,8 +37,8 @@ impl Body {
                 return misplaced("has an edge that is not on the boundary of the mesh".to_owned());
             }
             for &node in edges.as_flattened() {
-                if let Some(other) =
-                    owners[node].replace(electrode).filter(|&other| other != electrode)
+                if let Some(other) = owners[node].replace(electrode)
+                    && other != electrode
                 {
                     let [x, y] = mesh.nodes()[node];
                     return misplaced(format!(
@@ -59,11 +58,13 @@ impl Body {
     /// If electrodes overlap, or the mesh is too coarse to hold them apart.
     pub fn with_places(mesh: Mesh, places: &[Place]) -> Result<Self, Error> {
         let outline = mesh.outline();
-        Self::with_spans(mesh, &outline, &outline.spans(places)?)
+        let spans = outline.spans(places)?;
+        Self::with_spans(mesh, &outline, &spans)
     }
 
     /// Meshes `outline` with `elements` triangles, or one more, so that every electrode's ends are
-    /// nodes. Triangles far from the electrodes are `grading` times the size of those at their ends.
+    /// nodes. Triangles far from the electrodes are `grading` times the size of those at their
+    /// ends.
     ///
     /// # Errors
     /// If electrodes overlap, `grading` is not from 1 to 100, or `elements` is too small to reach
@@ -74,14 +75,11 @@ impl Body {
         elements: usize,
         grading: f64,
     ) -> Result<Self, Error> {
-        require((1.0..=100.0).contains(&grading), "the grading", "from 1 to 100", grading)?;
+        require((1.0..=MOST_GRADING).contains(&grading), "the grading", "from 1 to 100", grading)?;
         require(places.len() >= 2, "the number of electrodes", "at least 2", places.len() as f64)?;
         let spans = outline.spans(places)?;
-        Self::with_spans(
-            mesher::triangulate(outline, spans.as_flattened(), elements, grading)?,
-            outline,
-            &spans,
-        )
+        let mesh = mesher::triangulate(outline, spans.as_flattened(), elements, grading)?;
+        Self::with_spans(mesh, outline, &spans)
     }
 
     fn with_spans(mesh: Mesh, outline: &Outline, spans: &[[f64; 2]]) -> Result<Self, Error> {
@@ -108,16 +106,19 @@ impl Body {
         };
         let mut triangles = Vec::with_capacity(4 * self.triangles().len());
         for &[a, b, c] in self.triangles() {
-            let [ab, bc, ca] = [midpoint(a, b), midpoint(b, c), midpoint(c, a)];
+            let ab = midpoint(a, b);
+            let bc = midpoint(b, c);
+            let ca = midpoint(c, a);
             triangles.extend([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]);
         }
-        let electrodes = (self.electrodes.iter())
-            .map(|edges| {
-                edges
-                    .iter()
-                    .flat_map(|&[a, b]| [[a, midpoint(a, b)], [midpoint(a, b), b]])
-                    .collect()
-            })
+        let mut halves = |&[a, b]: &[usize; 2]| {
+            let middle = midpoint(a, b);
+            [[a, middle], [middle, b]]
+        };
+        let electrodes = self
+            .electrodes
+            .iter()
+            .map(|edges| edges.iter().flat_map(&mut halves).collect())
             .collect();
         Mesh::new(nodes, triangles)
             .and_then(|mesh| Self::new(mesh, electrodes))
@@ -147,7 +148,6 @@ impl Deref for Body {
 /// The edges of a closed loop from one of its places to another.
 fn edges_between(nodes: &[usize], [start, end]: [usize; 2]) -> Vec<[usize; 2]> {
     let count = (end + nodes.len() - start) % nodes.len();
-    (start..start + count)
-        .map(|index| [nodes[index % nodes.len()], nodes[(index + 1) % nodes.len()]])
-        .collect()
+    let node = |index: usize| nodes[index % nodes.len()];
+    (start..start + count).map(|index| [node(index), node(index + 1)]).collect()
 }

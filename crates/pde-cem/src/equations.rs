@@ -1,6 +1,7 @@
 //! The weak form with linear elements: for all test functions (w, W),
 //!
-//! integral of sigma grad v . grad w + sum over electrodes of integral of (v - V)(w - W) / z = I . W.
+//! integral of sigma grad v . grad w + sum over electrodes of integral of (v - V)(w - W) / z
+//! = I . W.
 //!
 //! The unknowns are the potentials v of the nodes in use, then the electrodes' V. The coefficients
 //! are sigma for each triangle, then 1 / z for each electrode.
@@ -37,13 +38,17 @@ impl Equations {
             .collect();
         let mut positions: Vec<Point> = nodes.iter().map(|&node| body.nodes()[node]).collect();
 
-        let mut system =
-            System::new(nodes.len() + electrodes.len(), triangles.len() + electrodes.len() + 1);
+        let unknowns = nodes.len() + electrodes.len();
+        let coefficients = triangles.len() + electrodes.len() + 1;
+        let mut system = System::new(unknowns, coefficients);
         for (element, corners) in triangles.iter().enumerate() {
             let points = corners.map(|corner| positions[corner]);
             // A hat function's gradient is the opposite side turned a quarter, over twice the area.
-            let sides = [0, 1, 2]
-                .map(|i| [0, 1].map(|axis| points[(i + 2) % 3][axis] - points[(i + 1) % 3][axis]));
+            let sides = [0, 1, 2].map(|i| {
+                let from = points[(i + 1) % 3];
+                let to = points[(i + 2) % 3];
+                [to[0] - from[0], to[1] - from[1]]
+            });
             for (i, j) in [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)] {
                 let product = sides[i][0] * sides[j][0] + sides[i][1] * sides[j][1];
                 system.add(corners[i], corners[j], element, product / (2.0 * twice_area(points)));
@@ -62,11 +67,12 @@ impl Equations {
                     (b, voltage, -3.0),
                     (voltage, voltage, 6.0),
                 ];
-                terms.iter().for_each(|&(row, column, sixths)| {
-                    system.add(row, column, admittance, sixths * length / 6.0)
-                });
+                for (row, column, sixths) in terms {
+                    system.add(row, column, admittance, sixths * length / 6.0);
+                }
             }
-            positions.push(positions[edges[edges.len() / 2][0]]);
+            let [middle_node, _] = edges[edges.len() / 2];
+            positions.push(positions[middle_node]);
         }
         Self { system, nodes, positions }
     }

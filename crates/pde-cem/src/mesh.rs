@@ -5,6 +5,16 @@ use crate::error::{Error, require};
 
 pub(crate) type Point = [f64; 2];
 
+/// A triangle counts as flat unless its height is more than this share of its longest side.
+const LEAST_HEIGHT: f64 = 1e-10;
+
+/// How far, in cells, a triangle's box is widened, so that rounding drops no centre on its edge.
+const BOX_SLACK: f64 = 1e-9;
+
+/// How far outside a side, as a share of the triangle's height, a point still counts as inside.
+/// Rounding then leaves no gap between neighbours.
+const SIDE_SLACK: f64 = 1e-12;
+
 pub(crate) fn distance(a: Point, b: Point) -> f64 {
     ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
 }
@@ -31,7 +41,8 @@ impl Mesh {
     /// Checks a mesh. Triangles may run either way round, and nodes that none uses are allowed.
     ///
     /// # Errors
-    /// If a triangle names a missing node, is flat, overlaps a neighbour or is cut off from the rest.
+    /// If a triangle names a missing node, is flat, overlaps a neighbour or is cut off from the
+    /// rest.
     pub fn new(nodes: Vec<[f64; 2]>, mut triangles: Vec<[usize; 3]>) -> Result<Self, Error> {
         require(!triangles.is_empty(), "the number of triangles", "at least 1", 0.0)?;
         let mut edges = Vec::with_capacity(3 * triangles.len());
@@ -47,23 +58,24 @@ impl Mesh {
             let points @ [a, b, c] = corners.map(|node| nodes[node]);
             let area = twice_area(points);
             let longest = distance(a, b).max(distance(b, c)).max(distance(c, a));
-            if !(area.is_finite() && area.abs() > 1e-10 * longest * longest) {
+            if !(area.is_finite() && area.abs() > LEAST_HEIGHT * longest * longest) {
                 return broken(format!("has no area, or a corner that is not finite: {points:?}"));
             }
             if area < 0.0 {
                 corners.swap(1, 2);
             }
-            edges.extend((0..3).map(|side| ([corners[side], corners[(side + 1) % 3]], triangle)));
+            let [a, b, c] = *corners;
+            edges.extend([[a, b], [b, c], [c, a]].map(|edge| (edge, triangle)));
         }
 
         // Neighbours that both run counterclockwise pass their common edge in opposite directions.
         edges.sort_unstable();
         if let Some(pair) = edges.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            let [x, y] = nodes[pair[0].0[0]];
-            return Err(Error::Triangle {
-                triangle: pair[1].1,
-                problem: format!("overlaps triangle {} near ({x}, {y})", pair[0].1 + 1),
-            });
+            let ([start, _], other) = pair[0];
+            let (_, triangle) = pair[1];
+            let [x, y] = nodes[start];
+            let problem = format!("overlaps triangle {} near ({x}, {y})", other + 1);
+            return Err(Error::Triangle { triangle, problem });
         }
         let left_of = |edge: [usize; 2]| {
             edges.binary_search_by_key(&edge, |entry| entry.0).ok().map(|index| edges[index].1)
@@ -109,13 +121,15 @@ impl Mesh {
         self.corners().map(|corners| twice_area(corners) / 2.0).collect()
     }
 
-    /// A grid of `cells` over the smallest rectangle that holds the mesh; `None` as for [`Grid::new`].
+    /// A grid of `cells` over the smallest rectangle that holds the mesh; `None` as for
+    /// [`Grid::new`].
     pub fn bounding_grid(&self, cells: [usize; 2]) -> Option<Grid> {
         let bound = |axis: usize, pick: fn(f64, f64) -> f64| {
             self.boundary.iter().map(|edge| self.nodes[edge[0]][axis]).fold(f64::NAN, pick)
         };
         let origin = [0, 1].map(|axis| bound(axis, f64::min));
-        Grid::new(origin, [0, 1].map(|axis| bound(axis, f64::max) - origin[axis]), cells)
+        let size = [0, 1].map(|axis| bound(axis, f64::max) - origin[axis]);
+        Grid::new(origin, size, cells)
     }
 
     /// The triangle under the centre of each of `grid`'s cells, if there is one.
@@ -126,16 +140,15 @@ impl Mesh {
             let span = |axis: usize| {
                 let low = a[axis].min(b[axis]).min(c[axis]);
                 let high = a[axis].max(b[axis]).max(c[axis]);
-                low as usize..((high + 1.0 + 1e-9) as usize).min(grid.cells()[axis])
+                let end = (high + 1.0 + BOX_SLACK) as usize;
+                low as usize..end.min(grid.cells()[axis])
             };
             // Rows run southward, which turns the triangle clockwise.
-            let slack = -1e-12 * twice_area([a, b, c]);
+            let slack = -SIDE_SLACK * twice_area([a, b, c]);
             for (column, row) in span(1).flat_map(|row| span(0).map(move |column| (column, row))) {
                 let pixel = [column as f64, row as f64];
-                if [[a, b], [b, c], [c, a]]
-                    .iter()
-                    .all(|&[from, to]| twice_area([from, to, pixel]) <= slack)
-                {
+                let is_within = |&[from, to]: &[Point; 2]| twice_area([from, to, pixel]) <= slack;
+                if [[a, b], [b, c], [c, a]].iter().all(is_within) {
                     owners[row * grid.cells()[0] + column] = Some(triangle);
                 }
             }
@@ -150,26 +163,26 @@ impl Mesh {
             let nodes = self.triangles[owner?];
             let [a, b, c] = nodes.map(|node| self.nodes[node]);
             let point = grid.centre(pixel);
-            Some((
-                nodes,
-                [[point, b, c], [a, point, c], [a, b, point]]
-                    .map(|part| twice_area(part) / twice_area([a, b, c])),
-            ))
+            let parts = [[point, b, c], [a, point, c], [a, b, point]];
+            let shares = parts.map(|part| twice_area(part) / twice_area([a, b, c]));
+            Some((nodes, shares))
         };
         let pixels: Vec<_> = self.rasterize(grid).into_iter().enumerate().map(weights).collect();
         move |values| {
             let mut sums = vec![(0.0, 0.0); self.nodes.len()];
             for (nodes, value) in self.triangles.iter().zip(values) {
-                nodes
-                    .iter()
-                    .for_each(|&node| sums[node] = (sums[node].0 + value, sums[node].1 + 1.0));
+                for &node in nodes {
+                    let (sum, count) = &mut sums[node];
+                    *sum += value;
+                    *count += 1.0;
+                }
             }
             let blend = |(nodes, weights): &([usize; 3], [f64; 3])| {
-                nodes
-                    .iter()
-                    .zip(weights)
-                    .map(|(&node, weight)| weight * sums[node].0 / sums[node].1)
-                    .sum()
+                let terms = nodes.iter().zip(weights).map(|(&node, weight)| {
+                    let (sum, count) = sums[node];
+                    weight * sum / count
+                });
+                terms.sum()
             };
             pixels.iter().map(|pixel| pixel.as_ref().map_or(f64::NAN, blend)).collect()
         }
@@ -192,7 +205,8 @@ impl Mesh {
     /// The nodes of the boundary loop that encloses the most area, counterclockwise.
     pub(crate) fn outer_loop(&self) -> Vec<usize> {
         let mut used = vec![false; self.boundary.len()];
-        let mut best = (f64::NEG_INFINITY, Vec::new());
+        let mut best_area = f64::NEG_INFINITY;
+        let mut best_nodes = Vec::new();
         for first in 0..self.boundary.len() {
             let mut next = Some(first).filter(|&edge| !used[edge]);
             let mut nodes = Vec::new();
@@ -202,16 +216,16 @@ impl Mesh {
                 let [from, to] = self.boundary[edge];
                 nodes.push(from);
                 area += twice_area([nodes[0], from, to].map(|node| self.nodes[node]));
-                let leaving =
-                    self.boundary.partition_point(|edge| edge[0] < to)..self.boundary.len();
-                next = leaving
+                let first_leaving = self.boundary.partition_point(|edge| edge[0] < to);
+                next = (first_leaving..self.boundary.len())
                     .take_while(|&edge| self.boundary[edge][0] == to)
                     .find(|&edge| !used[edge]);
             }
-            if !nodes.is_empty() && area > best.0 {
-                best = (area, nodes);
+            if !nodes.is_empty() && area > best_area {
+                best_area = area;
+                best_nodes = nodes;
             }
         }
-        best.1
+        best_nodes
     }
 }

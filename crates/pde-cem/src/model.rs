@@ -8,6 +8,10 @@ use crate::{Body, Protocol};
 /// The (electrode, weight) pairs of one pattern, without zeros and without the grounded electrode.
 type Sparse = Vec<(usize, f64)>;
 
+/// A row of the admittance matrix sums to zero but for rounding. A member fails if the sum reaches
+/// this share of the diagonal, which leaves five digits.
+const MOST_CANCELLATION: f64 = 1e-5;
+
 /// The forward model from the log-conductivity of each triangle to the voltages of a [`Protocol`].
 pub struct Cem {
     elements: usize,
@@ -52,22 +56,16 @@ impl Cem {
         }
         let mut options = Options::on(admittance.statistics().backend);
         options.positions = Some(vec![[0.0; 2]; free]);
-        let resistance = Reduction::solutions(
-            &grounded,
-            &unit_currents,
-            &(0..free).collect::<Vec<_>>(),
-            &options,
-        )?;
+        let wanted: Vec<usize> = (0..free).collect();
+        let resistance = Reduction::solutions(&grounded, &unit_currents, &wanted, &options)?;
 
         // Taking a channel's mean from its weights measures voltages from their mean.
         let sparse = |weights: &[f64], offset: f64| -> Sparse {
-            weights[..free]
-                .iter()
-                .map(|weight| weight - offset)
-                .enumerate()
-                .filter(|&(_, weight)| weight != 0.0)
-                .collect()
+            let shifted = weights[..free].iter().map(|weight| weight - offset);
+            shifted.enumerate().filter(|&(_, weight)| weight != 0.0).collect()
         };
+        let mean = |weights: &[f64]| weights.iter().sum::<f64>() / electrodes as f64;
+        let channels = protocol.channels().iter().map(|weights| sparse(weights, mean(weights)));
         Ok(Self {
             elements: body.triangles().len(),
             electrodes,
@@ -75,11 +73,7 @@ impl Cem {
             admittance,
             resistance,
             currents: protocol.currents().iter().map(|currents| sparse(currents, 0.0)).collect(),
-            channels: protocol
-                .channels()
-                .iter()
-                .map(|weights| sparse(weights, weights.iter().sum::<f64>() / electrodes as f64))
-                .collect(),
+            channels: channels.collect(),
         })
     }
 
@@ -101,8 +95,8 @@ impl Cem {
             log_conductivity.len(),
         )?;
         let mut coefficients: Vec<f64> = log_conductivity.iter().map(|value| value.exp()).collect();
-        coefficients
-            .extend(contact_impedances.iter().map(|impedance| impedance.recip()).chain([1.0]));
+        coefficients.extend(contact_impedances.iter().map(|impedance| impedance.recip()));
+        coefficients.push(1.0);
 
         // The currents sum to zero, so a leak from one node to the ground carries none of them.
         let Equations { mut system, nodes, positions } = Equations::new(body);
@@ -111,25 +105,23 @@ impl Cem {
         let one = coefficients.len() - 1;
         let mut loads = Loads::new(patterns);
         for (pattern, currents) in protocol.currents().iter().enumerate() {
-            (nodes.len()..)
-                .zip(currents)
-                .for_each(|(voltage, &current)| loads.add(voltage, pattern, one, current));
+            for (voltage, &current) in (nodes.len()..).zip(currents) {
+                loads.add(voltage, pattern, one, current);
+            }
         }
         let mut options = Options::on(Backend::Faer);
         options.positions = Some(positions);
-        let reduction = Reduction::solutions(
-            &system,
-            &loads,
-            &(0..nodes.len() + electrodes).collect::<Vec<_>>(),
-            &options,
-        )?;
-        let solutions =
-            reduction.evaluate(&coefficients)?.swap_remove(0).map_err(|_| unsolvable())?;
+        let wanted: Vec<usize> = (0..nodes.len() + electrodes).collect();
+        let reduction = Reduction::solutions(&system, &loads, &wanted, &options)?;
+        let outcome = reduction.evaluate(&coefficients)?.swap_remove(0);
+        let solutions = outcome.map_err(|_| unsolvable())?;
         let at_nodes = |pattern: usize| {
             let column = || solutions[pattern..].iter().step_by(patterns);
             let ground = column().skip(nodes.len()).sum::<f64>() / electrodes as f64;
             let mut potentials = vec![0.0; body.nodes().len()];
-            nodes.iter().zip(column()).for_each(|(&node, value)| potentials[node] = value - ground);
+            for (&node, value) in nodes.iter().zip(column()) {
+                potentials[node] = value - ground;
+            }
             potentials
         };
         Ok((0..patterns).map(at_nodes).collect())
@@ -150,9 +142,9 @@ fn check(
     check_size("electrodes in the current patterns", electrodes, protocol.electrodes())?;
     if let Some(impedances) = contact_impedances {
         check_size("contact impedances, one for each electrode", electrodes, impedances.len())?;
-        impedances.iter().try_for_each(|&z| {
-            require(z > 0.0 && z.is_finite(), "a contact impedance", "positive", z)
-        })?;
+        for &z in impedances {
+            require(z > 0.0 && z.is_finite(), "a contact impedance", "positive", z)?;
+        }
     }
     Ok(electrodes)
 }
@@ -181,9 +173,9 @@ impl ForwardModel for Cem {
         let mut admittance = self.admittance.worker();
         let mut resistance = self.resistance.worker();
         let contacts = admittance.coefficients_mut()[self.elements * lanes..].chunks_mut(lanes);
-        contacts
-            .zip(self.impedances.iter().flatten())
-            .for_each(|(lanes, impedance)| lanes.fill(impedance.recip()));
+        for (contact, impedance) in contacts.zip(self.impedances.iter().flatten()) {
+            contact.fill(impedance.recip());
+        }
         resistance.coefficients_mut().fill(1.0);
         Box::new(Lanes { model: self, admittance, resistance })
     }
@@ -198,8 +190,8 @@ struct Lanes<'a> {
 impl Lanes<'_> {
     fn solve(&mut self, members: &[f64]) {
         let backend = self.model.statistics().backend;
-        let inputs =
-            &mut self.admittance.coefficients_mut()[..self.model.input_len() * backend.lanes()];
+        let len = self.model.input_len() * backend.lanes();
+        let inputs = &mut self.admittance.coefficients_mut()[..len];
         backend.interleave(members, inputs);
         let (conductivities, contacts) = inputs.split_at_mut(self.model.elements * backend.lanes());
         backend.exp(1.0, conductivities);
@@ -213,11 +205,9 @@ impl Lanes<'_> {
     fn outcome(&self, lane: usize) -> Outcome {
         self.admittance.outcomes()[lane].map_err(|_| unsolvable())?;
         // Equal voltages drive no current, so a row's sum shows how many digits cancellation took.
-        let first_row = self.admittance.matrix()[lane..]
-            .iter()
-            .step_by(self.model.batch_size())
-            .take(self.model.electrodes);
-        if first_row.sum::<f64>().abs() >= 1e-5 * self.admittance.matrix()[lane] {
+        let entries = &self.admittance.matrix()[lane..];
+        let first_row = entries.iter().step_by(self.model.batch_size()).take(self.model.electrodes);
+        if first_row.sum::<f64>().abs() >= MOST_CANCELLATION * entries[0] {
             return Err(Failure::new(
                 "rounding swamps the voltages: the contact impedance is too small for this \
                  conductivity",
@@ -240,24 +230,19 @@ impl Lanes<'_> {
         for (pattern, currents) in currents.iter().enumerate() {
             voltages.fill([0.0; LANES]);
             for &(electrode, current) in currents {
-                voltages
-                    .iter_mut()
-                    .zip(&resistances[electrode * free..])
-                    .for_each(|(voltage, response)| add(voltage, current, response));
+                let responses = voltages.iter_mut().zip(&resistances[electrode * free..]);
+                responses.for_each(|(voltage, response)| add(voltage, current, response));
             }
             for (reading, weights) in readings.iter_mut().zip(channels) {
                 *reading = [0.0; LANES];
-                weights
-                    .iter()
-                    .for_each(|&(electrode, weight)| add(reading, weight, &voltages[electrode]));
+                for &(electrode, weight) in weights {
+                    add(reading, weight, &voltages[electrode]);
+                }
             }
-            for (lane, output) in
-                outputs.chunks_exact_mut(self.model.output_len()).enumerate().take(LANES)
-            {
-                output[pattern * channels.len()..]
-                    .iter_mut()
-                    .zip(&readings)
-                    .for_each(|(output, reading)| *output = reading[lane]);
+            let members = outputs.chunks_exact_mut(self.model.output_len());
+            for (lane, output) in members.enumerate().take(LANES) {
+                let output = output[pattern * channels.len()..].iter_mut();
+                output.zip(&readings).for_each(|(output, reading)| *output = reading[lane]);
             }
         }
     }
@@ -267,15 +252,13 @@ impl Evaluator for Lanes<'_> {
     fn evaluate(&mut self, inputs: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
         let model = self.model;
         let lanes = self.model.batch_size();
-        let groups = inputs
-            .chunks(lanes * model.input_len())
-            .zip(outputs.chunks_mut(lanes * model.output_len()));
-        for ((members, outputs), outcomes) in groups.zip(outcomes.chunks_mut(lanes)) {
+        let inputs = inputs.chunks(lanes * model.input_len());
+        let outputs = outputs.chunks_mut(lanes * model.output_len());
+        for ((members, outputs), outcomes) in inputs.zip(outputs).zip(outcomes.chunks_mut(lanes)) {
             self.solve(members);
-            outcomes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(lane, outcome)| *outcome = self.outcome(lane));
+            for (lane, outcome) in outcomes.iter_mut().enumerate() {
+                *outcome = self.outcome(lane);
+            }
             model.statistics().backend.vectorize(
                 #[inline(always)]
                 || match lanes {

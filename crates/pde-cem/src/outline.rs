@@ -3,6 +3,10 @@ use std::f64::consts::TAU;
 use crate::error::{Error, require};
 use crate::mesh::{Point, distance, twice_area};
 
+/// The least width of an electrode, and of a gap between two, as a share of the perimeter. The
+/// mesher would merge ends that were much closer.
+const LEAST_WIDTH: f64 = 1e-6;
+
 /// The way round in which electrodes are numbered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -38,12 +42,8 @@ impl Outline {
     /// # Errors
     /// If the radius is not positive, or a number is not finite.
     pub fn disc(centre: [f64; 2], radius: f64) -> Result<Self, Error> {
-        require(
-            radius > 0.0 && (radius + centre[0] + centre[1]).is_finite(),
-            "the radius",
-            "positive",
-            radius,
-        )?;
+        let is_finite = (radius + centre[0] + centre[1]).is_finite();
+        require(radius > 0.0 && is_finite, "the radius", "positive", radius)?;
         Ok(Self { centre, shape: Shape::Circle(radius) })
     }
 
@@ -52,20 +52,17 @@ impl Outline {
     /// # Errors
     /// If it has fewer than three corners, repeats one, or crosses itself.
     pub fn polygon(corners: &[[f64; 2]]) -> Result<Self, Error> {
-        let corners = if corners.len() > 1 && corners.first() == corners.last() {
-            &corners[1..]
-        } else {
-            corners
-        };
+        let is_closed = corners.len() > 1 && corners.first() == corners.last();
+        let corners = if is_closed { &corners[1..] } else { corners };
         let side = |index: usize| [corners[index], corners[(index + 1) % corners.len()]];
         let count = corners.len();
         let touches = |i: usize| {
-            (i + 2..count - usize::from(i == 0)).any(|j| segments_meet(side(i), side(j)))
+            // The last side is the first one's neighbour.
+            let end = count - usize::from(i == 0);
+            (i + 2..end).any(|j| segments_meet(side(i), side(j)))
         };
-        if count < 3
-            || !corners.as_flattened().iter().all(|x| x.is_finite())
-            || (0..count).any(touches)
-        {
+        let is_finite = corners.as_flattened().iter().all(|x| x.is_finite());
+        if count < 3 || !is_finite || (0..count).any(touches) {
             return Err(Error::Outline);
         }
         Self::simple_polygon(corners.to_vec()).ok_or(Error::Outline)
@@ -86,7 +83,8 @@ impl Outline {
         }
         let mut along = vec![0.0];
         for (index, &corner) in corners.iter().enumerate() {
-            along.push(along[index] + distance(corner, corners[(index + 1) % corners.len()]));
+            let next = corners[(index + 1) % corners.len()];
+            along.push(along[index] + distance(corner, next));
         }
         (total != 0.0).then(|| Self {
             centre: moment.map(|moment| moment / total),
@@ -115,15 +113,12 @@ impl Outline {
                     (x * cos + y * sin, y * cos - x * sin)
                 };
                 let crossings = self.sides().enumerate().filter_map(|(side, [a, b])| {
-                    let a = frame(a);
-                    let b = frame(b);
-                    let share = a.1 / (a.1 - b.1);
-                    (0.0..=1.0).contains(&share).then(|| {
-                        (
-                            a.0 + share * (b.0 - a.0),
-                            along[side] + share * (along[side + 1] - along[side]),
-                        )
-                    })
+                    let (ahead_a, aside_a) = frame(a);
+                    let (ahead_b, aside_b) = frame(b);
+                    let share = aside_a / (aside_a - aside_b);
+                    let ahead = ahead_a + share * (ahead_b - ahead_a);
+                    let centre = along[side] + share * (along[side + 1] - along[side]);
+                    (0.0..=1.0).contains(&share).then_some((ahead, centre))
                 });
                 crossings.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(f64::NAN, |(_, along)| along)
             }
@@ -145,8 +140,8 @@ impl Outline {
         direction: Direction,
     ) -> Vec<Place> {
         let start = self.at_angle(first, width).centre;
-        let step = self.perimeter() / count as f64
-            * if direction == Direction::Clockwise { -1.0 } else { 1.0 };
+        let sign = if direction == Direction::Clockwise { -1.0 } else { 1.0 };
+        let step = self.perimeter() / count as f64 * sign;
         (0..count).map(|index| Place { centre: start + index as f64 * step, width }).collect()
     }
 
@@ -169,8 +164,9 @@ impl Outline {
             Shape::Circle(radius) => distance(point, self.centre) < radius,
             Shape::Polygon(..) => {
                 let passes_east = |&[a, b]: &[Point; 2]| {
-                    (a[1] > point[1]) != (b[1] > point[1])
-                        && (twice_area([a, b, point]) > 0.0) == (b[1] > a[1])
+                    let straddles = (a[1] > point[1]) != (b[1] > point[1]);
+                    let runs_north = b[1] > a[1];
+                    straddles && (twice_area([a, b, point]) > 0.0) == runs_north
                 };
                 self.sides().filter(passes_east).count() % 2 == 1
             }
@@ -203,11 +199,10 @@ impl Outline {
     /// Checks that the electrodes fit side by side, and gives each one's start and end.
     pub(crate) fn spans(&self, places: &[Place]) -> Result<Vec<[f64; 2]>, Error> {
         let perimeter = self.perimeter();
+        let least = LEAST_WIDTH * perimeter;
         for (electrode, place) in places.iter().enumerate() {
-            if !(place.width > 1e-6 * perimeter
-                && place.width < perimeter
-                && place.centre.is_finite())
-            {
+            let fits = place.width > least && place.width < perimeter;
+            if !(fits && place.centre.is_finite()) {
                 let problem = format!(
                     "needs a finite place and a width between 0 and the perimeter, {perimeter:.4}"
                 );
@@ -216,7 +211,7 @@ impl Outline {
             for (other, earlier) in places[..electrode].iter().enumerate() {
                 let apart = (place.centre - earlier.centre).rem_euclid(perimeter);
                 let apart = apart.min(perimeter - apart);
-                if apart < (place.width + earlier.width) / 2.0 + 1e-6 * perimeter {
+                if apart < (place.width + earlier.width) / 2.0 + least {
                     let problem = format!(
                         "overlaps or touches electrode {}: their centres are {apart:.4} apart \
                          along the edge, and they are {} and {} wide",
@@ -228,12 +223,10 @@ impl Outline {
                 }
             }
         }
-        Ok(places
-            .iter()
-            .map(|place| {
-                [-0.5, 0.5].map(|side| (place.centre + side * place.width).rem_euclid(perimeter))
-            })
-            .collect())
+        let span = |place: &Place| {
+            [-0.5, 0.5].map(|side| (place.centre + side * place.width).rem_euclid(perimeter))
+        };
+        Ok(places.iter().map(span).collect())
     }
 
     fn sides(&self) -> impl Iterator<Item = [Point; 2]> {
