@@ -4,6 +4,15 @@ use rustfft::num_complex::Complex;
 
 use crate::error::{Error, positive, require};
 
+/// The greatest Matérn smoothness. Up to it, K_nu overflows only where the correlation is 1.
+const MOST_SMOOTHNESS: f64 = 30.0;
+
+/// Beyond this argument, the Matérn correlation underflows at every smoothness allowed.
+const MATERN_CUTOFF: f64 = 1e3;
+
+/// The factor between the distances that are tried for a kernel's reach, which it may overstate.
+const REACH_STEP: f64 = 1.05;
+
 /// How correlation falls with r, the distance in correlation lengths.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -34,13 +43,14 @@ impl Kernel {
 fn matern(nu: f64, x: f64) -> f64 {
     match nu {
         _ if x == 0.0 => 1.0,
-        _ if x > 1e3 => 0.0,
+        _ if x > MATERN_CUTOFF => 0.0,
         0.5 => (-x).exp(),
         1.5 => (1.0 + x) * (-x).exp(),
         2.5 => (1.0 + x + x * x / 3.0) * (-x).exp(),
         // K_nu overflows only where x is so small that the correlation is 1.
         _ => complex_bessel::besselk_scaled(nu, Complex::new(x, 0.0)).map_or(1.0, |k| {
-            ((1.0 - nu) * LN_2 - libm::lgamma(nu) + nu * x.ln() + k.re.ln() - x).exp().min(1.0)
+            let logarithm = (1.0 - nu) * LN_2 - libm::lgamma(nu) + nu * x.ln() + k.re.ln() - x;
+            logarithm.exp().min(1.0)
         }),
     }
 }
@@ -77,7 +87,7 @@ impl Covariance {
         lengths.iter().try_for_each(|&length| positive("length", length))?;
         require(degrees.is_finite(), "angle", "finite", degrees)?;
         if let Kernel::Matern(nu) = kernel {
-            require(nu > 0.0 && nu <= 30.0, "smoothness", "above 0 and at most 30", nu)?;
+            require(nu > 0.0 && nu <= MOST_SMOOTHNESS, "smoothness", "above 0 and at most 30", nu)?;
         }
         Ok(Self { kernel, sd, lengths, sin_cos: degrees.to_radians().sin_cos() })
     }
@@ -102,18 +112,22 @@ impl Covariance {
     pub(crate) fn axis_lengths(&self) -> [f64; 2] {
         let (sin, cos) = self.sin_cos;
         let [along, across] = self.lengths;
-        [(cos / along).hypot(sin / across).recip(), (sin / along).hypot(cos / across).recip()]
+        let in_x = (cos / along).hypot(sin / across).recip();
+        let in_y = (sin / along).hypot(cos / across).recip();
+        [in_x, in_y]
     }
 
     /// The differences in x and in y beyond which the correlation is below `tolerance`.
     pub(crate) fn reach(&self, tolerance: f64) -> [f64; 2] {
         let mut r = 1.0;
         while self.kernel.correlation(r) > tolerance {
-            r *= 1.05;
+            r *= REACH_STEP;
         }
         let (sin, cos) = self.sin_cos;
         let [along, across] = self.lengths;
-        [r * (along * cos).hypot(across * sin), r * (along * sin).hypot(across * cos)]
+        let in_x = r * (along * cos).hypot(across * sin);
+        let in_y = r * (along * sin).hypot(across * cos);
+        [in_x, in_y]
     }
 }
 

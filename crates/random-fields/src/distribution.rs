@@ -4,6 +4,17 @@ use enkf_traits::Prior;
 
 use crate::error::{Error, positive, require};
 
+/// How far into a tail, in sd, a truncated normal may start. The mass there, about 1e-138, is still
+/// far from underflow.
+const FARTHEST_BOUND: f64 = 25.0;
+
+/// The least distance between the bounds, in sd. The mass between closer ones is a difference that
+/// has lost half its digits.
+const NARROWEST_RANGE: f64 = 1e-8;
+
+/// A smaller probability counts as this one, so that its quantile is finite.
+const LEAST_PROBABILITY: f64 = 1e-300;
+
 /// The prior of one number, as a rising map from a standard normal *latent* value. An ensemble
 /// method updates the latent value, so the number never leaves its bounds.
 ///
@@ -83,17 +94,17 @@ impl Distribution {
         positive("median", median)?;
         positive("log_sd", log_sd)?;
         require(min >= 0.0, "min", "0 or more", min)?;
-        Self { normal: Some([median.ln(), log_sd]), bounds: [min, max], is_logarithmic: true }
-            .checked()
+        let normal = Some([median.ln(), log_sd]);
+        Self { normal, bounds: [min, max], is_logarithmic: true }.checked()
     }
 
     fn checked(self) -> Result<Self, Error> {
         let [min, max] = self.bounds;
         require(max > min, "max", "above min", max)?;
         let [low, high] = self.bounds.map(|bound| self.standardised(bound));
-        require(low < 25.0, "min", "within 25 sd of the centre", min)?;
-        require(high > -25.0, "max", "within 25 sd of the centre", max)?;
-        require(high - low > 1e-8, "the bounds' range", "above 1e-8 sd", max - min)?;
+        require(low < FARTHEST_BOUND, "min", "within 25 sd of the centre", min)?;
+        require(high > -FARTHEST_BOUND, "max", "within 25 sd of the centre", max)?;
+        require(high - low > NARROWEST_RANGE, "the bounds' range", "above 1e-8 sd", max - min)?;
         Ok(self)
     }
 
@@ -111,7 +122,8 @@ impl Distribution {
     pub fn value(&self, latent: f64) -> f64 {
         let [low, high] = self.bounds.map(|bound| self.standardised(bound));
         // Each tail is computed from its own end, where probabilities keep their digits.
-        let [below, above] = [cdf(latent), cdf(-latent)];
+        let below = cdf(latent);
+        let above = cdf(-latent);
         let shaped = match self.normal {
             None => above * low + below * high,
             Some([mean, sd]) if low.is_infinite() && high.is_infinite() => mean + sd * latent,
@@ -144,7 +156,8 @@ impl Distribution {
     /// `value` on the scale of the shape, and in sd from the mean if that is normal.
     fn standardised(&self, value: f64) -> f64 {
         let [mean, sd] = self.normal.unwrap_or([0.0, 1.0]);
-        (if self.is_logarithmic { value.ln() } else { value } - mean) / sd
+        let shaped = if self.is_logarithmic { value.ln() } else { value };
+        (shaped - mean) / sd
     }
 }
 
@@ -168,7 +181,8 @@ fn cdf(x: f64) -> f64 {
 
 /// The standard normal value with these probabilities below and above it.
 fn quantile(below: f64, above: f64) -> f64 {
-    let size = SQRT_2 * puruspe::inverfc(2.0 * below.min(above).max(1e-300));
+    let tail = below.min(above).max(LEAST_PROBABILITY);
+    let size = SQRT_2 * puruspe::inverfc(2.0 * tail);
     if below < above { -size } else { size }
 }
 

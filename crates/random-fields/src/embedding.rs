@@ -36,11 +36,13 @@ impl Embedding {
         let mut first_row = vec![0.0; columns * rows];
         for row in 0..=rows / 2 {
             for column in 0..columns {
-                let value =
+                let correlation =
                     covariance.correlation([lag(column, columns) * dx, -lag(row, rows) * dy]);
-                first_row[row * columns + column] = value / (columns * rows) as f64;
-                first_row[(rows - row) % rows * columns + (columns - column) % columns] =
-                    first_row[row * columns + column];
+                let value = correlation / (columns * rows) as f64;
+                let opposite_row = (rows - row) % rows;
+                let opposite_column = (columns - column) % columns;
+                first_row[row * columns + column] = value;
+                first_row[opposite_row * columns + opposite_column] = value;
             }
         }
         let mut spectrum = vec![0.0; columns * rows];
@@ -58,8 +60,8 @@ impl Embedding {
         let reach = covariance.reach(tolerance);
         let cells = grid.cells();
         [0, 1].map(|axis| {
-            cells[axis]
-                + ((reach[axis] / grid.spacing()[axis]).ceil() as usize).min(cells[axis] - 1)
+            let reach_in_cells = (reach[axis] / grid.spacing()[axis]).ceil() as usize;
+            cells[axis] + reach_in_cells.min(cells[axis] - 1)
         })
     }
 
@@ -79,17 +81,11 @@ impl Embedding {
         let mut transposed = vec![Complex::default(); kept * rows];
         for row in 0..rows {
             fill_row(row, &mut row_values);
-            (self.along_rows.process_with_scratch(
-                &mut row_values,
-                &mut row_spectrum,
-                &mut scratch,
-            ))
-            .expect("the buffers were made by this plan");
-            transposed[row..]
-                .iter_mut()
-                .step_by(rows)
-                .zip(&row_spectrum)
-                .for_each(|(to, from)| *to = *from);
+            self.along_rows
+                .process_with_scratch(&mut row_values, &mut row_spectrum, &mut scratch)
+                .expect("the buffers were made by this plan");
+            let places = transposed[row..].iter_mut().step_by(rows);
+            places.zip(&row_spectrum).for_each(|(to, from)| *to = *from);
         }
         self.along_columns.process(&mut transposed);
         for (row, values) in output.chunks_exact_mut(window[0]).take(window[1]).enumerate() {
@@ -129,10 +125,9 @@ impl Embedding {
         let fill_row = |row: usize, products: &mut [f64]| {
             let start = row * self.period[0];
             let factors = values[start..].iter().zip(&weights[start..]);
-            products
-                .iter_mut()
-                .zip(factors)
-                .for_each(|(product, (value, weight))| *product = value * weight);
+            for (product, (value, weight)) in products.iter_mut().zip(factors) {
+                *product = value * weight;
+            }
         };
         self.transform(fill_row, window, output);
     }
@@ -149,5 +144,6 @@ fn fast_length(least: usize) -> usize {
         };
         [2, 3, 5].into_iter().fold(*length, strip) == 1
     };
-    (least.max(2).next_multiple_of(2)..).step_by(2).find(is_smooth).unwrap_or(least)
+    let first_even = least.max(2).next_multiple_of(2);
+    (first_even..).step_by(2).find(is_smooth).unwrap_or(least)
 }

@@ -11,6 +11,31 @@ use crate::laplacian::wavenumbers;
 use crate::resample::Resampler;
 use crate::subspace::{leading_eigenpairs, nearest_rotation, product};
 
+/// The most modes. The basis is dense, and its size grows as their square.
+const MOST_MODES: usize = 2000;
+
+/// Sixteen cells a mode give about seven to the shortest wavelength.
+const CELLS_PER_MODE: usize = 16;
+
+/// The fewest cells of the modes' grid, however few the modes.
+const LEAST_CELLS: usize = 64 * 64;
+
+/// The fewest cells along a side of that grid, however narrow the region.
+const LEAST_SIDE: f64 = 8.0;
+
+/// The iteration carries one spare vector for this many modes, so that the last modes converge too.
+const MODES_PER_SPARE: usize = 4;
+
+/// The spare vectors that it carries besides.
+const LEAST_SPARES: usize = 8;
+
+/// The sd of the noise in the starting vectors. A pure cosine has one parity and could never turn
+/// into a mode of another.
+const START_NOISE: f64 = 1e-3;
+
+/// The correlation that the embedding may neglect in products with the covariance.
+const NEGLIGIBLE_CORRELATION: f64 = 1e-12;
+
 /// The leading eigenfunctions of a covariance on a rectangle: the truncation that keeps the most
 /// variance. They are found with FFT products on a grid of their own, never a dense matrix.
 ///
@@ -31,40 +56,38 @@ impl KarhunenLoeve {
     /// # Errors
     /// If `modes` is not from 1 to 2000.
     pub fn new(covariance: &Covariance, region: &Grid, modes: usize) -> Result<Self, Error> {
-        require((1..=2000).contains(&modes), "modes", "from 1 to 2000", modes as f64)?;
+        require((1..=MOST_MODES).contains(&modes), "modes", "from 1 to 2000", modes as f64)?;
         let size = region.size();
         let lengths = covariance.axis_lengths();
-        // Sixteen cells a mode give about seven to the shortest wavelength.
-        let count = (16 * modes).max(64 * 64) as f64;
-        let aspect =
-            (size[0] / lengths[0] / (size[1] / lengths[1])).clamp(64.0 / count, count / 64.0);
-        let cells =
-            [(count * aspect).sqrt().ceil() as usize, (count / aspect).sqrt().ceil() as usize];
+        let count = (CELLS_PER_MODE * modes).max(LEAST_CELLS) as f64;
+        let extent = [0, 1].map(|axis| size[axis] / lengths[axis]);
+        let least_square = LEAST_SIDE * LEAST_SIDE;
+        let aspect = (extent[0] / extent[1]).clamp(least_square / count, count / least_square);
+        let cells = [count * aspect, count / aspect].map(|square| square.sqrt().ceil() as usize);
         let grid = Grid::new(region.origin(), size, cells).ok_or(Error::Modes)?;
 
-        let waves = wavenumbers(size, modes + modes / 4 + 8, cells);
+        let spares = modes / MODES_PER_SPARE + LEAST_SPARES;
+        let waves = wavenumbers(size, modes + spares, cells);
         let cosines = Mat::from_fn(grid.cell_count(), waves.len(), |cell, mode| {
             let place = [cell % cells[0], cell / cells[0]];
             let along = |axis: usize| {
                 let wave = waves[mode][axis] as f64;
                 let len = cells[axis] as f64;
-                (PI * wave * (place[axis] as f64 + 0.5) / len).cos()
-                    * ((1.0 + wave.min(1.0)) / len).sqrt()
+                let angle = PI * wave * (place[axis] as f64 + 0.5) / len;
+                let to_unit_norm = ((1.0 + wave.min(1.0)) / len).sqrt();
+                angle.cos() * to_unit_norm
             };
             along(0) * along(1)
         });
-        // A pure cosine has one parity and could never turn into a mode of another.
         let mut start = cosines.clone();
         for mode in 0..start.ncols() {
             let noise = enkf_traits::Draws::new(0, "subspace").member(mode).normals(start.nrows());
-            start
-                .col_as_slice_mut(mode)
-                .iter_mut()
-                .zip(noise)
-                .for_each(|(value, noise)| *value += 1e-3 * noise);
+            for (value, noise) in start.col_as_slice_mut(mode).iter_mut().zip(noise) {
+                *value += START_NOISE * noise;
+            }
         }
-        let embedding =
-            Embedding::new(covariance, &grid, Embedding::least_period(covariance, &grid, 1e-12));
+        let least_period = Embedding::least_period(covariance, &grid, NEGLIGIBLE_CORRELATION);
+        let embedding = Embedding::new(covariance, &grid, least_period);
         let multiply = |field: &[f64], image: &mut [f64]| embedding.multiply(cells, field, image);
         let (values, vectors) = leading_eigenpairs(start, modes, multiply).ok_or(Error::Modes)?;
 
@@ -74,11 +97,8 @@ impl KarhunenLoeve {
             covariance.sd() * values[i].sqrt() * rotation[(i, j)]
         });
         let variance_kept = (values.iter().sum::<f64>() / grid.cell_count() as f64).min(1.0);
-        Ok(Self {
-            grid,
-            basis: Arc::new(product(vectors.as_ref(), scaled.as_ref())),
-            variance_kept,
-        })
+        let basis = Arc::new(product(vectors.as_ref(), scaled.as_ref()));
+        Ok(Self { grid, basis, variance_kept })
     }
 
     /// The share of the variance, averaged over the rectangle, that the modes hold.
@@ -123,10 +143,8 @@ impl Prior for KarhunenLoeveField {
     }
 
     fn realise(&self, coefficients: &[f64], member: &mut [f64]) {
-        let field = product(
-            Mat::as_ref(&self.basis),
-            MatRef::from_column_major_slice(coefficients, coefficients.len(), 1),
-        );
+        let column = MatRef::from_column_major_slice(coefficients, coefficients.len(), 1);
+        let field = product(Mat::as_ref(&self.basis), column);
         self.resampler.apply(field.col_as_slice(0), member);
     }
 }

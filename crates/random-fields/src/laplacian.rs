@@ -8,6 +8,18 @@ use crate::subspace::product;
 
 const MOST_MODES: usize = 1 << 18;
 
+/// With no number of modes given, they are kept until they hold this share of the variance.
+const DEFAULT_SHARE: f64 = 0.999;
+
+/// The most modes that are kept to reach that share.
+const MOST_DEFAULT_MODES: usize = 4096;
+
+/// The total variance sums at least this many modes, and takes the rest from Weyl's law.
+const LEAST_SUMMED_MODES: usize = 1 << 13;
+
+/// The widest margin, in sizes of the region.
+const MOST_MARGIN: f64 = 10.0;
+
 /// A field whose covariance is a function of the Laplacian, with no flux through the sides of a
 /// rectangle. Its KL modes are cosines, which depend on neither length nor grid, so the same
 /// coefficients give the same features at every length, on every grid and in every truncation.
@@ -29,10 +41,12 @@ impl Laplacian {
     /// The covariance (1 - length^2 Laplacian)^-theta on the rectangle that `region` covers. Far
     /// from the sides it is a Matérn covariance of smoothness theta - 1.
     ///
-    /// `modes` is the truncation; `None` keeps 99.9% of the variance, or 4096 modes if that is fewer.
+    /// `modes` is the truncation; `None` keeps 99.9% of the variance, or 4096 modes if that is
+    /// fewer.
     ///
     /// # Errors
-    /// If `sd` or `length` is not positive, `theta` is not above 1, or another value is out of range.
+    /// If `sd` or `length` is not positive, `theta` is not above 1, or another value is out of
+    /// range.
     pub fn whittle_matern(
         region: &Grid,
         margin: f64,
@@ -70,18 +84,19 @@ impl Laplacian {
     ) -> Result<Self, Error> {
         positive("sd", sd)?;
         require(theta > 1.0 && theta.is_finite(), "theta", "above 1", theta)?;
-        require((0.0..=10.0).contains(&margin), "margin", "from 0 to 10", margin)?;
+        require((0.0..=MOST_MARGIN).contains(&margin), "margin", "from 0 to 10", margin)?;
         require(shift.is_finite(), "length", "larger", shift.sqrt().recip())?;
-        let most = modes.unwrap_or(4096);
+        let most = modes.unwrap_or(MOST_DEFAULT_MODES);
         require((1..=MOST_MODES).contains(&most), "modes", "from 1 to 262144", most as f64)?;
         let size = region.size().map(|side| side * (1.0 + 2.0 * margin));
         let origin = [0, 1].map(|axis| region.origin()[axis] - margin * region.size()[axis]);
 
-        let waves = wavenumbers(size, (most + 1).max(1 << 13), [usize::MAX; 2]);
+        let waves = wavenumbers(size, (most + 1).max(LEAST_SUMMED_MODES), [usize::MAX; 2]);
         let waves = &waves[usize::from(shift == 0.0)..];
         let stiffness = |wave: &[usize; 2]| shift + laplacian_eigenvalue(size, *wave);
         let eigenvalue = |wave: &[usize; 2]| (stiffness(wave) / stiffness(&waves[0])).powf(-theta);
-        // The mean over the region of the square of a cosine whose mean square on the rectangle is 1.
+        // The mean over the region of the square of a cosine whose mean square on the rectangle
+        // is 1.
         let inside = margin / (1.0 + 2.0 * margin);
         let mean_square = |wave: usize| {
             let angle = 2.0 * PI * wave as f64;
@@ -97,8 +112,8 @@ impl Laplacian {
             .collect();
         // By Weyl's law the remaining modes have a density of area / 4 pi in the stiffness.
         let last = &waves[waves.len() - 1];
-        let tail =
-            size[0] * size[1] / (4.0 * PI) * stiffness(last) * eigenvalue(last) / (theta - 1.0);
+        let density = size[0] * size[1] / (4.0 * PI);
+        let tail = density * stiffness(last) * eigenvalue(last) / (theta - 1.0);
         let total = variances.iter().sum::<f64>() + tail;
 
         let mut kept = Vec::new();
@@ -107,8 +122,9 @@ impl Laplacian {
             share += variance / total;
             let squared_norm: f64 =
                 wave.iter().map(|&wave| if wave == 0 { 1.0 } else { 2.0 }).product();
-            kept.push((*wave, sd * (squared_norm * eigenvalue(wave) / total).sqrt(), share));
-            if modes.is_none() && share >= 0.999 {
+            let amplitude = sd * (squared_norm * eigenvalue(wave) / total).sqrt();
+            kept.push((*wave, amplitude, share));
+            if modes.is_none() && share >= DEFAULT_SHARE {
                 break;
             }
         }
@@ -154,9 +170,8 @@ impl Laplacian {
         let cosines = [0, 1].map(|axis| {
             let waves = self.modes.iter().map(|(wave, ..)| wave[axis] + 1).max().unwrap_or(1);
             Mat::from_fn(points[axis].len(), waves, |point, wave| {
-                (PI * wave as f64 * (points[axis][point][axis] - self.origin[axis])
-                    / self.size[axis])
-                    .cos()
+                let offset = points[axis][point][axis] - self.origin[axis];
+                (PI * wave as f64 * offset / self.size[axis]).cos()
             })
         });
         LaplacianField {
@@ -193,10 +208,9 @@ impl Prior for LaplacianField {
         let summed_in_x = product(along_x.as_ref(), weights.as_ref());
         if self.is_grid {
             let field = product(summed_in_x.as_ref(), along_y.transpose());
-            member
-                .chunks_mut(field.nrows())
-                .enumerate()
-                .for_each(|(row, values)| values.copy_from_slice(field.col_as_slice(row)));
+            for (row, values) in member.chunks_mut(field.nrows()).enumerate() {
+                values.copy_from_slice(field.col_as_slice(row));
+            }
         } else {
             member.fill(0.0);
             for j in 0..along_y.ncols() {

@@ -21,20 +21,21 @@ pub(crate) fn leading_eigenpairs(
     apply: impl Fn(&[f64], &mut [f64]),
 ) -> Option<(Vec<f64>, Mat<f64>)> {
     const MOST_SWEEPS: usize = 20;
+    // A sweep that adds no more than this share to the sum of the eigenvalues is the last.
+    const LEAST_GAIN: f64 = 1e-6;
     let mut image = start;
     let mut captured = 0.0;
     for sweep in 1.. {
         let basis = orthonormalise(image.clone());
         (0..basis.ncols()).for_each(|j| apply(basis.col_as_slice(j), image.col_as_slice_mut(j)));
-        let (values, vectors) = eigen(product(basis.transpose(), image.as_ref()).as_ref())?;
+        let projected = product(basis.transpose(), image.as_ref());
+        let (values, vectors) = eigen(projected.as_ref())?;
         let values: Vec<f64> =
             values.iter().rev().take(count).map(|value| value.max(0.0)).collect();
         let before = std::mem::replace(&mut captured, values.iter().sum());
-        if captured - before <= 1e-6 * captured || sweep == MOST_SWEEPS {
-            return Some((
-                values,
-                product(basis.as_ref(), vectors.reverse_cols().subcols(0, count)),
-            ));
+        if captured - before <= LEAST_GAIN * captured || sweep == MOST_SWEEPS {
+            let leading = vectors.reverse_cols().subcols(0, count);
+            return Some((values, product(basis.as_ref(), leading)));
         }
     }
     None
@@ -57,13 +58,12 @@ pub(crate) fn nearest_rotation(a: MatRef<'_, f64>) -> Option<Mat<f64>> {
 fn orthonormalise(mut a: Mat<f64>) -> Mat<f64> {
     let (rows, columns) = a.shape();
     let block = qr::recommended_block_size::<f64>(rows, columns);
-    let mut scratch = MemBuffer::new(
-        qr::qr_in_place_scratch::<f64>(rows, columns, block, Par::Seq, Default::default()).or(
-            householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
-                rows, block, columns,
-            ),
-        ),
-    );
+    let to_factor =
+        qr::qr_in_place_scratch::<f64>(rows, columns, block, Par::Seq, Default::default());
+    let to_reflect = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<
+        f64,
+    >(rows, block, columns);
+    let mut scratch = MemBuffer::new(to_factor.or(to_reflect));
     let stack = MemStack::new(&mut scratch);
     let mut reflectors = Mat::zeros(block, columns);
     let mut basis = Mat::identity(rows, columns);
@@ -85,12 +85,8 @@ fn eigen(symmetric: MatRef<'_, f64>) -> Option<(Vec<f64>, Mat<f64>)> {
     let wanted = evd::ComputeEigenvectors::Yes;
     let mut values = Diag::zeros(order);
     let mut vectors = Mat::zeros(order, order);
-    let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
-        order,
-        wanted,
-        Par::Seq,
-        Default::default(),
-    ));
+    let needs = evd::self_adjoint_evd_scratch::<f64>(order, wanted, Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(needs);
     let stack = MemStack::new(&mut scratch);
     evd::self_adjoint_evd(
         symmetric,

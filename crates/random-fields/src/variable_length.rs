@@ -6,6 +6,9 @@ use crate::{Circulant, Covariance, Kernel, Laplacian};
 /// The ratio between the lengths whose amplitudes are tabulated.
 const RUNG: f64 = 1.08;
 
+/// The most that the greatest length may be times the least, which bounds the table at 121 rungs.
+const MOST_LENGTH_RATIO: f64 = 1e4;
+
 /// Where a field is wanted.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -25,7 +28,8 @@ pub enum Places<'a> {
 /// use random_fields::{Kernel, Places, VariableLength};
 ///
 /// let grid = Grid::new([0.0, 0.0], [1.0, 1.0], [32, 32]).unwrap();
-/// let map = VariableLength::stationary(Kernel::Exponential, 1.0, [0.05, 0.3], Places::Grid(&grid))?;
+/// let places = Places::Grid(&grid);
+/// let map = VariableLength::stationary(Kernel::Exponential, 1.0, [0.05, 0.3], places)?;
 /// let mut member = Draws::new(1, "prior").normals(map.input_len() - 1);
 /// member.push(0.1);
 /// let mut field = vec![0.0; map.output_len()];
@@ -99,7 +103,7 @@ impl VariableLength {
 fn rungs([min, max]: [f64; 2]) -> Result<impl Iterator<Item = f64>, Error> {
     positive("the least length", min)?;
     let range = "above the least, and at most 10,000 times it";
-    require(max > min && max <= 1e4 * min, "the greatest length", range, max)?;
+    require(max > min && max <= MOST_LENGTH_RATIO * min, "the greatest length", range, max)?;
     let steps = (max / min).log(RUNG).ceil().max(1.0) as usize;
     Ok((0..=steps).map(move |step| min * (max / min).powf(step as f64 / steps as f64)))
 }
@@ -120,13 +124,11 @@ impl Parameterisation for VariableLength {
         let length = member[self.modes.coefficient_len()].clamp(min, max);
         let place = steps as f64 * (length / min).log(max / min);
         let rung = (place as usize).min(steps - 1);
-        let amplitudes = self.ladder[rung].iter().zip(&self.ladder[rung + 1]);
-        let weighted: Vec<f64> = amplitudes
-            .zip(member)
-            .map(|((below, above), noise)| {
-                (below + (place - rung as f64) * (above - below)) * noise
-            })
-            .collect();
+        let share = place - rung as f64;
+        let brackets = self.ladder[rung].iter().zip(&self.ladder[rung + 1]);
+        let amplitudes = brackets.map(|(below, above)| below + share * (above - below));
+        let weighted: Vec<f64> =
+            amplitudes.zip(member).map(|(amplitude, noise)| amplitude * noise).collect();
         self.modes.realise(&weighted, output);
     }
 }
