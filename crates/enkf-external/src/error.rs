@@ -1,5 +1,8 @@
 use std::path::{Path, PathBuf};
 
+/// The most of another program's text that a message quotes.
+const MOST_QUOTED_CHARS: usize = 200;
+
 /// Why no member can be run. One member's own trouble is a [`Failure`](enkf_traits::Failure).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -13,7 +16,7 @@ pub enum Error {
         source: std::io::Error,
     },
     /// A file of the user's holds a mistake.
-    #[error("{}{}: {message}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
+    #[error("{}{}: {message}", path.display(), after_path(*line))]
     File {
         /// The file.
         path: PathBuf,
@@ -40,7 +43,13 @@ impl Error {
     }
 }
 
+/// A line number as it follows a path in a message.
+fn after_path(line: Option<usize>) -> String {
+    line.map(|line| format!(", line {line}")).unwrap_or_default()
+}
+
 /// The start of `text`, on one line and with nothing that a terminal would obey.
 pub(crate) fn printable(text: &str) -> String {
-    text.trim().chars().take(200).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    let start = text.trim().chars().take(MOST_QUOTED_CHARS);
+    start.map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

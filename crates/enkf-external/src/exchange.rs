@@ -15,6 +15,9 @@ const PARAMETERS: &str = "parameters.json";
 const FIELD: &str = "field.npy";
 const OUTPUTS: &str = "outputs.csv";
 
+/// A template field narrower than this holds so few digits that the user is warned.
+const AMPLE_WIDTH: usize = 10;
+
 /// A named number that the program reads: a parameter, or one that is fixed or tied to another.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Input {
@@ -35,13 +38,15 @@ impl Input {
     }
 
     fn as_written(&self, parameters: &[f64]) -> f64 {
-        self.value(parameters) * self.scale_and_offset[0] + self.scale_and_offset[1]
+        let [scale, offset] = self.scale_and_offset;
+        self.value(parameters) * scale + offset
     }
 
     /// Whether it is fixed at a value that `width` characters hold exactly.
     fn fits(&self, width: usize) -> bool {
         let fixed = self.parameter.is_none().then(|| self.as_written(&[]));
-        fixed.is_some_and(|value| format!("{value}").len().min(format!("{value:e}").len()) <= width)
+        let shortest = |value: f64| format!("{value}").len().min(format!("{value:e}").len());
+        fixed.is_some_and(|value| shortest(value) <= width)
     }
 }
 
@@ -146,21 +151,22 @@ impl Exchange {
             let inputs = self.inputs.iter().zip(&self.widths);
             let found = inputs.filter(|(input, width)| holds(input, **width));
             let names: Vec<&str> = found.map(|(input, _)| &*input.name).collect();
-            (!self.templates.is_empty() && !names.is_empty())
-                .then(|| format!("{what}: {}", crate::pest::listed(&names)))
+            let applies = !self.templates.is_empty() && !names.is_empty();
+            applies.then(|| format!("{what}: {}", crate::pest::listed(&names)))
         };
         let unused = note(
             |input, width| input.parameter.is_some() && width == usize::MAX,
             "these parameters are in no template",
         );
         let narrow = note(
-            |input, width| width < 10 && !input.fits(width),
-            "a template field under 10 wide rounds these parameters",
+            |input, width| width < AMPLE_WIDTH && !input.fits(width),
+            &format!("a template field under {AMPLE_WIDTH} wide rounds these parameters"),
         );
         unused.into_iter().chain(narrow).collect()
     }
 
-    /// Whether a file of this name is written anew by each run. A stale output must not be copied in.
+    /// Whether a file of this name is written anew by each run. A stale output must not be copied
+    /// in.
     pub fn replaces(&self, name: &Path) -> bool {
         let is = |file: &Path| file.as_os_str().eq_ignore_ascii_case(name);
         self.templates.iter().any(|(_, file, _)| file == name)
@@ -172,17 +178,17 @@ impl Exchange {
         let save = |name: &Path, bytes: &[u8]| {
             let path = folder.join(name);
             let parent = name.parent().filter(|parent| *parent != Path::new(""));
-            parent
-                .map_or(Ok(()), |parent| fs::create_dir_all(folder.join(parent)))
-                .and_then(|()| fs::write(&path, bytes))
-                .map_err(Error::io(&path))
+            if let Some(parent) = parent {
+                fs::create_dir_all(folder.join(parent)).map_err(Error::io(&path))?;
+            }
+            fs::write(&path, bytes).map_err(Error::io(&path))
         };
         let cells = self.field_shape.as_ref().map_or(0, |shape| shape.iter().product());
         let (field, parameters) = member.split_at(cells);
         let values: Vec<f64> =
             self.inputs.iter().map(|input| input.as_written(parameters)).collect();
-        if let Some((input, value)) = self.inputs.iter().zip(&values).find(|(_, x)| !x.is_finite())
-        {
+        let not_finite = self.inputs.iter().zip(&values).find(|(_, x)| !x.is_finite());
+        if let Some((input, value)) = not_finite {
             return Ok(Err(Failure::new(format!("its `{}` is {value}", input.name))));
         }
         if let Some(shape) = &self.field_shape {
@@ -195,10 +201,12 @@ impl Exchange {
                 format!("{}: {value:?}", serde_json::Value::from(&*input.name))
             };
             let entries: Vec<String> = self.inputs.iter().zip(&values).map(entry).collect();
-            save(PARAMETERS.as_ref(), format!("{{{}}}\n", entries.join(", ")).as_bytes())?;
+            let json = format!("{{{}}}\n", entries.join(", "));
+            save(PARAMETERS.as_ref(), json.as_bytes())?;
         }
         for (template, file, inputs) in &self.templates {
-            match template.fill(inputs.iter().map(|&input| (values[input], self.widths[input]))) {
+            let fields = inputs.iter().map(|&input| (values[input], self.widths[input]));
+            match template.fill(fields) {
                 Ok(bytes) => save(file, &bytes)?,
                 Err(failure) => return Ok(Err(failure)),
             }
@@ -229,40 +237,35 @@ impl Exchange {
     fn read_table(&self, bytes: &[u8]) -> Result<Vec<f64>, enkf_formats::Error> {
         let columns = [Column::text(&["name"]), Column::number(&["value"])];
         let table = Table::parse(bytes, &columns).or_else(|error| {
-            match Table::has_header(bytes, &columns) {
-                false => {
-                    Table::parse(&[b"name,value\n", bytes].concat(), &columns).map_err(|_| error)
-                }
-                true => Err(error),
+            if Table::has_header(bytes, &columns) {
+                return Err(error);
             }
+            let with_header = [b"name,value\n", bytes].concat();
+            Table::parse(&with_header, &columns).map_err(|_| error)
         })?;
         let mut rows = HashMap::with_capacity(table.rows().len());
         for row in table.rows() {
             let name = row.text("name").unwrap_or_default();
-            if rows
-                .insert(name, row)
-                .is_some_and(|earlier| earlier.text("value") != row.text("value"))
-            {
+            let earlier = rows.insert(name, row);
+            if earlier.is_some_and(|earlier| earlier.text("value") != row.text("value")) {
                 let message = format!("`{}` is given two different values", printable(name));
                 return Err(enkf_formats::Error::at(row.line(), message));
             }
         }
+        let free_rows_by_lowercase = || {
+            let taken: HashSet<&str> = self.outputs.iter().map(String::as_str).collect();
+            let named = table.rows().map(|row| (row.text("name").unwrap_or_default(), row));
+            let free = named.filter(|(name, _)| !taken.contains(name));
+            free.map(|(name, row)| (name.to_lowercase(), row)).collect::<HashMap<_, _>>()
+        };
         let mut any_case = None;
         let value = |name: &String| {
             let row = rows.get(&**name).copied().or_else(|| {
-                let lowered = |row: enkf_formats::Row<'_>| {
-                    row.text("name").unwrap_or_default().to_lowercase()
-                };
-                let rows = any_case.get_or_insert_with(|| {
-                    let taken: HashSet<&str> = self.outputs.iter().map(String::as_str).collect();
-                    let free = table
-                        .rows()
-                        .filter(|row| !taken.contains(row.text("name").unwrap_or_default()));
-                    free.map(|row| (lowered(row), row)).collect::<HashMap<_, _>>()
-                });
+                let rows = any_case.get_or_insert_with(free_rows_by_lowercase);
                 rows.get(&name.to_lowercase()).copied()
             });
-            Ok(row.map_or(Ok(None), |row| row.optional_number("value"))?.unwrap_or(f64::NAN))
+            let number = row.map_or(Ok(None), |row| row.optional_number("value"))?;
+            Ok(number.unwrap_or(f64::NAN))
         };
         self.outputs.iter().map(value).collect()
     }

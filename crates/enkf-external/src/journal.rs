@@ -46,11 +46,10 @@ impl Journal {
     /// If it cannot be written.
     pub fn record(&self, member: usize, answer: &Answer) -> Result<(), Error> {
         let mut bytes: Vec<u8> = match answer {
-            Ok(outputs) => OUTPUTS
-                .iter()
-                .copied()
-                .chain(outputs.iter().flat_map(|y| y.to_le_bytes()))
-                .collect(),
+            Ok(outputs) => {
+                let values = outputs.iter().flat_map(|y| y.to_le_bytes());
+                OUTPUTS.iter().copied().chain(values).collect()
+            }
             Err(failure) => [FAILURE, failure.to_string().as_bytes()].concat(),
         };
         bytes.extend(self.checksum(member, &bytes));
@@ -61,13 +60,15 @@ impl Journal {
     pub fn answer(&self, member: usize) -> Option<Answer> {
         let bytes = std::fs::read(self.path(member)).ok()?;
         let (body, checksum) = bytes.split_last_chunk()?;
-        (*checksum == self.checksum(member, body)).then_some(())?;
-        match body.strip_prefix(OUTPUTS) {
-            Some(values) => {
-                Some(Ok(values.as_chunks().0.iter().map(|&y| f64::from_le_bytes(y)).collect()))
-            }
-            None => Some(Err(Failure::new(String::from_utf8_lossy(body.strip_prefix(FAILURE)?)))),
+        if *checksum != self.checksum(member, body) {
+            return None;
         }
+        if let Some(values) = body.strip_prefix(OUTPUTS) {
+            let outputs = values.as_chunks().0.iter().map(|&y| f64::from_le_bytes(y));
+            return Some(Ok(outputs.collect()));
+        }
+        let reason = String::from_utf8_lossy(body.strip_prefix(FAILURE)?);
+        Some(Err(Failure::new(reason)))
     }
 
     /// Those of `members` that have no answer yet.
@@ -80,9 +81,13 @@ impl Journal {
     /// # Errors
     /// If a file cannot be removed.
     pub fn forget_failures(&self, members: usize) -> Result<(), Error> {
-        (0..members).filter(|&member| matches!(self.answer(member), Some(Err(_)))).try_for_each(
-            |member| std::fs::remove_file(self.path(member)).map_err(Error::io(&self.path(member))),
-        )
+        for member in 0..members {
+            if let Some(Err(_)) = self.answer(member) {
+                let path = self.path(member);
+                std::fs::remove_file(&path).map_err(Error::io(&path))?;
+            }
+        }
+        Ok(())
     }
 
     fn path(&self, member: usize) -> PathBuf {
@@ -109,10 +114,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let journal = Journal::open(folder.path(), 0, 7).unwrap();
         let answers = [Ok(vec![0.1, -1e300]), Err(Failure::new("crashed")), Ok(vec![1.0])];
-        answers
-            .iter()
-            .enumerate()
-            .for_each(|(member, answer)| journal.record(member, answer).unwrap());
+        for (member, answer) in answers.iter().enumerate() {
+            journal.record(member, answer).unwrap();
+        }
         assert_eq!([0, 1, 2].map(|member| journal.answer(member).unwrap()), answers);
         assert_eq!(Journal::open(folder.path(), 0, 8).unwrap().unanswered(0..2), [0, 1]);
 

@@ -4,7 +4,8 @@
 //! [`Umbridge`] server. [`run_members`] runs many on this machine, and [`Slurm`] hands them to a
 //! cluster. Either way each result goes into a [`Journal`] as it comes, so none is computed twice.
 //!
-//! This crate is a part of that program, and not an interface of its own: it may change in any release.
+//! This crate is a part of that program, and not an interface of its own: it may change in any
+//! release.
 
 mod error;
 mod exchange;

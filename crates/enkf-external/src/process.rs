@@ -9,6 +9,22 @@ use crate::{Error, Supervision};
 /// How long a process has between being asked to end and being killed.
 const GRACE: Duration = Duration::from_secs(2);
 
+/// How long to wait for a signal of our own after a child fails. A scheduler signals a job's
+/// processes one by one, and may reach the child first.
+const SIGNAL_LAG: Duration = Duration::from_millis(20);
+
+/// The pause between polls is the time so far over this, within the two limits below.
+const ELAPSED_PER_PAUSE: u32 = 10;
+/// Keeps the first polls from spinning.
+const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
+/// Bounds how late a timeout or a stop is noticed.
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
+
+/// A program just copied is busy while another thread's child still holds it open. Starting it is
+/// tried again this often, for about a second in all.
+const BUSY_RETRIES: usize = 200;
+const BUSY_PAUSE: Duration = Duration::from_millis(5);
+
 /// Runs `command` to its end; `None` if it timed out. Whatever it started is ended with it.
 pub(crate) fn run(
     command: &mut Command,
@@ -24,8 +40,7 @@ pub(crate) fn run(
         wait(&mut group.child, Some(GRACE), || false).map_err(unavailable)?;
     }
     if status.is_some_and(|status| !status.success()) {
-        // A scheduler signals a job's processes one by one, and may reach the child first.
-        std::thread::sleep(Duration::from_millis(20));
+        std::thread::sleep(SIGNAL_LAG);
     }
     if !status.is_some_and(|status| status.success()) {
         supervision.go_on()?;
@@ -46,9 +61,8 @@ fn wait(
         if status.is_some() || gives_up() || limit.is_some_and(|limit| elapsed >= limit) {
             return Ok(status);
         }
-        std::thread::sleep(
-            (elapsed / 10).clamp(Duration::from_micros(100), Duration::from_millis(50)),
-        );
+        let pause = (elapsed / ELAPSED_PER_PAUSE).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+        std::thread::sleep(pause);
     }
 }
 
@@ -63,11 +77,10 @@ impl Group {
     fn start(command: &mut Command) -> io::Result<Self> {
         let mut leader = lead(command)?;
         let mut child = command.spawn();
-        // A program just copied is busy while another thread's child still holds it open.
-        for _ in 0..200 {
-            if child.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::ExecutableFileBusy)
-            {
-                std::thread::sleep(Duration::from_millis(5));
+        let is_busy = |error: &io::Error| error.kind() == io::ErrorKind::ExecutableFileBusy;
+        for _ in 0..BUSY_RETRIES {
+            if child.as_ref().is_err_and(is_busy) {
+                std::thread::sleep(BUSY_PAUSE);
                 child = command.spawn();
             }
         }

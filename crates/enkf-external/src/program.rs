@@ -10,6 +10,9 @@ use crate::{Answer, Error, Exchange, Member, Simulator, Supervision, process};
 
 const LOG: &str = "enkf.log";
 
+/// How much of a log's end is read for its last lines, since the whole may be huge.
+const LOG_TAIL_BYTES: u64 = 8192;
+
 /// A program that runs in a fresh folder for each member.
 pub struct Program<'a> {
     /// The program and its arguments, passed on with no shell. It must not be empty.
@@ -34,8 +37,9 @@ impl Program<'_> {
     pub fn last_lines(log: &Path, count: usize) -> Vec<String> {
         let mut bytes = Vec::new();
         let _ = File::open(log).and_then(|mut file| {
-            file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(8192)))?;
-            file.take(8192).read_to_end(&mut bytes)
+            let start = file.metadata()?.len().saturating_sub(LOG_TAIL_BYTES);
+            file.seek(SeekFrom::Start(start))?;
+            file.take(LOG_TAIL_BYTES).read_to_end(&mut bytes)
         });
         let text = String::from_utf8_lossy(&bytes);
         let mut lines: Vec<_> =
@@ -43,8 +47,8 @@ impl Program<'_> {
         lines.split_off(lines.len().saturating_sub(count))
     }
 
-    /// Of a stale output, only the folder is made. A file that has gone since the run began, such as
-    /// an editor's backup, is passed over: a program that needs it will say so.
+    /// Of a stale output, only the folder is made. A file that has gone since the run began, such
+    /// as an editor's backup, is passed over: a program that needs it will say so.
     fn copy_files(&self, folder: &Path) -> Result<(), Error> {
         for (source, name) in self.files {
             let target = folder.join(name);
@@ -71,8 +75,8 @@ impl Program<'_> {
         }
         // A program that was copied in comes before one of the same name on the PATH.
         let own = folder.join(&self.command[0]);
-        let mut command =
-            Command::new(if own.is_file() { &own } else { Path::new(&self.command[0]) });
+        let program = if own.is_file() { &own } else { Path::new(&self.command[0]) };
+        let mut command = Command::new(program);
         command
             .args(&self.command[1..])
             .current_dir(folder)
@@ -112,9 +116,8 @@ impl Simulator for Program<'_> {
             }
             let _ = fs::remove_dir_all(&kept);
             if answer.is_err() {
-                fs::create_dir_all(self.failures)
-                    .and_then(|()| fs::rename(folder.keep(), &kept))
-                    .map_err(Error::io(&kept))?;
+                fs::create_dir_all(self.failures).map_err(Error::io(&kept))?;
+                fs::rename(folder.keep(), &kept).map_err(Error::io(&kept))?;
             }
             return Ok(answer);
         }

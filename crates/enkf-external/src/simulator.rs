@@ -73,7 +73,8 @@ pub fn run_members(
     let run = |index: usize| {
         supervision.go_on()?;
         let member = Member { iteration: journal.iteration(), index, inputs: &inputs(index) };
-        journal.record(index, &simulator.run(&member, supervision)?).map(|()| finished())
+        let answer = simulator.run(&member, supervision)?;
+        journal.record(index, &answer).map(|()| finished())
     };
     let work = || {
         while let Some(&index) = members.get(next.fetch_add(1, Ordering::Relaxed)) {
@@ -88,10 +89,8 @@ pub fn run_members(
             .collect();
         let own = work();
         let mut joined = helpers.into_iter().map(|helper| helper.join());
-        own.and(
-            joined.try_for_each(|result| {
-                result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            }),
-        )
+        let others = joined
+            .try_for_each(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        own.and(others)
     })
 }

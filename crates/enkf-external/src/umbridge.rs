@@ -12,6 +12,15 @@ use crate::{Answer, Error, Member, Simulator, Supervision};
 const HANDSHAKE: Duration = Duration::from_secs(30);
 const LARGEST_REPLY: u64 = 1 << 30;
 
+/// How often a wait for a reply checks for an interruption.
+const REPLY_POLL: Duration = Duration::from_millis(50);
+
+/// The pauses before each new try of a server that cannot be reached, which may be starting again.
+const RECONNECT_SECONDS: [u64; 3] = [1, 2, 4];
+
+/// How often such a pause checks for an interruption.
+const CHECKS_PER_SECOND: u64 = 10;
+
 /// A model behind a UM-Bridge server or load balancer.
 pub struct Umbridge {
     agent: ureq::Agent,
@@ -56,21 +65,18 @@ impl Umbridge {
         };
         // A load balancer starts a job for each of these questions, and that may wait in a queue.
         let ask = |model: &Self, path, body: Option<Value>| {
-            let timeout = body
-                .is_none()
-                .then_some(HANDSHAKE)
-                .or(supervision.timeout.map(|limit| limit.max(HANDSHAKE)));
-            model.request(path, body, Supervision { timeout, ..supervision }).map_err(|trouble| {
-                match trouble {
-                    Trouble::Interrupted => Error::Interrupted,
-                    Trouble::Overdue => model.unusable(format_args!("does not answer {path}")),
-                    Trouble::Unreachable(why) => {
-                        model.unusable(format_args!("cannot be reached: {why}"))
-                    }
-                    Trouble::Refused(why) => {
-                        model.unusable(format_args!("failed on {path}: {why}"))
-                    }
+            let timeout = match body {
+                None => Some(HANDSHAKE),
+                Some(_) => supervision.timeout.map(|limit| limit.max(HANDSHAKE)),
+            };
+            let reply = model.request(path, body, Supervision { timeout, ..supervision });
+            reply.map_err(|trouble| match trouble {
+                Trouble::Interrupted => Error::Interrupted,
+                Trouble::Overdue => model.unusable(format_args!("does not answer {path}")),
+                Trouble::Unreachable(why) => {
+                    model.unusable(format_args!("cannot be reached: {why}"))
                 }
+                Trouble::Refused(why) => model.unusable(format_args!("failed on {path}: {why}")),
             })
         };
 
@@ -96,8 +102,8 @@ impl Umbridge {
             return Err(model.unusable("does not support Evaluate"));
         }
         let sizes = |path, key: &str| {
-            let mut reply =
-                ask(&model, path, Some(json!({ "name": model.name, "config": model.config })))?;
+            let body = json!({ "name": model.name, "config": model.config });
+            let mut reply = ask(&model, path, Some(body))?;
             let sizes = reply
                 .get_mut(key)
                 .and_then(|sizes| serde_json::from_value::<Vec<u32>>(sizes.take()).ok());
@@ -140,7 +146,7 @@ impl Umbridge {
             .spawn(move || sender.send(exchange(&agent, &url, body, timeout)).is_ok())
             .map_err(|error| Trouble::Unreachable(error.to_string()))?;
         loop {
-            match receiver.recv_timeout(Duration::from_millis(50)) {
+            match receiver.recv_timeout(REPLY_POLL) {
                 Ok(reply) => return reply,
                 Err(RecvTimeoutError::Timeout) if supervision.go_on().is_ok() => {}
                 Err(_) => return Err(Trouble::Interrupted),
@@ -173,19 +179,19 @@ impl Simulator for Umbridge {
             self.input_sizes.iter().filter_map(|&size| rest.split_off(..size)).collect();
         let body = json!({ "name": self.name, "input": blocks, "config": self.config });
         let mut retries = 0..supervision.retries;
-        let mut pauses = [1, 2, 4].into_iter();
+        let mut pauses = RECONNECT_SECONDS.into_iter();
         loop {
             let answer = match self.request("/Evaluate", Some(body.clone()), supervision) {
                 Ok(reply) => supervision.checked(self.outputs(&reply)),
                 Err(Trouble::Interrupted) => return Err(Error::Interrupted),
                 Err(Trouble::Overdue) => Err(supervision.overdue()),
                 Err(Trouble::Refused(why)) => Err(Failure::new(why)),
-                // The server may be starting again.
                 Err(Trouble::Unreachable(why)) => {
                     let gone = || self.unusable(format_args!("cannot be reached: {why}"));
-                    for _ in 0..10 * pauses.next().ok_or_else(gone)? {
+                    let seconds = pauses.next().ok_or_else(gone)?;
+                    for _ in 0..CHECKS_PER_SECOND * seconds {
                         supervision.go_on()?;
-                        std::thread::sleep(Duration::from_millis(100));
+                        std::thread::sleep(Duration::from_millis(1000 / CHECKS_PER_SECOND));
                     }
                     continue;
                 }
@@ -215,17 +221,15 @@ fn exchange(
         let bytes = response.body_mut().with_config().limit(LARGEST_REPLY).read_to_vec()?;
         Ok((response.status(), String::from_utf8_lossy(&bytes).into_owned()))
     });
+    let is_broken_off = |cause: &std::io::Error| {
+        matches!(cause.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
+    };
     let (status, text) = reply.map_err(|error| match &error {
         ureq::Error::Timeout(ureq::Timeout::Connect | ureq::Timeout::Resolve) => {
             Trouble::Unreachable(error.to_string())
         }
         ureq::Error::Timeout(_) => Trouble::Overdue,
-        ureq::Error::Io(cause)
-            if matches!(
-                cause.kind(),
-                BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof
-            ) =>
-        {
+        ureq::Error::Io(cause) if is_broken_off(cause) => {
             Trouble::Refused("the server broke off the connection".to_owned())
         }
         ureq::Error::Protocol(_) | ureq::Error::BodyExceedsLimit(_) => {
@@ -236,7 +240,8 @@ fn exchange(
     // Python writes these, which JSON lacks.
     let words = ["-Infinity", "Infinity", "NaN", "-inf", "inf", "nan"];
     let nulled = || words.iter().fold(text.clone(), |text, word| text.replace(word, "null"));
-    match serde_json::from_str::<Value>(&text).or_else(|_| serde_json::from_str(&nulled())) {
+    let parsed = serde_json::from_str::<Value>(&text).or_else(|_| serde_json::from_str(&nulled()));
+    match parsed {
         Ok(reply) if reply.get("error").is_some() => {
             let [kind, message] = ["type", "message"]
                 .map(|key| printable(reply["error"][key].as_str().unwrap_or_default()));

@@ -5,7 +5,8 @@ use super::sections::{self, Row, Section};
 use super::{Options, listed, locate};
 use crate::Error;
 
-/// The columns of external tables, in the order of the classic lines and then those that only tables have.
+/// The columns of external tables, in the order of the classic lines and then those that only
+/// tables have.
 const PARAMETER_COLUMNS: &[&[&str]] = &[
     &["parnme", "name"],
     &["partrans", "transform"],
@@ -31,6 +32,18 @@ const OBSERVATION_COLUMNS: &[&[&str]] = &[
 ];
 const FILE_COLUMNS: &[&[&str]] = &[&["pest_file"], &["model_file"]];
 
+/// How many of the columns a classic line can have: for a parameter, and for anything else.
+const CLASSIC_PARAMETER_ENTRIES: usize = 10;
+const CLASSIC_OTHER_ENTRIES: usize = 4;
+
+/// The lines of the classic control data, from 0, that start with NPAR, NTPLFLE and NOPTMAX.
+const NPAR_LINE: usize = 1;
+const NTPLFLE_LINE: usize = 2;
+const NOPTMAX_LINE: usize = 6;
+
+/// How the name of a group starts if its observations are inequalities.
+const INEQUALITY_PREFIXES: [&str; 6] = ["l_", "less_", "g_", "greater_", "<@", ">@"];
+
 /// How a parameter is estimated.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Transform {
@@ -42,6 +55,12 @@ pub enum Transform {
     Fixed,
     /// In a fixed ratio to the parameter at this place.
     Tied(usize),
+}
+
+impl Transform {
+    fn is_adjustable(self) -> bool {
+        matches!(self, Self::None | Self::Log)
+    }
 }
 
 /// A row of the parameter data.
@@ -103,14 +122,17 @@ impl Control {
         let mut file = File { sections: sections::split(path, &text)?, path, notes: Vec::new() };
         let classic = file.inline("control data");
         let keywords = file.inline("control data keyword");
-        let mut options =
-            Options::read(keywords.iter().chain(&file.inline("++")), &mut file.notes)?;
-        if let Some(row) = classic.get(6) {
-            options.iterations = options.iterations.or(Some(row.number(0, "NOPTMAX")? as i64));
+        let plus_lines = file.inline("++");
+        let mut options = Options::read(keywords.iter().chain(&plus_lines), &mut file.notes)?;
+        if let Some(row) = classic.get(NOPTMAX_LINE) {
+            let stated = row.number(0, "NOPTMAX")? as i64;
+            options.iterations = options.iterations.or(Some(stated));
         }
-        let parameters = parameters(&file.rows("parameter data", PARAMETER_COLUMNS, 2)?)?;
-        let observations = observations(&file.rows("observation data", OBSERVATION_COLUMNS, 3)?)?;
-        if let Some(row) = classic.get(1) {
+        let parameter_rows = file.rows("parameter data", PARAMETER_COLUMNS, 2)?;
+        let parameters = parameters(&parameter_rows)?;
+        let observation_rows = file.rows("observation data", OBSERVATION_COLUMNS, 3)?;
+        let observations = observations(&observation_rows)?;
+        if let Some(row) = classic.get(NPAR_LINE) {
             let counts = [("NPAR", parameters.len()), ("NOBS", observations.len())];
             for (place, (name, found)) in counts.into_iter().enumerate() {
                 let stated = row.number(place, name)?;
@@ -130,21 +152,12 @@ impl Control {
                     .to_owned(),
             );
         }
-        let (templates, instructions) = file.model_files(classic.get(2))?;
+        let (templates, instructions) = file.model_files(classic.get(NTPLFLE_LINE))?;
+        let adjustable = parameters.iter().filter(|parameter| parameter.transform.is_adjustable());
+        let weighted = observations.iter().filter(|observation| observation.weight > 0.0);
         for (count, what) in [
-            (
-                parameters
-                    .iter()
-                    .filter(|parameter| {
-                        matches!(parameter.transform, Transform::None | Transform::Log)
-                    })
-                    .count(),
-                "adjustable parameter",
-            ),
-            (
-                observations.iter().filter(|observation| observation.weight > 0.0).count(),
-                "observation with a weight above 0",
-            ),
+            (adjustable.count(), "adjustable parameter"),
+            (weighted.count(), "observation with a weight above 0"),
             (commands.len(), "model command line"),
             (templates.len(), "template"),
             (instructions.len(), "instruction file"),
@@ -180,9 +193,9 @@ type Pairs = Vec<[PathBuf; 2]>;
 
 impl File<'_> {
     fn take(&mut self, name: &str, is_external: bool) -> Vec<Row> {
-        let taken = self
-            .sections
-            .extract_if(.., |section| section.name == name && section.is_external == is_external);
+        let is_meant =
+            |section: &mut Section| section.name == name && section.is_external == is_external;
+        let taken = self.sections.extract_if(.., is_meant);
         taken.flat_map(|section| section.rows).collect()
     }
 
@@ -197,14 +210,17 @@ impl File<'_> {
         required: usize,
     ) -> Result<Vec<Row>, Error> {
         let mut rows = self.inline(name);
-        // What follows the classic entries is a remark, not one of the columns that only tables have.
-        let classic = if columns == PARAMETER_COLUMNS { 10 } else { 4 };
+        // What follows the classic entries is a remark, not one of the columns that only tables
+        // have.
+        let classic = if columns == PARAMETER_COLUMNS {
+            CLASSIC_PARAMETER_ENTRIES
+        } else {
+            CLASSIC_OTHER_ENTRIES
+        };
         rows.iter_mut().for_each(|row| row.entries.truncate(classic));
         for listing in self.take(name, true) {
-            let path = locate(
-                self.path.parent().unwrap_or(Path::new("")),
-                &listing.file(0, "the file's name")?,
-            );
+            let folder = self.path.parent().unwrap_or(Path::new(""));
+            let path = locate(folder, &listing.file(0, "the file's name")?);
             rows.extend(sections::external(&listing, &path, columns, required)?);
         }
         Ok(rows)
@@ -219,7 +235,8 @@ impl File<'_> {
         for (place, row) in both.into_iter().enumerate() {
             let is_named_so = row.word(0, "the file's name")?.ends_with(".tpl");
             let is_template = stated.map_or(is_named_so, |count| (place as f64) < count);
-            if is_template { &mut inputs } else { &mut outputs }.push(row);
+            let list = if is_template { &mut inputs } else { &mut outputs };
+            list.push(row);
         }
         let pairs = |rows: Vec<Row>| -> Result<Pairs, Error> {
             rows.iter()
@@ -240,7 +257,8 @@ impl File<'_> {
         }
         self.sections
             .retain(|section| !section.rows.is_empty() && !section.name.ends_with(" groups"));
-        if self.sections.extract_if(.., |section| section.name == "prior information").count() > 0 {
+        let equations = self.sections.extract_if(.., |section| section.name == "prior information");
+        if equations.count() > 0 {
             self.notes.push(
                 "the `prior information` equations are not used, and this changes the answer: the \
                  prior comes from the initial values and bounds"
@@ -248,9 +266,9 @@ impl File<'_> {
             );
         }
         let names: Vec<_> = self.sections.iter().map(|section| &section.name).collect();
-        self.notes.extend(
-            (!names.is_empty()).then(|| format!("these sections are ignored: {}", listed(&names))),
-        );
+        if !names.is_empty() {
+            self.notes.push(format!("these sections are ignored: {}", listed(&names)));
+        }
         self.notes
     }
 }
@@ -306,12 +324,13 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
                         && rows[place].number(3, "").is_ok_and(|value| value != 0.0)
                 };
                 let place = parent.and_then(|parent| places.get(&parent).filter(is_free));
-                Transform::Tied(*place.ok_or_else(|| {
-                    row.error(format!(
+                let Some(&place) = place else {
+                    return Err(row.error(format!(
                         "`{name}` must be tied to an adjustable parameter whose initial value is \
                          not 0"
-                    ))
-                })?)
+                    )));
+                };
+                Transform::Tied(place)
             }
             other => {
                 return Err(row.error(format!(
@@ -320,8 +339,9 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
                 )));
             }
         };
-        let bounds @ [low, high] = [row.number(4, "PARLBND")?, row.number(5, "PARUBND")?];
-        let is_free = matches!(transform, Transform::None | Transform::Log);
+        let low = row.number(4, "PARLBND")?;
+        let high = row.number(5, "PARUBND")?;
+        let is_free = transform.is_adjustable();
         if is_free && !(low < high && (low..=high).contains(&value)) {
             return Err(row.error(format!(
                 "the bounds of `{name}`, {low} and {high}, must rise and hold its initial value \
@@ -332,20 +352,26 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
                 "`{name}` is log-transformed, so its lower bound must be positive"
             )));
         }
-        let scale_and_offset = [
-            row.optional_number(7, "SCALE")?.unwrap_or(1.0),
-            row.optional_number(8, "OFFSET")?.unwrap_or(0.0),
-        ];
+        let scale = row.optional_number(7, "SCALE")?.unwrap_or(1.0);
+        let offset = row.optional_number(8, "OFFSET")?.unwrap_or(0.0);
+        let sd = if is_free { positive_sd(row, 11)? } else { None };
         Ok(Parameter {
             name,
             transform,
             value,
-            bounds,
-            scale_and_offset,
-            sd: if is_free { positive_sd(row, 11)? } else { None },
+            bounds: [low, high],
+            scale_and_offset: [scale, offset],
+            sd,
         })
     };
     rows.iter().map(parameter).collect()
+}
+
+/// Whether an observation's row gives a value that it must stay below or above.
+fn has_limit(row: &Row) -> Result<bool, Error> {
+    let upper = row.optional_number(5, "less_than")?;
+    let lower = row.optional_number(6, "greater_than")?;
+    Ok(upper.is_some() || lower.is_some())
 }
 
 fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
@@ -354,19 +380,13 @@ fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
         let name = row.word(0, "OBSNME")?;
         let weight = row.number(2, "WEIGHT")?;
         let group = row.word(3, "").unwrap_or_default();
-        let is_inequality = ["l_", "less_", "g_", "greater_", "<@", ">@"]
-            .iter()
-            .any(|start| group.starts_with(start))
-            || row
-                .optional_number(5, "less_than")?
-                .or(row.optional_number(6, "greater_than")?)
-                .is_some();
+        let is_inequality =
+            INEQUALITY_PREFIXES.iter().any(|start| group.starts_with(start)) || has_limit(row)?;
         if !names.insert(name.clone()) {
             return Err(row.error("this observation is listed twice"));
         } else if weight < 0.0 {
-            return Err(
-                row.error(format!("the weight of `{name}` must be 0 or more, but is {weight}"))
-            );
+            let message = format!("the weight of `{name}` must be 0 or more, but is {weight}");
+            return Err(row.error(message));
         } else if weight > 0.0 && is_inequality {
             return Err(row.error(format!(
                 "`{name}` in the group `{group}` is an inequality, which is not supported: give \

@@ -38,9 +38,8 @@ impl Instructions {
         let bytes = plain_bytes(bytes)?;
         let mark = delimiter(&bytes, ["pif", "jif"])?;
         let mut lines: Vec<(usize, Vec<Step>)> = Vec::new();
-        for (line, text) in
-            (1..).zip(bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii)).skip(1)
-        {
+        let texts = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+        for (line, text) in (1..).zip(texts).skip(1) {
             let continued = text.strip_prefix(b"&").filter(|_| mark != b'&');
             let steps =
                 steps(continued.unwrap_or(text), mark).map_err(|why| Error::at(line, why))?;
@@ -103,9 +102,8 @@ fn steps(text: &[u8], mark: u8) -> Result<Vec<Step>, String> {
             continue;
         }
         for word in lowercase(part).split_whitespace() {
-            steps.push(
-                step(word).ok_or_else(|| format!("`{}` is not an instruction", printable(word)))?,
-            );
+            let unknown = || format!("`{}` is not an instruction", printable(word));
+            steps.push(step(word).ok_or_else(unknown)?);
         }
     }
     Ok(steps)
@@ -114,15 +112,15 @@ fn steps(text: &[u8], mark: u8) -> Result<Vec<Step>, String> {
 fn step(word: &str) -> Option<Step> {
     let count = |text: &str| text.parse().ok().filter(|&count: &usize| count > 0);
     let read = |name: &str, extent| {
-        (!name.is_empty()).then(|| Step::Read((name != "dum").then(|| name.to_owned()), extent))
+        let kept_name = (name != "dum").then(|| name.to_owned());
+        (!name.is_empty()).then_some(Step::Read(kept_name, extent))
     };
     let in_columns = |rest: &str, close: char, extent: fn([usize; 2]) -> Extent| {
         let (name, columns) = rest.rsplit_once(close)?;
         let (first, last) = columns.split_once(':')?;
-        read(
-            name,
-            extent(Some([count(first)?, count(last)?]).filter(|[first, last]| first <= last)?),
-        )
+        let first = count(first)?;
+        let last = count(last)?;
+        if first <= last { read(name, extent([first, last])) } else { None }
     };
     match word.split_at_checked(1)? {
         ("w", "") => Some(Step::Whitespace),
@@ -156,10 +154,10 @@ impl<'a> Cursor<'a> {
                         "no line from here on has the markers that start with {}",
                         quoted(first)
                     ));
-                } else if steps[..leading]
-                    .iter()
-                    .all(|step| matches!(step, Step::Marker(marker) if self.pass(marker)))
-                {
+                }
+                let passes =
+                    |step: &Step| matches!(step, Step::Marker(marker) if self.pass(marker));
+                if steps[..leading].iter().all(passes) {
                     break;
                 }
             }
@@ -173,14 +171,17 @@ impl<'a> Cursor<'a> {
                 }
                 Step::Tab(column) => self.column = (*column).min(self.text().len()),
                 Step::Whitespace => {
-                    self.column = self.next(self.next(self.column, true), false);
+                    let blank = self.next(self.column, true);
+                    self.column = self.next(blank, false);
                     if self.column == self.text().len() && index + 1 < steps.len() {
                         return Err("the line ends before the next `w`".to_owned());
                     }
                 }
                 Step::Read(name, extent) => {
                     let text = self.take(*extent, steps.get(index + 1)).trim_ascii();
-                    values.extend(name.as_ref().map(|name| number(name, text)).transpose()?);
+                    if let Some(name) = name {
+                        values.push(number(name, text)?);
+                    }
                 }
             }
         }
@@ -200,9 +201,9 @@ impl<'a> Cursor<'a> {
 
     /// Moves past `marker`, if it is on the rest of the line.
     fn pass(&mut self, marker: &[u8]) -> bool {
-        find(&self.text()[self.column..], marker)
-            .map(|at| self.column += at + marker.len())
-            .is_some()
+        let Some(at) = find(&self.text()[self.column..], marker) else { return false };
+        self.column += at + marker.len();
+        true
     }
 
     /// The first place from `start` on that is blank, or is not; or else the end of the line.
@@ -223,10 +224,8 @@ impl<'a> Cursor<'a> {
                     inside if inside < last.min(text.len()) => {
                         let before =
                             text[..inside].iter().rposition(|byte| self.blanks.contains(byte));
-                        [
-                            before.map_or(0, |blank| blank + 1).max(self.column),
-                            self.next(inside, true),
-                        ]
+                        let start = before.map_or(0, |blank| blank + 1).max(self.column);
+                        [start, self.next(inside, true)]
                     }
                     _ => [self.column; 2],
                 }
@@ -237,7 +236,8 @@ impl<'a> Cursor<'a> {
                 // A marker that follows may end the number before a blank does.
                 let marked = match following {
                     Some(Step::Marker(marker)) if start < end => {
-                        find(&text[start + 1..text.len().min(end + marker.len())], marker)
+                        let farthest = text.len().min(end + marker.len());
+                        find(&text[start + 1..farthest], marker)
                     }
                     _ => None,
                 };

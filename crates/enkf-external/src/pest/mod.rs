@@ -15,6 +15,9 @@ pub use template::{Field, Template};
 
 use enkf_formats::Error;
 
+/// The most names that one message lists.
+const MOST_LISTED: usize = 12;
+
 /// `name` under `folder`. Where there is no such entry, one that differs in case alone will do, as
 /// it does on Windows.
 pub fn locate(folder: &Path, name: &Path) -> PathBuf {
@@ -35,19 +38,18 @@ pub fn locate(folder: &Path, name: &Path) -> PathBuf {
 
 /// The first few of `names`, and how many more there are.
 pub fn listed(names: &[impl AsRef<str>]) -> String {
-    const MOST: usize = 12;
     let shown: Vec<_> =
-        names.iter().take(MOST).map(|name| crate::error::printable(name.as_ref())).collect();
+        names.iter().take(MOST_LISTED).map(|name| crate::error::printable(name.as_ref())).collect();
     let more = names.len() - shown.len();
-    shown.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+    let list = shown.join(", ");
+    if more > 0 { format!("{list} and {more} more") } else { list }
 }
 
 /// The bytes of a file that is read by columns. UTF-16 becomes UTF-8, and nothing else is decoded.
 fn plain_bytes(bytes: &[u8]) -> Result<Vec<u8>, Error> {
-    if bytes.starts_with(b"\xff\xfe")
-        || bytes.starts_with(b"\xfe\xff")
-        || bytes.iter().take(2).any(|&byte| byte == 0)
-    {
+    let has_utf16_mark = bytes.starts_with(b"\xff\xfe") || bytes.starts_with(b"\xfe\xff");
+    let starts_wide = bytes.iter().take(2).any(|&byte| byte == 0);
+    if has_utf16_mark || starts_wide {
         return enkf_formats::decode(bytes).map(String::into_bytes);
     }
     let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
@@ -61,9 +63,9 @@ fn plain_bytes(bytes: &[u8]) -> Result<Vec<u8>, Error> {
 /// The delimiter on the first line, which starts with one of `words`.
 fn delimiter(bytes: &[u8], words: [&str; 2]) -> Result<u8, Error> {
     let first = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
-    let rest = first
-        .split_at_checked(3)
-        .filter(|(word, _)| words.iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes())));
+    let is_known =
+        |word: &[u8]| words.iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes()));
+    let rest = first.split_at_checked(3).filter(|(word, _)| is_known(word));
     match rest.map(|(_, rest)| rest.trim_ascii()) {
         Some(&[delimiter]) if delimiter.is_ascii_punctuation() => Ok(delimiter),
         _ => Err(Error::at(

@@ -2,9 +2,15 @@
 
 use std::path::PathBuf;
 
-use super::listed;
 use super::sections::{Row, file_name};
+use super::{MOST_LISTED, listed};
 use crate::Error;
+
+/// The largest `ies_num_reals` that is accepted.
+const MOST_MEMBERS: f64 = 1e6;
+
+/// A larger `max_run_fail` counts as this.
+const MOST_ATTEMPTS: f64 = 100.0;
 
 /// Options with which PESTPP-IES would solve another problem than we do.
 const CHANGE_THE_ANSWER: &[(&[&str], &str)] = &[
@@ -100,9 +106,9 @@ impl Options {
                 }
             }
         }
-        notes.extend(
-            ignored.chunks(12).map(|names| format!("these options are ignored: {}", listed(names))),
-        );
+        for names in ignored.chunks(MOST_LISTED) {
+            notes.push(format!("these options are ignored: {}", listed(names)));
+        }
         Ok(options)
     }
 
@@ -118,13 +124,12 @@ impl Options {
                 self.iterations = Some(number("a whole number", |x| x.fract() == 0.0)? as i64)
             }
             "ies_num_reals" => {
-                self.members = Some(number("a whole number from 2 to 1000000", |x| {
-                    x.fract() == 0.0 && (2.0..=1e6).contains(&x)
-                })? as usize);
+                let is_size = |x: f64| x.fract() == 0.0 && (2.0..=MOST_MEMBERS).contains(&x);
+                self.members = Some(number("a whole number from 2 to 1000000", is_size)? as usize);
             }
             "par_sigma_range" => self.sigma_range = Some(positive()?),
             "overdue_giveup_minutes" => self.timeout_minutes = Some(positive()?),
-            "max_run_fail" => self.attempts = Some(positive()?.min(100.0) as usize),
+            "max_run_fail" => self.attempts = Some(positive()?.min(MOST_ATTEMPTS) as usize),
             "ies_autoadaloc" => self.is_localised = !is_off,
             "additional_ins_delimiters" => value.clone_into(&mut self.delimiters),
             "ies_parameter_ensemble" | "ies_par_en" if value.to_lowercase().ends_with(".csv") => {
@@ -147,10 +152,9 @@ impl Options {
 /// The lower-case names on a line, and their values.
 fn settings(row: &Row) -> Result<Vec<(String, &str)>, Error> {
     fn setting<'a>(name: &str, value: &'a str) -> (String, &'a str) {
-        (
-            name.trim_matches([' ', '\t', '+', ',']).to_lowercase(),
-            value.trim().trim_matches(['"', '\'']),
-        )
+        let name = name.trim_matches([' ', '\t', '+', ',']).to_lowercase();
+        let value = value.trim().trim_matches(['"', '\'']);
+        (name, value)
     }
     let Some(mut rest) = row.text.strip_prefix("++") else {
         let text = row.text.split(" ~").next().unwrap_or_default();
@@ -159,9 +163,9 @@ fn settings(row: &Row) -> Result<Vec<(String, &str)>, Error> {
     };
     let mut settings = Vec::new();
     while !rest.trim().is_empty() && !rest.trim().starts_with(['#', '~']) {
-        let parts =
-            rest.split_once('(').and_then(|(name, rest)| Some((name, rest.split_once(')')?)));
-        let (name, (value, after)) = parts.ok_or_else(|| row.error("expected ++name(value)"))?;
+        let malformed = || row.error("expected ++name(value)");
+        let (name, opened) = rest.split_once('(').ok_or_else(malformed)?;
+        let (value, after) = opened.split_once(')').ok_or_else(malformed)?;
         settings.push(setting(name, value));
         rest = after;
     }

@@ -87,10 +87,10 @@ pub(super) fn split(path: &Path, text: &str) -> Result<Vec<Section>, Error> {
         } else if let Some(heading) = text.strip_prefix('*') {
             let heading = heading.split('~').next().unwrap_or_default().to_lowercase();
             let name = heading.split_whitespace().collect::<Vec<_>>().join(" ");
-            sections.push(
-                name.strip_suffix(" external")
-                    .map_or(section(&name, false), |name| section(name, true)),
-            );
+            sections.push(match name.strip_suffix(" external") {
+                Some(name) => section(name, true),
+                None => section(&name, false),
+            });
         } else if let [_, .., current] = &mut sections[..] {
             current.rows.push(row);
         } else {

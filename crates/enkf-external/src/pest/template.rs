@@ -3,6 +3,12 @@ use enkf_traits::Failure;
 
 use super::{delimiter, lowercase, plain_bytes};
 
+/// The most characters that a double needs to read back exactly, and so the most digits tried.
+const LONGEST_SPELLING: usize = 24;
+
+/// A spelling with this relative error has lost even the first digit, as by rounding to zero.
+const USELESS_ERROR: f64 = 0.5;
+
 /// A place in a template where a parameter's value goes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
@@ -36,18 +42,14 @@ impl Template {
             let marks: Vec<usize> = (0..text.len()).filter(|&at| text[at] == mark).collect();
             let (pairs, unpaired) = marks.as_chunks();
             if !unpaired.is_empty() {
-                return Err(Error::at(
-                    line,
-                    format!("a `{}` opens a field that is not closed", char::from(mark)),
-                ));
+                let message = format!("a `{}` opens a field that is not closed", char::from(mark));
+                return Err(Error::at(line, message));
             }
             for &[first, last] in pairs {
                 let name = lowercase(&text[first + 1..last]);
                 if name.is_empty() {
-                    return Err(Error::at(
-                        line,
-                        format!("the field in column {} names no parameter", first + 1),
-                    ));
+                    let message = format!("the field in column {} names no parameter", first + 1);
+                    return Err(Error::at(line, message));
                 }
                 fields.push(Field {
                     name,
@@ -87,8 +89,8 @@ impl Template {
     }
 }
 
-/// The closest spelling in `width` characters. It has a point, without which Fortran's fixed formats
-/// would put one in.
+/// The closest spelling in `width` characters. It has a point, without which Fortran's fixed
+/// formats would put one in.
 fn spell(value: f64, width: usize) -> Option<String> {
     let pointed = |text: String| match text.find('e').unwrap_or(text.len()) {
         _ if text.contains('.') => text,
@@ -96,7 +98,7 @@ fn spell(value: f64, width: usize) -> Option<String> {
     };
     let fitting = |text: String| Some(pointed(text)).filter(|text| text.len() <= width);
     fitting(format!("{value:?}")).or_else(|| fitting(format!("{value:e}"))).or_else(|| {
-        let digits = || (0..width.min(24)).rev();
+        let digits = || (0..width.min(LONGEST_SPELLING)).rev();
         let decimal = digits().find_map(|digits| {
             let text = format!("{value:.digits$}");
             let bare = (value.abs() < 1.0 && digits > 0).then(|| text.replacen("0.", ".", 1));
@@ -109,7 +111,7 @@ fn spell(value: f64, width: usize) -> Option<String> {
         decimal
             .into_iter()
             .chain(scientific)
-            .filter(|text| error(text) < 0.5)
+            .filter(|text| error(text) < USELESS_ERROR)
             .min_by(|a, b| error(a).total_cmp(&error(b)))
     })
 }

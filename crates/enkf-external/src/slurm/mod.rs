@@ -18,6 +18,17 @@ use queue::Task;
 /// How long `squeue` may keep failing before the run stops, to be resumed later.
 const PATIENCE: Duration = Duration::from_secs(600);
 
+/// The pause between looks at the journal is the time so far over this, within the two limits
+/// below, so that it adds little to a short job.
+const ELAPSED_PER_PAUSE: u32 = 20;
+/// Keeps the first looks from spinning.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
+/// Bounds how late a result or a stop is noticed.
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+
+/// The version of a stored [`Array`]. One of another version counts as absent.
+const ARRAY_FORMAT: u32 = 1;
+
 /// The settings for a cluster.
 #[derive(Clone, Debug)]
 pub struct Slurm {
@@ -50,8 +61,9 @@ pub struct Array {
 impl Array {
     /// The array that was last submitted for the journal in `folder`.
     pub fn stored(folder: &Path) -> Option<Self> {
-        let array: Self = serde_json::from_slice(&std::fs::read(Self::path(folder)).ok()?).ok()?;
-        (array.format == 1).then_some(array)
+        let json = std::fs::read(Self::path(folder)).ok()?;
+        let array: Self = serde_json::from_slice(&json).ok()?;
+        (array.format == ARRAY_FORMAT).then_some(array)
     }
 
     /// The members of the task that this process is.
@@ -75,8 +87,8 @@ impl Array {
 
 impl Slurm {
     /// Gives each of `members` an answer in `journal`. Each task runs `command`, which must record
-    /// the answers of [`Array::own_members`]. An array that is still in the queue is waited for, and
-    /// not submitted again. `progress` is told how many members are left, and why they wait.
+    /// the answers of [`Array::own_members`]. An array that is still in the queue is waited for,
+    /// and not submitted again. `progress` is told how many members are left, and why they wait.
     ///
     /// # Errors
     /// If the scheduler refuses the job or stops answering, or `stop` is set. That cancels the job.
@@ -88,17 +100,18 @@ impl Slurm {
         stop: &AtomicBool,
         progress: &dyn Fn(usize, &str),
     ) -> Result<(), Error> {
-        let follow = |array: Array, is_new| match self
-            .follow(&array, is_new, journal, stop, progress)
-        {
-            Err(Error::Interrupted) => {
+        let follow = |array: Array, is_new| {
+            let result = self.follow(&array, is_new, journal, stop, progress);
+            if let Err(Error::Interrupted) = result {
                 array.cancel()?;
                 let path = Array::path(journal.folder());
-                std::fs::remove_file(&path).map_err(Error::io(&path)).and(Err(Error::Interrupted))
+                std::fs::remove_file(&path).map_err(Error::io(&path))?;
             }
-            other => other,
+            result
         };
-        Array::stored(journal.folder()).map_or(Ok(()), |array| follow(array, false))?;
+        if let Some(array) = Array::stored(journal.folder()) {
+            follow(array, false)?;
+        }
         match &journal.unanswered(members.iter().copied())[..] {
             [] => Ok(()),
             left => follow(self.submit(left, command, journal)?, true),
@@ -114,10 +127,11 @@ impl Slurm {
         let batch = self.batch.max(members.len().div_ceil(self.max_array));
         let unique =
             format!("{:?} {:?} {}", journal.folder(), SystemTime::now(), std::process::id());
+        // The top 48 bits make the name's twelve hexadecimal digits.
         let unique = xxhash_rust::xxh3::xxh3_64(unique.as_bytes()) >> 16;
         let name = format!("enkf-{}-{unique:012x}", journal.iteration());
-        let array =
-            Array { format: 1, name, tasks: members.chunks(batch).map(Vec::from).collect() };
+        let tasks = members.chunks(batch).map(Vec::from).collect();
+        let array = Array { format: ARRAY_FORMAT, name, tasks };
         let json = serde_json::to_vec(&array).expect("names and numbers are valid JSON");
         write_whole(&Array::path(journal.folder()), &json)?;
         let text = script::text(self, batch, command, journal.folder())?;
@@ -146,8 +160,9 @@ impl Slurm {
         let mut was_alive = vec![is_new; owed.len()];
         let mut needs_cancelling = false;
         loop {
-            owed.iter_mut()
-                .for_each(|members| *members = journal.unanswered(members.iter().copied()));
+            for members in &mut owed {
+                *members = journal.unanswered(members.iter().copied());
+            }
             let left = owed.iter().map(Vec::len).sum();
             progress(left, &note);
             if left == 0 {
@@ -156,7 +171,7 @@ impl Slurm {
                 return Err(Error::Interrupted);
             } else if asked.is_some_and(|asked| asked.elapsed() < self.poll) {
                 let pause =
-                    (start.elapsed() / 20).clamp(Duration::from_millis(50), Duration::from_secs(1));
+                    (start.elapsed() / ELAPSED_PER_PAUSE).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
                 std::thread::sleep(pause.min(self.poll));
                 continue;
             }
@@ -171,15 +186,15 @@ impl Slurm {
             };
             answered = Instant::now();
             note = String::new();
-            for (index, members) in
-                owed.iter_mut().enumerate().filter(|(_, members)| !members.is_empty())
-            {
+            let owing = owed.iter_mut().enumerate().filter(|(_, members)| !members.is_empty());
+            for (index, members) in owing {
                 let ending = match tasks.remove(&index) {
                     Some(Task::Alive(waiting_for)) => {
                         was_alive[index] = true;
                         dead[index] = None;
-                        note = waiting_for
-                            .map_or(note, |reason| format!("waiting in the queue: {reason}"));
+                        if let Some(reason) = waiting_for {
+                            note = format!("waiting in the queue: {reason}");
+                        }
                         continue;
                     }
                     Some(Task::Ended(state)) => {
@@ -192,8 +207,8 @@ impl Slurm {
                 if !was_alive[index] {
                     members.clear();
                 } else if let Some(reason) = dead[index].replace(ending) {
-                    let last =
-                        crate::Program::last_lines(&script::log(journal.folder(), index), 1).pop();
+                    let log = script::log(journal.folder(), index);
+                    let last = crate::Program::last_lines(&log, 1).pop();
                     let reason = reason + &last.map(|line| format!(": {line}")).unwrap_or_default();
                     for member in journal.unanswered(members.iter().copied()) {
                         journal.record(member, &Err(Failure::new(&reason)))?;

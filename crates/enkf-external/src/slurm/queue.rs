@@ -53,7 +53,8 @@ pub(super) fn tasks(name: &str) -> Result<HashMap<usize, Task>, Error> {
         };
         Some((index.parse().ok()?, task))
     };
-    Ok(call("squeue", &arguments.map(str::to_owned))?.lines().filter_map(task).collect())
+    let listing = call("squeue", &arguments.map(str::to_owned))?;
+    Ok(listing.lines().filter_map(task).collect())
 }
 
 fn call(program: &str, arguments: &[String]) -> Result<String, Error> {
@@ -67,10 +68,9 @@ fn call(program: &str, arguments: &[String]) -> Result<String, Error> {
     // Out of reach of Ctrl-C, a submission is either made or not, and can then be cancelled.
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    let output =
-        command.args(arguments).stdin(Stdio::null()).output().map_err(|error| {
-            Error::Unavailable(format!("cannot run Slurm's `{program}`: {error}"))
-        })?;
+    let unavailable =
+        |error| Error::Unavailable(format!("cannot run Slurm's `{program}`: {error}"));
+    let output = command.args(arguments).stdin(Stdio::null()).output().map_err(unavailable)?;
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
     }

@@ -7,6 +7,9 @@ use crate::Error;
 
 pub(super) const NAME: &str = "job.sh";
 
+/// Added to a task's time limit, for what it does besides running its members.
+const SPARE_MINUTES: f64 = 2.0;
+
 pub(super) fn log(folder: &Path, task: usize) -> PathBuf {
     folder.join(format!("task-{task}.log"))
 }
@@ -19,8 +22,8 @@ pub(super) fn text(
     folder: &Path,
 ) -> Result<String, Error> {
     let unquotable = |error| Error::Unavailable(format!("cannot write the job script: {error}"));
-    let minutes =
-        slurm.time_per_member.map(|time| (time.as_secs_f64() * batch as f64 / 60.0).ceil() + 2.0);
+    let seconds = slurm.time_per_member.map(|time| time.as_secs_f64() * batch as f64);
+    let minutes = seconds.map(|seconds| (seconds / 60.0).ceil() + SPARE_MINUTES);
     let limit = minutes.map(|minutes| format!("#SBATCH --time={minutes}\n")).unwrap_or_default();
     let folder = folder.to_string_lossy();
     let folder = shlex::try_quote(&folder).map_err(unquotable)?;
@@ -28,8 +31,11 @@ pub(super) fn text(
     let command = shlex::try_join(command.iter().map(String::as_str)).map_err(unquotable)?;
     // The script redirects its own output, since Slurm would read a % in the path as a pattern.
     Ok(format!(
-        "#!/bin/bash\n{limit}exec >>{folder}/task-\"$SLURM_ARRAY_TASK_ID\".log 2>&1\n{setup}exec \
-         {command}\n"
+        "#!/bin/bash\n\
+         {limit}\
+         exec >>{folder}/task-\"$SLURM_ARRAY_TASK_ID\".log 2>&1\n\
+         {setup}\
+         exec {command}\n"
     ))
 }
 
