@@ -30,8 +30,8 @@ pub struct Array {
 }
 
 impl Array {
-    /// Reads `.npy`, MAT version 5, an ESRI ASCII grid, GSLIB, `.xlsx` or plain text. `variable` picks
-    /// from a MAT file or a workbook, and may be left out if that holds one array.
+    /// Reads `.npy`, MAT version 5, an ESRI ASCII grid, GSLIB, `.xlsx` or plain text. `variable`
+    /// picks from a MAT file or a workbook, and may be left out if that holds one array.
     ///
     /// # Errors
     /// If the bytes are none of these, are cut short, or lack the variable.
@@ -104,12 +104,11 @@ impl Array {
         let shape = self.squeezed_shape();
         let has_all = Some(self.values.len()) == rows.checked_mul(columns);
         let wraps_at_rows = |lines: &[usize]| {
-            lines
-                .iter()
-                .try_fold(0, |filled, len| {
-                    (filled + len <= columns).then(|| (filled + len) % columns)
-                })
-                .is_some()
+            let add_line = |filled: usize, len: &usize| {
+                let filled = filled + len;
+                (filled <= columns).then(|| filled % columns)
+            };
+            lines.iter().try_fold(0, add_line).is_some()
         };
         let problem = match &self.layout {
             Layout::FromSouth if has_all => {

@@ -1,3 +1,6 @@
+/// Numbers of these sizes are written with no exponent. Others would need a long run of zeros.
+const PLAIN_SIZES: std::ops::Range<f64> = 1e-5..1e16;
+
 /// One field of a CSV file.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -36,7 +39,7 @@ impl Cell {
     fn spelling(&self) -> String {
         match *self {
             Self::Number(value) if !value.is_finite() => String::new(),
-            Self::Number(value) if value == 0.0 || (1e-5..1e16).contains(&value.abs()) => {
+            Self::Number(value) if value == 0.0 || PLAIN_SIZES.contains(&value.abs()) => {
                 value.to_string()
             }
             Self::Number(value) => format!("{value:e}"),
@@ -52,7 +55,8 @@ impl Cell {
 /// A comma-separated UTF-8 file.
 pub fn write_csv(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> Vec<u8> {
     let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
-    for row in std::iter::once(header.iter().map(|&name| name.into()).collect()).chain(rows) {
+    let header = header.iter().map(|&name| name.into()).collect();
+    for row in std::iter::once(header).chain(rows) {
         writer.write_record(row.iter().map(Cell::spelling)).expect("memory takes any record");
     }
     writer.into_inner().expect("memory needs no flushing")

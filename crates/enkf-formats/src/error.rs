@@ -1,3 +1,6 @@
+/// The most of a file's text that a message quotes.
+const EXCERPT_CHARS: usize = 60;
+
 /// Why some bytes could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}{message}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
@@ -22,7 +25,8 @@ impl Error {
 
 /// The start of `text`, quoted and fit to print.
 pub(crate) fn excerpt(text: &str) -> String {
-    let start: String =
-        text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("\"{start}{}\"", if text.chars().nth(60).is_some() { "..." } else { "" })
+    let start = text.chars().take(EXCERPT_CHARS);
+    let start: String = start.map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let ellipsis = if text.chars().nth(EXCERPT_CHARS).is_some() { "..." } else { "" };
+    format!("\"{start}{ellipsis}\"")
 }

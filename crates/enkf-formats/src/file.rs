@@ -8,6 +8,8 @@ const MOST_BYTES: u64 = 16_000_000_000;
 /// The most that is read from a pipe or a device, whose size is not known beforehand.
 const MOST_STREAMED: u64 = 250_000_000;
 
+pub(crate) const BYTES_PER_GB: f64 = 1e9;
+
 /// The bytes of a file.
 ///
 /// # Errors
@@ -21,8 +23,8 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
     let file = std::fs::File::open(path).map_err(unreadable)?;
     let metadata = file.metadata().map_err(unreadable)?;
     let most = if metadata.is_file() { MOST_BYTES } else { MOST_STREAMED };
-    let too_large =
-        || Error::new(format!("it is larger than the limit of {} GB", most as f64 / 1e9));
+    let gigabytes = most as f64 / BYTES_PER_GB;
+    let too_large = || Error::new(format!("it is larger than the limit of {gigabytes} GB"));
     if metadata.len() > most {
         return Err(too_large());
     }
@@ -35,7 +37,7 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
 fn reserved<T>(len: usize) -> Result<Vec<T>, Error> {
     let mut values = Vec::new();
     values.try_reserve_exact(len).map_err(|_| {
-        let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
+        let gigabytes = len as f64 * size_of::<T>() as f64 / BYTES_PER_GB;
         Error::new(format!("reading it needs {gigabytes:.1} GB of memory, which is not to be had"))
     })?;
     Ok(values)

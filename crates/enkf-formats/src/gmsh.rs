@@ -5,6 +5,19 @@ use std::collections::{BTreeMap, HashMap};
 use crate::error::{Error, excerpt};
 use crate::text::decode;
 
+/// Enough of a file's start to hold the line that says whether it is binary.
+const FORMAT_BYTES: usize = 64;
+
+/// The steepest slope, from the first corner to any other, that counts as rounding in z.
+const MOST_SLOPE: f64 = 1e-6;
+
+// Gmsh's numbers for the types of element.
+const LINE: i64 = 1;
+const TRIANGLE: i64 = 2;
+const SECOND_ORDER_LINE: i64 = 8;
+const SECOND_ORDER_TRIANGLE: i64 = 9;
+const POINT: i64 = 15;
+
 /// The triangles and the physical curves of a plane Gmsh mesh. Nodes are numbered from 0.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -21,9 +34,10 @@ impl GmshMesh {
     /// Reads a `.msh` file.
     ///
     /// # Errors
-    /// If it is binary, of another version, cut short, not flat in z, or has other cells than triangles.
+    /// If it is binary, of another version, cut short, not flat in z, or has other cells than
+    /// triangles.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(64)]);
+        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(FORMAT_BYTES)]);
         if start.starts_with("$MeshFormat") && start.split_whitespace().nth(2) == Some("1") {
             return Err(Error::at(
                 2,
@@ -52,8 +66,8 @@ impl GmshMesh {
             }
             let end = reader.line()?;
             if !end.starts_with("$End") {
-                return Err(reader
-                    .error(format!("expected the end of {section}, but found {}", excerpt(end))));
+                let message = format!("expected the end of {section}, but found {}", excerpt(end));
+                return Err(reader.error(message));
             }
         }
         reader.finish()
@@ -73,16 +87,15 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn empty() -> Self {
-        let (node_of_tag, names, groups_of_curve, edges) = Default::default();
         Self {
             lines: "".lines(),
             line: 0,
             mesh: GmshMesh::default(),
             heights: Vec::new(),
-            node_of_tag,
-            names,
-            groups_of_curve,
-            edges,
+            node_of_tag: HashMap::new(),
+            names: HashMap::new(),
+            groups_of_curve: HashMap::new(),
+            edges: BTreeMap::new(),
         }
     }
 
@@ -127,9 +140,8 @@ impl<'a> Reader<'a> {
                 .line()?
                 .split_once('"')
                 .ok_or_else(|| self.error("expected a dimension, a number and a quoted name"))?;
-            if let [Ok(1), Ok(tag)] =
-                numbers.split_whitespace().map(str::parse).collect::<Vec<_>>()[..]
-            {
+            let numbers: Vec<_> = numbers.split_whitespace().map(str::parse).collect();
+            if let [Ok(1), Ok(tag)] = numbers[..] {
                 self.names.insert(tag, name.trim_end_matches('"').to_owned());
             }
         }
@@ -139,14 +151,12 @@ impl<'a> Reader<'a> {
     fn entities(&mut self) -> Result<(), Error> {
         for (dimension, count) in self.numbers::<usize>(4)?.into_iter().enumerate() {
             for _ in 0..count {
-                // A curve has its tag, a bounding box, then the count and tags of its physical groups.
+                // A curve has its tag, a bounding box, then the count and tags of its physical
+                // groups.
                 let numbers = self.numbers::<f64>(if dimension == 1 { 8 } else { 1 })?;
                 if dimension == 1 {
-                    let groups = numbers[8..]
-                        .iter()
-                        .take(numbers[7] as usize)
-                        .map(|tag| tag.abs() as i64)
-                        .collect();
+                    let tags = numbers[8..].iter().take(numbers[7] as usize);
+                    let groups = tags.map(|tag| tag.abs() as i64).collect();
                     self.groups_of_curve.insert(numbers[0] as i64, groups);
                 }
             }
@@ -189,12 +199,13 @@ impl<'a> Reader<'a> {
     fn elements_2(&mut self) -> Result<(), Error> {
         for _ in 0..self.numbers::<usize>(1)?[0] {
             let numbers = self.numbers::<i64>(4)?;
-            let parts = usize::try_from(numbers[2])
-                .ok()
-                .and_then(|tags| numbers[3..].split_at_checked(tags));
+            let tag_count = usize::try_from(numbers[2]).ok();
+            let parts = tag_count.and_then(|count| numbers[3..].split_at_checked(count));
             let (tags, nodes) =
                 parts.ok_or_else(|| self.error("this element has fewer tags than it says"))?;
-            self.add_element(numbers[1], &tags[..tags.len().min(1)], nodes)?;
+            let kind = numbers[1];
+            let groups = &tags[..tags.len().min(1)];
+            self.add_element(kind, groups, nodes)?;
         }
         Ok(())
     }
@@ -202,10 +213,13 @@ impl<'a> Reader<'a> {
     fn elements_4(&mut self) -> Result<(), Error> {
         for _ in 0..self.numbers::<usize>(4)?[0] {
             let block = self.numbers::<i64>(4)?;
-            let groups = self.groups_of_curve.get(&block[1]).cloned().unwrap_or_default();
-            for _ in 0..block[3] {
+            let entity = block[1];
+            let kind = block[2];
+            let count = block[3];
+            let groups = self.groups_of_curve.get(&entity).cloned().unwrap_or_default();
+            for _ in 0..count {
                 let numbers = self.numbers::<i64>(2)?;
-                self.add_element(block[2], &groups, &numbers[1..])?;
+                self.add_element(kind, &groups, &numbers[1..])?;
             }
         }
         Ok(())
@@ -220,15 +234,14 @@ impl<'a> Reader<'a> {
             })
         };
         match kind {
-            15 => {}
-            1 | 8 => {
+            POINT => {}
+            LINE | SECOND_ORDER_LINE => {
                 let edge = [node(0)?, node(1)?];
-                groups
-                    .iter()
-                    .filter(|&&group| group != 0)
-                    .for_each(|&group| self.edges.entry(group).or_default().push(edge));
+                for &group in groups.iter().filter(|&&group| group != 0) {
+                    self.edges.entry(group).or_default().push(edge);
+                }
             }
-            2 | 9 => {
+            TRIANGLE | SECOND_ORDER_TRIANGLE => {
                 let triangle = [node(0)?, node(1)?, node(2)?];
                 self.mesh.triangles.push(triangle);
             }
@@ -255,7 +268,7 @@ impl<'a> Reader<'a> {
         let is_level = |&node: &usize| {
             let [dx, dy] =
                 [0, 1].map(|axis| self.mesh.nodes[node][axis] - self.mesh.nodes[first][axis]);
-            (self.heights[node] - self.heights[first]).abs() <= 1e-6 * dx.hypot(dy)
+            (self.heights[node] - self.heights[first]).abs() <= MOST_SLOPE * dx.hypot(dy)
         };
         if !self.mesh.triangles.as_flattened().iter().all(is_level) {
             return Err(Error::new(

@@ -3,7 +3,8 @@
 //! Readers tell a format by its content, never by a file's name. Their errors give the line where
 //! there is one.
 //!
-//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in any release.
+//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in
+//! any release.
 
 mod array;
 mod csv_writer;

@@ -5,17 +5,31 @@
 
 use std::io::{ErrorKind, Read};
 
-use crate::file::check_room;
+use crate::file::{BYTES_PER_GB, check_room};
 use crate::{Array, Error};
 
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 /// A few megabytes of zeros can inflate to this, so it is checked before inflating.
 const LARGEST_VARIABLE: usize = 1 << 31;
+/// The most entries of a sparse matrix, zeros included, since it is read as a dense one.
+const LARGEST_SPARSE: usize = 1 << 24;
+
+/// The header ends with two bytes for the version and two that show the byte order.
+const HEADER_BYTES: usize = 128;
+/// An element's type and byte count. Elements are padded to a multiple of this too.
+const TAG_BYTES: usize = 8;
+/// Enough for a variable's flags, shape and name. They come first, so a variable that is not wanted
+/// need not be inflated further.
+const HEAD_BYTES: usize = 1024;
+/// How much more than a variable's length is asked for, so that the checksum is reached.
+const OVERRUN_BYTES: u64 = 16;
+/// The part of a variable's flags that gives its class.
+const CLASS_MASK: u32 = 0xff;
 
 pub(crate) fn is_mat(bytes: &[u8]) -> bool {
-    let has_mark =
-        matches!(bytes.get(124..128), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']));
+    let mark = bytes.get(HEADER_BYTES - 4..HEADER_BYTES);
+    let has_mark = matches!(mark, Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']));
     has_mark
         || bytes.starts_with(b"MATLAB 5")
         || bytes.starts_with(b"MATLAB 7")
@@ -29,21 +43,17 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Array, Error> 
              and save it again with save('file.mat', '-v7')",
         ));
     }
-    let is_big = bytes.get(126) == Some(&b'M');
-    let mut file = Elements { bytes: bytes.get(128..).ok_or_else(damaged)?, is_big };
+    let is_big = bytes.get(HEADER_BYTES - 2) == Some(&b'M');
+    let mut file = Elements { bytes: bytes.get(HEADER_BYTES..).ok_or_else(damaged)?, is_big };
     let mut names = Vec::new();
     let mut found = None;
     while !file.bytes.is_empty() {
         let (kind, data) = file.next()?;
         let name = match kind {
-            // The flags, shape and name come first, so other variables need not be inflated.
             COMPRESSED => {
-                Elements {
-                    bytes: inflate(data, 1024, false)?.get(8..).ok_or_else(damaged)?,
-                    is_big,
-                }
-                .head()?
-                .name
+                let start = inflate(data, HEAD_BYTES, false)?;
+                let bytes = start.get(TAG_BYTES..).ok_or_else(damaged)?;
+                Elements { bytes, is_big }.head()?.name
             }
             MATRIX => Elements { bytes: data, is_big }.head()?.name,
             _ => return Err(damaged()),
@@ -63,14 +73,16 @@ pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Array, Error> 
         ))),
         (Some((MATRIX, data)), _) => Elements { bytes: data, is_big }.array(),
         (Some((_, data)), _) => {
-            let len = Elements { bytes: &inflate(data, 8, false)?, is_big }.word(4)? as usize;
+            let tag = inflate(data, TAG_BYTES, false)?;
+            let len = Elements { bytes: &tag, is_big }.word(4)? as usize;
             if len > LARGEST_VARIABLE {
                 return Err(Error::new(format!(
                     "the variable takes {len} bytes, above the limit of 2 GiB"
                 )));
             }
-            Elements { bytes: inflate(data, 8 + len, true)?.get(8..).ok_or_else(damaged)?, is_big }
-                .array()
+            let matrix = inflate(data, TAG_BYTES + len, true)?;
+            let bytes = matrix.get(TAG_BYTES..).ok_or_else(damaged)?;
+            Elements { bytes, is_big }.array()
         }
         (None, Some(wanted)) => {
             Err(Error::new(format!("there is no variable `{wanted}`; the file holds {listed}")))
@@ -86,16 +98,15 @@ fn damaged() -> Error {
 /// The first `len` bytes. With `to_end`, a little more is read, so that the checksum is reached.
 fn inflate(data: &[u8], len: usize, to_end: bool) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
-    flate2::read::ZlibDecoder::new(data)
-        .take(len as u64 + if to_end { 16 } else { 0 })
-        .read_to_end(&mut bytes)
-        .map_err(|error| match error.kind() {
-            ErrorKind::OutOfMemory => Error::new(format!(
-                "inflating it needs {:.1} GB of memory, which is not to be had",
-                len as f64 / 1e9
-            )),
-            _ => damaged(),
-        })?;
+    let overrun = if to_end { OVERRUN_BYTES } else { 0 };
+    let mut decoder = flate2::read::ZlibDecoder::new(data).take(len as u64 + overrun);
+    decoder.read_to_end(&mut bytes).map_err(|error| match error.kind() {
+        ErrorKind::OutOfMemory => Error::new(format!(
+            "inflating it needs {:.1} GB of memory, which is not to be had",
+            len as f64 / BYTES_PER_GB
+        )),
+        _ => damaged(),
+    })?;
     Ok(bytes)
 }
 
@@ -119,13 +130,14 @@ impl<'a> Elements<'a> {
     fn next(&mut self) -> Result<(u32, &'a [u8]), Error> {
         let tag = self.word(0)?;
         // An element of up to four bytes packs its length into the type's word.
-        let (kind, start, len) = if tag >> 16 != 0 {
-            (tag & 0xffff, 4, (tag >> 16) as usize)
-        } else {
-            (tag, 8, self.word(4)? as usize)
-        };
+        let packed_len = tag >> 16;
+        let is_small = packed_len != 0;
+        let kind = tag & 0xffff;
+        let start = if is_small { TAG_BYTES / 2 } else { TAG_BYTES };
+        let len = if is_small { packed_len } else { self.word(4)? } as usize;
         let data = self.bytes.get(start..start + len).ok_or_else(damaged)?;
-        let end = if kind == COMPRESSED { start + len } else { (start + len).next_multiple_of(8) };
+        let padding = if kind == COMPRESSED { 1 } else { TAG_BYTES };
+        let end = (start + len).next_multiple_of(padding);
         self.bytes = self.bytes.get(end..).unwrap_or_default();
         Ok((kind, data))
     }
@@ -158,33 +170,37 @@ impl<'a> Elements<'a> {
     fn head(&mut self) -> Result<Head, Error> {
         const OBJECT: u32 = 17;
         let flags = *self.numbers()?.first().ok_or_else(damaged)? as u32;
-        let shape = if flags & 0xff == OBJECT {
+        let shape = if flags & CLASS_MASK == OBJECT {
             Vec::new()
         } else {
             self.numbers()?.iter().map(|&len| len as usize).collect()
         };
-        Ok(Head { flags, shape, name: self.next()?.1.escape_ascii().to_string() })
+        let (_, name) = self.next()?;
+        Ok(Head { flags, shape, name: name.escape_ascii().to_string() })
     }
 
     fn array(mut self) -> Result<Array, Error> {
         const SPARSE: u32 = 5;
+        // The numeric classes run from double to uint64.
+        const DOUBLE: u32 = 6;
+        const UINT64: u32 = 15;
         const COMPLEX: u32 = 0x800;
         let Head { flags, shape, name } = self.head()?;
         let count = shape
             .iter()
             .try_fold(1_usize, |count, &len| count.checked_mul(len))
             .ok_or_else(damaged)?;
-        let values = match flags & 0xff {
+        let values = match flags & CLASS_MASK {
             _ if flags & COMPLEX != 0 => {
                 return Err(Error::new(format!(
                     "`{name}` is complex: save real({name}) or abs({name}) instead"
                 )));
             }
-            SPARSE if shape.len() == 2 && count <= 1 << 24 => {
+            SPARSE if shape.len() == 2 && count <= LARGEST_SPARSE => {
                 self.sparse(shape[0], count).ok_or_else(damaged)?
             }
-            6..=15 if count > self.bytes.len() => return Err(damaged()),
-            6..=15 => check_room(count, 2).and_then(|()| self.numbers())?,
+            DOUBLE..=UINT64 if count > self.bytes.len() => return Err(damaged()),
+            DOUBLE..=UINT64 => check_room(count, 2).and_then(|()| self.numbers())?,
             _ => {
                 return Err(Error::new(format!(
                     "`{name}` is a structure, cell array, text or large sparse matrix: save the \
@@ -206,7 +222,8 @@ impl<'a> Elements<'a> {
         let mut values = vec![0.0; count];
         for (column, range) in values.chunks_mut(rows.max(1)).zip(starts.windows(2)) {
             for entry in range[0] as usize..range[1] as usize {
-                *column.get_mut(*row_of.get(entry)? as usize)? = *stored.get(entry)?;
+                let row = *row_of.get(entry)? as usize;
+                *column.get_mut(row)? = *stored.get(entry)?;
             }
         }
         Some(values)

@@ -23,11 +23,8 @@ impl Mark {
             if text.contains('.') && Self::Point.parse(text).is_some() {
                 point = point.or(Some(entry));
             } else if text.contains(',') && Self::Comma.parse(text).is_some() {
-                let slot = if could_group(text, ',') && !commas_are_usual {
-                    &mut doubtful
-                } else {
-                    &mut comma
-                };
+                let is_doubtful = could_group(text, ',') && !commas_are_usual;
+                let slot = if is_doubtful { &mut doubtful } else { &mut comma };
                 *slot = slot.or(Some(entry));
             }
         }
@@ -56,7 +53,9 @@ impl Mark {
 
     /// A finite number.
     pub fn parse(self, text: &str) -> Option<f64> {
-        if let (Self::Point, Ok(value)) = (self, text.parse::<f64>()) {
+        if self == Self::Point
+            && let Ok(value) = text.parse::<f64>()
+        {
             return value.is_finite().then_some(value);
         }
         let mut plain = String::with_capacity(text.len() + 1);

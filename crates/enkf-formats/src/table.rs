@@ -65,13 +65,11 @@ impl Table {
         let delimiter = if header.len() == 1 && delimiter == b',' { b'\t' } else { delimiter };
         let found: Vec<_> =
             columns.iter().filter_map(|column| Some((column, column.find(&header)?))).collect();
-        if let Some((_, index)) =
-            found.iter().find(|(_, index)| header[index + 1..].contains(&header[*index]))
-        {
-            return Err(Error::at(
-                header_line,
-                format!("two columns are headed {}", excerpt(&header[*index])),
-            ));
+        for &(_, index) in &found {
+            if header[index + 1..].contains(&header[index]) {
+                let message = format!("two columns are headed {}", excerpt(&header[index]));
+                return Err(Error::at(header_line, message));
+            }
         }
 
         let body = text.splitn(header_line + 1, '\n').nth(header_line).unwrap_or_default();
@@ -79,12 +77,8 @@ impl Table {
         let mut doubts = Vec::new();
         for (offset, record) in records(body, delimiter) {
             let line = header_line + offset;
-            let used = record
-                .iter()
-                .enumerate()
-                .filter(|(_, field)| !field.is_empty())
-                .last()
-                .map_or(0, |(index, _)| index + 1);
+            let filled = record.iter().enumerate().filter(|(_, field)| !field.is_empty());
+            let used = filled.last().map_or(0, |(index, _)| index + 1);
             let starts_with_number =
                 found.iter().any(|(column, index)| *index == 0 && column.is_number);
             let is_comment =
@@ -106,19 +100,14 @@ impl Table {
                 } else {
                     ""
                 };
-                return Err(Error::at(
-                    line,
-                    format!(
-                        "the header has {} columns, but this row has {used}{hint}",
-                        header.len()
-                    ),
-                ));
+                let width = header.len();
+                let message =
+                    format!("the header has {width} columns, but this row has {used}{hint}");
+                return Err(Error::at(line, message));
             }
-            if record.iter().any(|field| {
-                field.lines().skip(1).any(|line| {
-                    line.matches(char::from(delimiter)).count() + 1 >= header.len().max(2)
-                })
-            }) {
+            let is_like_a_row =
+                |line: &str| line.matches(char::from(delimiter)).count() + 1 >= header.len().max(2);
+            if record.iter().any(|field| field.lines().skip(1).any(is_like_a_row)) {
                 return Err(Error::at(
                     line,
                     "a quotation mark opens here and swallows the rows below: close it or remove \
@@ -148,21 +137,12 @@ impl Table {
             ));
         }
         let is_used = |index: usize| found.iter().any(|(_, used)| *used == index);
-        Ok(Self {
-            columns: found
-                .iter()
-                .map(|(column, index)| (column.names[0].to_owned(), *index))
-                .collect(),
-            ignored: header
-                .iter()
-                .enumerate()
-                .filter(|(index, name)| !is_used(*index) && !name.is_empty())
-                .map(|(_, name)| name.clone())
-                .collect(),
-            doubts,
-            rows,
-            mark,
-        })
+        let columns =
+            found.iter().map(|(column, index)| (column.names[0].to_owned(), *index)).collect();
+        let unused =
+            header.iter().enumerate().filter(|(index, name)| !is_used(*index) && !name.is_empty());
+        let ignored = unused.map(|(_, name)| name.clone()).collect();
+        Ok(Self { columns, ignored, doubts, rows, mark })
     }
 
     /// Whether `bytes` are text with a header that has the required `columns`.
@@ -224,13 +204,10 @@ impl<'a> Row<'a> {
     pub fn optional_number(&self, column: &str) -> Result<Option<f64>, Error> {
         let parse = |text| {
             let not_a_number = || {
-                Error::at(
-                    self.line,
-                    format!(
-                        "expected a number in the column `{column}`, but found {}",
-                        excerpt(text)
-                    ),
-                )
+                let found = excerpt(text);
+                let message =
+                    format!("expected a number in the column `{column}`, but found {found}");
+                Error::at(self.line, message)
             };
             self.table.mark.parse(text).ok_or_else(not_a_number)
         };
@@ -257,15 +234,23 @@ pub(crate) fn table_text(bytes: &[u8], is_meant: impl Fn(&str) -> bool) -> Resul
 /// and neither does a name such as `#12`.
 fn is_comment(first: &str, is_number_column: bool) -> bool {
     let Some(rest) = first.strip_prefix('#') else { return false };
-    let is_error = is_missing(first)
-        || (rest.ends_with(['!', '?']) && !rest.contains(|c: char| c == ' ' || c.is_lowercase()));
+    let is_upper_case_word = !rest.contains(|c: char| c == ' ' || c.is_lowercase());
+    let is_error = is_missing(first) || (rest.ends_with(['!', '?']) && is_upper_case_word);
     !is_error && (is_number_column || !rest.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+/// A line that is not the header, but has the most of its columns so far.
+struct NearMiss<'a> {
+    matches: usize,
+    line: usize,
+    content: &'a str,
+    header: Vec<String>,
 }
 
 /// The header's line, delimiter and headings. A comment counts only if no other line will do.
 fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<String>), Error> {
     let required = || columns.iter().filter(|column| column.is_required);
-    let mut nearest: Option<(usize, usize, &str, Vec<String>)> = None;
+    let mut nearest: Option<NearMiss<'_>> = None;
     let mut commented = None;
     for (line, content) in (1..).zip(text.lines()).take(HEADER_LINES) {
         // Splitting a line in five ways is slow, and a model's outputs may have no header at all.
@@ -289,9 +274,9 @@ fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<Str
                 commented = Some((line, delimiter, header));
                 break;
             } else if !bare.trim().is_empty()
-                && nearest.as_ref().is_none_or(|nearest| matches > nearest.0)
+                && nearest.as_ref().is_none_or(|nearest| matches > nearest.matches)
             {
-                nearest = Some((matches, line, content, header));
+                nearest = Some(NearMiss { matches, line, content, header });
             }
         }
     }
@@ -303,7 +288,7 @@ fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<Str
         None => {
             Error::new(format!("the file is empty; expected a header with the columns {expected}"))
         }
-        Some((_, line, content, header)) => {
+        Some(NearMiss { line, content, header, .. }) => {
             let missing = names(&mut required().filter(|column| column.find(&header).is_none()));
             Error::at(
                 line,
@@ -319,13 +304,16 @@ fn find_header(text: &str, columns: &[Column<'_>]) -> Result<(usize, u8, Vec<Str
 /// Drops the space before a unit, so that `x (m)` stays one heading among runs of spaces.
 fn join_units(line: &str) -> String {
     line.split_whitespace().fold(String::new(), |joined, word| {
-        joined + if word.starts_with(['(', '[']) { "" } else { " " } + word
+        let is_unit = word.starts_with(['(', '[']);
+        let separator = if is_unit { "" } else { " " };
+        joined + separator + word
     })
 }
 
 /// A heading in lower case, without its unit.
 fn heading(field: &str) -> String {
-    field.split(['(', '[']).next().unwrap_or_default().trim().trim_matches('"').to_lowercase()
+    let before_unit = field.split(['(', '[']).next().unwrap_or_default();
+    before_unit.trim().trim_matches('"').to_lowercase()
 }
 
 /// The trimmed fields of each record, with the line on which it starts.
@@ -340,11 +328,9 @@ pub(crate) fn records(
     reader.into_records().flatten().map(move |record| {
         // A record's position is where the last one ended, which is before any blank lines.
         let line = record.position().map_or(1, |at| {
-            at.line() as usize
-                + text.as_bytes()[at.byte() as usize..]
-                    .iter()
-                    .take_while(|&&byte| byte == b'\n')
-                    .count()
+            let rest = &text.as_bytes()[at.byte() as usize..];
+            let blank_lines = rest.iter().take_while(|&&byte| byte == b'\n').count();
+            at.line() as usize + blank_lines
         });
         let fields = record.iter().map(str::trim).map(|field| {
             field.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(field)

@@ -2,6 +2,9 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::Error;
 
+/// How much of a file's start is searched for the zeros that betray UTF-16 with no byte-order mark.
+const SNIFFED_BYTES: usize = 200;
+
 /// Text with `\n` line ends, from UTF-8, UTF-16 or, failing those, Windows-1252.
 ///
 /// # Errors
@@ -12,14 +15,16 @@ pub fn decode(bytes: &[u8]) -> Result<String, Error> {
             "this is an archive, or an old or encrypted workbook: save it as .xlsx or as text",
         ));
     }
-    let zeros = |parity: usize| {
-        bytes.iter().take(200).skip(parity).step_by(2).filter(|&&byte| byte == 0).count()
-    };
-    let half = bytes.len().min(200) / 4;
+    let start = &bytes[..bytes.len().min(SNIFFED_BYTES)];
+    let zeros =
+        |parity: usize| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    // Half of the characters, at two bytes each.
+    let half = start.len() / 4;
     let unmarked = [(1, UTF_16LE), (0, UTF_16BE)]
         .into_iter()
         .find(|&(parity, _)| zeros(parity) > half && zeros(1 - parity) == 0);
-    let text = match Encoding::for_bom(bytes).or(unmarked.map(|(_, encoding)| (encoding, 0))) {
+    let unmarked = unmarked.map(|(_, encoding)| (encoding, 0));
+    let text = match Encoding::for_bom(bytes).or(unmarked) {
         Some((encoding, mark)) => encoding.decode_without_bom_handling(&bytes[mark..]).0,
         None => std::str::from_utf8(bytes)
             .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into),

@@ -9,6 +9,16 @@ use crate::text::decode;
 
 type Line<'a> = (usize, &'a str);
 
+/// The mark of a missing value in an ESRI grid that names none, and in those that are written here.
+const NO_DATA: f64 = -9999.0;
+
+/// How near to that mark, relative to its size, a cell counts as missing. Programs print the mark
+/// in the header and in the cells to different precisions.
+const NO_DATA_TOLERANCE: f64 = 1e-7;
+
+/// Cells whose sides differ by no more than this share are square but for rounding.
+const SQUARE_TOLERANCE: f64 = 1e-12;
+
 pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
     let text = decode(bytes).map_err(|error| {
         Error::new(format!("{error}; arrays can be .npy, .mat, ESRI ASCII, GSLIB or plain text"))
@@ -28,13 +38,13 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
                 ),
             ));
         }
-        let (values, _) =
-            numbers(&all[3..].iter().copied().filter(is_content).collect::<Vec<_>>())?;
+        let body: Vec<_> = all[3..].iter().copied().filter(is_content).collect();
+        let (values, _) = numbers(&body)?;
         return Ok(gslib_grid(all[1].1, values));
     }
     let lines: Vec<Line<'_>> = all.into_iter().filter(is_content).collect();
-    let (header, body) =
-        lines.split_at(lines.iter().take_while(|(_, line)| is_words(line)).count());
+    let header_len = lines.iter().take_while(|(_, line)| is_words(line)).count();
+    let (header, body) = lines.split_at(header_len);
     if header.iter().any(|(_, line)| line.to_lowercase().starts_with("ncols")) {
         return esri(header, body);
     }
@@ -59,8 +69,9 @@ fn is_words(line: &str) -> bool {
 /// A GSLIB file has a title, the number of variables, and a line naming each.
 fn gslib_variables(lines: &[Line<'_>]) -> Option<usize> {
     let variables: usize = lines.get(1)?.1.split_whitespace().next()?.parse().ok()?;
-    (variables > 0 && lines[2..].get(..variables)?.iter().all(|(_, line)| is_words(line)))
-        .then_some(variables)
+    let names = lines[2..].get(..variables)?;
+    let are_named = names.iter().all(|(_, line)| is_words(line));
+    (variables > 0 && are_named).then_some(variables)
 }
 
 /// The line that counts the variables may go on with the cells along x, y and z.
@@ -68,7 +79,8 @@ fn gslib_grid(counts: &str, values: Vec<f64>) -> Array {
     let cells = counts.split_whitespace().skip(1).take(3).map_while(|count| count.parse().ok());
     match cells.filter(|&count: &usize| count > 1).collect::<Vec<_>>()[..] {
         [columns, rows] if columns.checked_mul(rows) == Some(values.len()) => {
-            Array::new(vec![rows, columns], values.rchunks(columns).flatten().copied().collect())
+            let from_north = values.rchunks(columns).flatten().copied().collect();
+            Array::new(vec![rows, columns], from_north)
         }
         _ => Array { layout: Layout::FromSouth, ..Array::new(vec![values.len()], values) },
     }
@@ -77,12 +89,14 @@ fn gslib_grid(counts: &str, values: Vec<f64>) -> Array {
 /// Whether `delimiter` cuts the lines into a rectangle of cells, so that blanks are missing values.
 /// A column that is blank throughout shows that it pads or ends the lines instead.
 fn makes_cells(lines: &[Line<'_>], delimiter: char) -> bool {
-    let mut is_used =
-        vec![false; lines.first().map_or(0, |(_, line)| line.split(delimiter).count())];
+    let width = lines.first().map_or(0, |(_, line)| line.split(delimiter).count());
+    let mut is_used = vec![false; width];
     let is_rectangle = lines.iter().all(|(_, line)| {
         let cells = line.split(delimiter).map(str::trim);
-        is_used.iter_mut().zip(cells.clone()).for_each(|(used, cell)| *used |= !cell.is_empty());
-        cells.clone().count() == is_used.len() && !cells.into_iter().any(|cell| cell.contains(' '))
+        for (used, cell) in is_used.iter_mut().zip(cells.clone()) {
+            *used |= !cell.is_empty();
+        }
+        cells.clone().count() == width && !cells.into_iter().any(|cell| cell.contains(' '))
     });
     is_rectangle && !is_used.contains(&false)
 }
@@ -127,12 +141,12 @@ fn numbers(lines: &[Line<'_>]) -> Result<(Vec<f64>, Vec<usize>), Error> {
         lengths.push(fields.len());
         for (place, field) in (1..).zip(fields) {
             let value = mark.parse(field).or(is_missing(field).then_some(f64::NAN));
-            values.push(value.ok_or_else(|| {
-                Error::at(
-                    number,
-                    format!("expected a number as value {place}, but found {}", excerpt(field)),
-                )
-            })?);
+            let Some(value) = value else {
+                let found = excerpt(field);
+                let message = format!("expected a number as value {place}, but found {found}");
+                return Err(Error::at(number, message));
+            };
+            values.push(value);
         }
     }
     Ok((values, lengths))
@@ -143,14 +157,13 @@ fn esri(header: &[Line<'_>], body: &[Line<'_>]) -> Result<Array, Error> {
         header.iter().find_map(|&(number, line)| {
             let (name, text) =
                 line.split_once([' ', '\t']).filter(|(name, _)| name.eq_ignore_ascii_case(key))?;
-            let value = Mark::Point
-                .parse(&text.trim().replace(',', "."))
-                .or(is_missing(text.trim()).then_some(f64::NAN));
+            let text = text.trim();
+            let value = Mark::Point.parse(&text.replace(',', "."));
+            let value = value.or(is_missing(text).then_some(f64::NAN));
             Some(value.ok_or_else(|| {
-                Error::at(
-                    number,
-                    format!("expected a number after {name}, but found {}", excerpt(text.trim())),
-                )
+                let message =
+                    format!("expected a number after {name}, but found {}", excerpt(text));
+                Error::at(number, message)
             }))
         })
     };
@@ -167,24 +180,21 @@ fn esri(header: &[Line<'_>], body: &[Line<'_>]) -> Result<Array, Error> {
         None => required(&[corner]),
     };
     let origin = [corner(0, "xllcorner", "xllcenter")?, corner(1, "yllcorner", "yllcenter")?];
-    let no_data = entry("nodata_value").transpose()?.unwrap_or(-9999.0);
+    let no_data = entry("nodata_value").transpose()?.unwrap_or(NO_DATA);
 
     let (mut values, _) = numbers(body)?;
-    if columns.fract() != 0.0
-        || rows.fract() != 0.0
-        || rows < 1.0
-        || columns * rows != values.len() as f64
-    {
+    let are_whole = columns.fract() == 0.0 && rows.fract() == 0.0;
+    if !are_whole || rows < 1.0 || columns * rows != values.len() as f64 {
         return Err(Error::new(format!(
             "the header promises {rows} rows of {columns} values, but {} values follow",
             values.len()
         )));
     }
-    // Programs print the mark in the header and in the cells to different precisions.
-    values
-        .iter_mut()
-        .filter(|value| (**value - no_data).abs() <= 1e-7 * no_data.abs())
-        .for_each(|value| *value = f64::NAN);
+    for value in &mut values {
+        if (*value - no_data).abs() <= NO_DATA_TOLERANCE * no_data.abs() {
+            *value = f64::NAN;
+        }
+    }
     Ok(Array {
         georeference: Some(Georeference { origin, spacing }),
         ..Array::new(vec![rows as usize, columns as usize], values)
@@ -201,14 +211,19 @@ pub fn write_esri_ascii(
 ) -> String {
     let [x, y] = origin;
     let [dx, dy] = spacing;
-    let size = if (dx - dy).abs() <= 1e-12 * dx {
+    let size = if (dx - dy).abs() <= SQUARE_TOLERANCE * dx {
         format!("cellsize {dx}")
     } else {
         format!("dx {dx}\ndy {dy}")
     };
     let rows = values.chunks(columns.max(1));
     let mut text = format!(
-        "ncols {columns}\nnrows {}\nxllcorner {x}\nyllcorner {y}\n{size}\nNODATA_value -9999\n",
+        "ncols {columns}\n\
+         nrows {}\n\
+         xllcorner {x}\n\
+         yllcorner {y}\n\
+         {size}\n\
+         NODATA_value {NO_DATA}\n",
         rows.len()
     );
     for row in rows {
@@ -216,7 +231,7 @@ pub fn write_esri_ascii(
             let _ = if value.is_finite() {
                 write!(text, "{:?} ", *value as f32)
             } else {
-                write!(text, "-9999 ")
+                write!(text, "{NO_DATA} ")
             };
         }
         text.pop();

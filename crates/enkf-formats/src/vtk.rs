@@ -27,7 +27,8 @@ pub fn write_vti(
     )
 }
 
-/// A mesh (`.vtu`) with fields on its cells and on its nodes. Cells are triangles, or single points.
+/// A mesh (`.vtu`) with fields on its cells and on its nodes. Cells are triangles, or single
+/// points.
 pub fn write_vtu<const CORNERS: usize>(
     nodes: &[[f64; 2]],
     cells: &[[usize; CORNERS]],
@@ -45,27 +46,33 @@ pub fn write_vtu<const CORNERS: usize>(
     let integers = |name, values: &mut dyn Iterator<Item = usize>| {
         array("Int64", name, 1, values.flat_map(|value| (value as i64).to_le_bytes()).collect())
     };
+    let node_count = nodes.len();
+    let cell_count = cells.len();
+    let points = floats("points", 3, nodes.iter().flat_map(|&[x, y]| [x, y, 0.0]));
+    let connectivity = integers("connectivity", &mut cells.as_flattened().iter().copied());
+    let offsets = integers("offsets", &mut (1..=cell_count).map(|count| CORNERS * count));
+    let kind = if CORNERS == 1 { VERTEX } else { TRIANGLE };
+    let types = array("UInt8", "types", 1, vec![kind; cell_count]);
+    let cell_data = arrays(on_cells);
+    let point_data = arrays(on_nodes);
     let piece = format!(
-        "<Piece NumberOfPoints=\"{}\" \
-         NumberOfCells=\"{}\">\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n<CellData>\n{}</\
-         CellData>\n<PointData>\n{}</PointData>\n</Piece>",
-        nodes.len(),
-        cells.len(),
-        floats("points", 3, nodes.iter().flat_map(|&[x, y]| [x, y, 0.0])),
-        integers("connectivity", &mut cells.as_flattened().iter().copied()),
-        integers("offsets", &mut (1..=cells.len()).map(|count| CORNERS * count)),
-        array("UInt8", "types", 1, vec![if CORNERS == 1 { VERTEX } else { TRIANGLE }; cells.len()]),
-        arrays(on_cells),
-        arrays(on_nodes),
+        "<Piece NumberOfPoints=\"{node_count}\" NumberOfCells=\"{cell_count}\">\n\
+         <Points>\n{points}</Points>\n\
+         <Cells>\n{connectivity}{offsets}{types}</Cells>\n\
+         <CellData>\n{cell_data}</CellData>\n\
+         <PointData>\n{point_data}</PointData>\n\
+         </Piece>"
     );
     file("UnstructuredGrid", "", &piece)
 }
 
 fn file(kind: &str, attributes: &str, piece: &str) -> String {
     format!(
-        "<?xml version=\"1.0\"?>\n<VTKFile type=\"{kind}\" version=\"1.0\" \
-         byte_order=\"LittleEndian\" \
-         header_type=\"UInt64\">\n<{kind}{attributes}>\n{piece}\n</{kind}>\n</VTKFile>\n"
+        "<?xml version=\"1.0\"?>\n\
+         <VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"LittleEndian\" \
+         header_type=\"UInt64\">\n\
+         <{kind}{attributes}>\n{piece}\n</{kind}>\n\
+         </VTKFile>\n"
     )
 }
 
@@ -85,7 +92,8 @@ fn array(kind: &str, name: &str, components: usize, bytes: Vec<u8>) -> String {
     } else {
         format!(" NumberOfComponents=\"{components}\"")
     };
-    let data = BASE64_STANDARD.encode([&(bytes.len() as u64).to_le_bytes()[..], &bytes].concat());
+    let header = (bytes.len() as u64).to_le_bytes();
+    let data = BASE64_STANDARD.encode([&header[..], &bytes].concat());
     format!(
         "<DataArray type=\"{kind}\" Name=\"{name}\"{components} \
          format=\"binary\">{data}</DataArray>\n"

@@ -34,37 +34,33 @@ impl NamedColumns {
         };
         let places: Vec<usize> = places.iter().zip(names).map(place).collect::<Result<_, _>>()?;
         let mut rows = records(&text, delimiter).filter(|(line, record)| {
-            *line == header_line
-                || (*line > header_line
-                    && record.iter().any(|field| !field.is_empty())
-                    && !record[0].starts_with("# "))
+            let has_content = record.iter().any(|field| !field.is_empty());
+            let is_data = *line > header_line && has_content && !record[0].starts_with("# ");
+            *line == header_line || is_data
         });
         let width = rows.next().map_or(0, |(_, header)| header.len());
         let rows: Vec<_> = rows.collect();
-        if let Some((line, row)) = rows.iter().find(|(_, row)| {
-            row.len() < width || row.iter().skip(width).any(|field| !field.is_empty())
-        }) {
-            return Err(Error::at(
-                *line,
-                format!("the header has {width} columns, but this row has {}", row.len()),
-            ));
+        for (line, row) in &rows {
+            let overflows = row.iter().skip(width).any(|field| !field.is_empty());
+            if row.len() < width || overflows {
+                let message =
+                    format!("the header has {width} columns, but this row has {}", row.len());
+                return Err(Error::at(*line, message));
+            }
         }
-        let field =
-            |row: usize, place: usize| (rows[row].0, rows[row].1.get(place).unwrap_or_default());
+        let field = |row: usize, place: usize| {
+            let (line, record) = &rows[row];
+            (*line, record.get(place).unwrap_or_default())
+        };
         let all =
             places.iter().flat_map(|&place| (0..rows.len()).map(move |row| field(row, place)));
         let mark = Mark::detect(all, delimiter == b';')?;
         let column = |(&place, name): (&usize, &&str)| {
             let number = |(line, text)| {
                 mark.parse(text).ok_or_else(|| {
-                    Error::at(
-                        line,
-                        format!(
-                            "expected a number under {}, but found {}",
-                            excerpt(name),
-                            excerpt(text)
-                        ),
-                    )
+                    let name = excerpt(name);
+                    let found = excerpt(text);
+                    Error::at(line, format!("expected a number under {name}, but found {found}"))
                 })
             };
             (0..rows.len()).map(|row| number(field(row, place))).collect()
@@ -86,29 +82,25 @@ fn find_header(text: &str, names: &[&str]) -> Option<(usize, u8, Vec<Place>)> {
     let places = |line: &str, delimiter: u8| {
         let mut exact = HashMap::new();
         let mut any_case = HashMap::new();
-        for (column, heading) in
-            records(line, delimiter).next().unwrap_or_default().1.iter().enumerate()
-        {
+        let (_, headings) = records(line, delimiter).next().unwrap_or_default();
+        for (column, heading) in headings.iter().enumerate() {
             // We put an apostrophe before a name that a spreadsheet would take for a formula.
             let heading = heading
                 .strip_prefix('\'')
                 .filter(|rest| rest.starts_with(['=', '+', '-', '@']))
                 .unwrap_or(heading);
-            for (places, key) in
-                [(&mut exact, heading.to_owned()), (&mut any_case, heading.to_lowercase())]
-            {
+            let note = |places: &mut HashMap<String, Place>, key| {
                 places
                     .entry(key)
                     .and_modify(|place| *place = Place::Twice)
                     .or_insert(Place::Once(column));
-            }
+            };
+            note(&mut exact, heading.to_owned());
+            note(&mut any_case, heading.to_lowercase());
         }
         let place = |name: &&str| {
-            exact
-                .get(*name)
-                .or(any_case.get(&name.to_lowercase()))
-                .copied()
-                .unwrap_or(Place::Absent)
+            let found = exact.get(*name).or(any_case.get(&name.to_lowercase()));
+            found.copied().unwrap_or(Place::Absent)
         };
         names.iter().map(place).collect::<Vec<_>>()
     };
@@ -119,9 +111,9 @@ fn find_header(text: &str, names: &[&str]) -> Option<(usize, u8, Vec<Place>)> {
             let found = places(line, delimiter);
             if absent(&found) == 0 {
                 return Some((number, delimiter, found));
-            } else if absent(&found)
-                < nearest.as_ref().map_or(names.len(), |nearest| absent(&nearest.2))
-            {
+            }
+            let fewest = nearest.as_ref().map_or(names.len(), |(_, _, places)| absent(places));
+            if absent(&found) < fewest {
                 nearest = Some((number, delimiter, found));
             }
         }

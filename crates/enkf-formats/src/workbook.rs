@@ -10,6 +10,10 @@ use crate::error::{Error, excerpt};
 /// The most cells, empty ones included, between a sheet's first and last value.
 const MOST_CELLS: u64 = 100_000_000;
 
+/// The day numbers that are written as dates. Excel's calendar ends with the year 9999, just below
+/// the upper one.
+const DATE_DAYS: std::ops::Range<f64> = 0.0..3e6;
+
 pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
@@ -46,7 +50,9 @@ pub(crate) fn only_sheet(bytes: &[u8], is_meant: impl Fn(&str) -> bool) -> Resul
     let mut sheets = Vec::new();
     for name in names {
         let text = as_csv(&mut workbook, &name)?;
-        sheets.extend((!text.is_empty()).then_some((name, text)));
+        if !text.is_empty() {
+            sheets.push((name, text));
+        }
     }
     if sheets.len() > 1 && sheets.iter().any(|(_, text)| is_meant(text)) {
         sheets.retain(|(_, text)| is_meant(text));
@@ -84,12 +90,13 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
             Data::Empty => continue,
             Data::Float(value) => format!("{value}"),
             // A date must not pass for the number that stands behind it.
-            Data::DateTime(time) if (0.0..3e6).contains(&time.as_f64()) => {
+            Data::DateTime(time) if DATE_DAYS.contains(&time.as_f64()) => {
                 let (year, month, day, hour, minute, ..) = time.to_ymd_hms_milli();
                 format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}")
             }
             other => {
-                format!("\"{}\"", other.to_string().replace(['\n', '\r'], " ").replace('"', "\"\""))
+                let on_one_line = other.to_string().replace(['\n', '\r'], " ");
+                format!("\"{}\"", on_one_line.replace('"', "\"\""))
             }
         };
         cells.push((cell.get_position(), text));
@@ -100,9 +107,11 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
     let Some((first, last)) = columns.clone().min().zip(columns.max()) else {
         return Ok(String::new());
     };
-    let rows = cells.chunk_by(|a, b| a.0.0 == b.0.0);
+    let rows = cells.chunk_by(|((row, _), _), ((next_row, _), _)| row == next_row);
     let last_row = cells.last().map_or(0, |((row, _), _)| u64::from(*row));
-    if rows.clone().count() as u64 * (u64::from(last - first) + 1) + last_row > MOST_CELLS {
+    let width = u64::from(last - first) + 1;
+    let filled_rows = rows.clone().count() as u64;
+    if filled_rows * width + last_row > MOST_CELLS {
         return Err(Error::new(format!(
             "the sheet {} spans more than the limit of {MOST_CELLS} cells",
             excerpt(name)
@@ -111,8 +120,9 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
     let mut csv = String::new();
     let mut line = 0;
     for row in rows {
-        csv += &"\n".repeat((row[0].0.0 - line) as usize);
-        line = row[0].0.0;
+        let ((number, _), _) = row[0];
+        csv += &"\n".repeat((number - line) as usize);
+        line = number;
         let mut place = first;
         for ((_, column), text) in row {
             let _ = write!(csv, "{}{text}", ",".repeat((column - place) as usize));

@@ -154,7 +154,8 @@ fn every_way_of_saving_a_grid_reads_alike() {
         None,
     )
     .unwrap();
-    assert!(grid.values()[0] == 1.5 && grid.values()[1].is_nan());
+    assert!(grid.values()[0] == 1.5);
+    assert!(grid.values()[1].is_nan());
     assert_eq!(
         grid.georeference().map(|place| (place.origin, place.spacing)),
         Some(([3.0, 4.0], [2.0, 0.5]))
