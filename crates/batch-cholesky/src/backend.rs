@@ -69,15 +69,21 @@ impl Backend {
     /// Runs `work` with vectors of `self.lanes()` values, compiled for this backend's instructions.
     pub(crate) fn dispatch<W: WithSimd>(self, work: W) -> W::Output {
         #[cfg(target_arch = "x86_64")]
-        if let (Self::Avx512, Some(simd)) = (self, pulp::x86::V4::try_new()) {
+        if self == Self::Avx512
+            && let Some(simd) = pulp::x86::V4::try_new()
+        {
             return Simd::vectorize(simd, work);
         }
         #[cfg(target_arch = "x86_64")]
-        if let (Self::Avx2, Some(simd)) = (self, pulp::x86::V3::try_new()) {
+        if self == Self::Avx2
+            && let Some(simd) = pulp::x86::V3::try_new()
+        {
             return Simd::vectorize(simd, work);
         }
         #[cfg(target_arch = "aarch64")]
-        if let (Self::Neon, Some(simd)) = (self, pulp::aarch64::Neon::try_new()) {
+        if self == Self::Neon
+            && let Some(simd) = pulp::aarch64::Neon::try_new()
+        {
             return Simd::vectorize(simd, work);
         }
         // Lets the unit tests run AVX-512's lane count and tile size on any processor.

@@ -194,7 +194,8 @@ fn a_bad_member_does_not_disturb_its_neighbours() {
             for (found, clean) in run(&members).iter().zip(&clean) {
                 assert!(found[bad].is_err(), "{value} on {:?}", options.backend);
                 for member in (0..11).filter(|&member| member != bad) {
-                    assert!(found[member].is_ok() && found[member] == clean[member]);
+                    assert!(found[member].is_ok());
+                    assert!(found[member] == clean[member]);
                 }
             }
         }
@@ -210,7 +211,8 @@ fn a_memory_limit_takes_fewer_lanes_and_then_faer() {
     while chosen.backend != Backend::Faer {
         options.memory_limit = Some(chosen.bytes - 1);
         let smaller = Cholesky::analyse(&system, &options).unwrap().statistics();
-        assert!(smaller.backend.lanes() < chosen.backend.lanes() && smaller.bytes < chosen.bytes);
+        assert!(smaller.backend.lanes() < chosen.backend.lanes());
+        assert!(smaller.bytes < chosen.bytes);
         chosen = smaller;
     }
 }

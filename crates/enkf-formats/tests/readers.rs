@@ -108,11 +108,8 @@ fn mat(order: fn(u32) -> [u8; 4], is_compressed: bool) -> Vec<u8> {
     ]
     .concat();
     let mut packed = Vec::new();
-    std::io::Read::read_to_end(
-        &mut flate2::read::ZlibEncoder::new(&variable[..], flate2::Compression::best()),
-        &mut packed,
-    )
-    .unwrap();
+    let mut encoder = flate2::read::ZlibEncoder::new(&variable[..], flate2::Compression::best());
+    std::io::Read::read_to_end(&mut encoder, &mut packed).unwrap();
     let mark = if order(1)[0] == 1 { b"\0\x01IM" } else { b"\x01\0MI" };
     let body =
         if is_compressed { [words(&[15, packed.len() as u32]), packed].concat() } else { variable };
@@ -149,11 +146,8 @@ fn every_way_of_saving_a_grid_reads_alike() {
             bytes.escape_ascii()
         );
     }
-    let grid = Array::parse(
-        write_esri_ascii([3.0, 4.0], [2.0, 0.5], 2, &[1.5, f64::NAN]).as_bytes(),
-        None,
-    )
-    .unwrap();
+    let written = write_esri_ascii([3.0, 4.0], [2.0, 0.5], 2, &[1.5, f64::NAN]);
+    let grid = Array::parse(written.as_bytes(), None).unwrap();
     assert!(grid.values()[0] == 1.5);
     assert!(grid.values()[1].is_nan());
     assert_eq!(
@@ -169,36 +163,82 @@ fn damaged_arrays_are_errors() {
         for (at, flip) in (0..whole.len()).flat_map(|at| [(at, 0x80), (at, 1)]) {
             let mut bytes = whole.clone();
             bytes[at] ^= flip;
-            assert!(Array::parse(&bytes, None).map_or(true, |array| array.values().len()
-                == array.shape().iter().product::<usize>()));
+            if let Ok(array) = Array::parse(&bytes, None) {
+                assert_eq!(array.values().len(), array.shape().iter().product::<usize>());
+            }
         }
     }
     let message = |bytes: &[u8], variable| {
         Array::parse(bytes, variable).and_then(|array| array.into_grid(2, 3)).unwrap_err().message
     };
-    assert!(
-        message(&npy("<f8", false, "1000000, 1000000", &[0; 8]), None)
-            .contains("only 8 bytes follow")
-    );
+    let hollow = npy("<f8", false, "1000000, 1000000", &[0; 8]);
+    assert!(message(&hollow, None).contains("only 8 bytes follow"));
     assert!(message(&mat(u32::to_le_bytes, true), Some("B")).contains("the file holds A"));
     assert!(message(b"1 2\n3 4\n5 6", None).contains("transposed"));
 }
 
-const GMSH_2: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode \
-                      1\"\n$EndPhysicalNames\n$Nodes\n4\n10 0 0 0\n20 1 0 0\n30 1 1 0\n40 0 1 \
-                      0\n$EndNodes\n$Elements\n4\n1 15 2 0 1 10\n2 1 2 7 3 20 30\n3 2 2 1 1 10 20 \
-                      30\n4 2 2 1 1 10 30 40\n$EndElements\n";
-const GMSH_4: &str = "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"Electrode \
-                      1\"\n$EndPhysicalNames\n$Entities\n0 1 1 0\n3 1 0 0 1 1 0 1 7 0\n1 0 0 0 1 \
-                      1 0 0 0\n$EndEntities\n$Nodes\n1 4 10 40\n2 1 0 4\n10\n20\n30\n40\n0 0 0\n1 \
-                      0 0\n1 1 0\n0 1 0\n$EndNodes\n$Elements\n2 3 1 3\n1 3 1 1\n1 20 30\n2 1 2 \
-                      2\n2 10 20 30\n3 10 30 40\n$EndElements\n";
+const GMSH_2: &str = "\
+    $MeshFormat\n\
+    2.2 0 8\n\
+    $EndMeshFormat\n\
+    $PhysicalNames\n\
+    1\n\
+    1 7 \"Electrode 1\"\n\
+    $EndPhysicalNames\n\
+    $Nodes\n\
+    4\n\
+    10 0 0 0\n\
+    20 1 0 0\n\
+    30 1 1 0\n\
+    40 0 1 0\n\
+    $EndNodes\n\
+    $Elements\n\
+    4\n\
+    1 15 2 0 1 10\n\
+    2 1 2 7 3 20 30\n\
+    3 2 2 1 1 10 20 30\n\
+    4 2 2 1 1 10 30 40\n\
+    $EndElements\n";
+const GMSH_4: &str = "\
+    $MeshFormat\n\
+    4.1 0 8\n\
+    $EndMeshFormat\n\
+    $PhysicalNames\n\
+    1\n\
+    1 7 \"Electrode 1\"\n\
+    $EndPhysicalNames\n\
+    $Entities\n\
+    0 1 1 0\n\
+    3 1 0 0 1 1 0 1 7 0\n\
+    1 0 0 0 1 1 0 0 0\n\
+    $EndEntities\n\
+    $Nodes\n\
+    1 4 10 40\n\
+    2 1 0 4\n\
+    10\n\
+    20\n\
+    30\n\
+    40\n\
+    0 0 0\n\
+    1 0 0\n\
+    1 1 0\n\
+    0 1 0\n\
+    $EndNodes\n\
+    $Elements\n\
+    2 3 1 3\n\
+    1 3 1 1\n\
+    1 20 30\n\
+    2 1 2 2\n\
+    2 10 20 30\n\
+    3 10 30 40\n\
+    $EndElements\n";
 
 #[test]
 fn both_gmsh_formats_give_the_same_mesh() {
     for text in [GMSH_2, GMSH_4] {
         let mesh = GmshMesh::parse(text.as_bytes()).unwrap();
-        assert_eq!((mesh.nodes[2], mesh.triangles), ([1.0, 1.0], vec![[0, 1, 2], [0, 2, 3]]));
+        assert_eq!(mesh.nodes[2], [1.0, 1.0]);
+        assert_eq!(mesh.triangles, [[0, 1, 2], [0, 2, 3]]);
         assert_eq!(mesh.curves, [("Electrode 1".to_owned(), vec![[1, 2]])]);
         assert!((0..text.len() - 10).all(|len| GmshMesh::parse(&text.as_bytes()[..len]).is_err()));
     }

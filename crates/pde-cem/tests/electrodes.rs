@@ -14,7 +14,8 @@ fn disc(electrodes: usize, elements: usize, grading: f64) -> Body {
 }
 
 fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    assert!(a.len() == b.len() && a.iter().chain(b).all(|value| value.is_finite()));
+    assert!(a.len() == b.len());
+    assert!(a.iter().chain(b).all(|value| value.is_finite()));
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
 }
 
@@ -25,13 +26,16 @@ fn series_voltages(currents: &[f64], sigma: f64, impedances: &[f64]) -> Vec<f64>
     let count = currents.len();
     let modes = 2 * ORDERS + 1;
     let half = PI / count as f64 / 2.0;
-    // Mode k is cos(n theta - phase); the integral of such a wave over an electrode is in closed form.
+    // Mode k is cos(n theta - phase); the integral of such a wave over an electrode is in closed
+    // form.
     let wave = |k: usize| {
-        (k.div_ceil(2) as f64, if k > 0 && k.is_multiple_of(2) { PI / 2.0 } else { 0.0 })
+        let phase = if k > 0 && k.is_multiple_of(2) { PI / 2.0 } else { 0.0 };
+        (k.div_ceil(2) as f64, phase)
     };
     let integral = |electrode: usize, n: f64, phase: f64| {
-        (n * TAU * electrode as f64 / count as f64 - phase).cos()
-            * if n == 0.0 { 2.0 * half } else { 2.0 * (n * half).sin() / n }
+        let at_centre = (n * TAU * electrode as f64 / count as f64 - phase).cos();
+        let effective_width = if n == 0.0 { 2.0 * half } else { 2.0 * (n * half).sin() / n };
+        at_centre * effective_width
     };
     let matrix = Mat::from_fn(modes + count, modes + count, |i, j| {
         let (i, j) = (i.max(j), i.min(j));
@@ -66,10 +70,8 @@ fn voltages_converge_at_second_order_to_the_series_solution() {
     let errors = [2000, 8000, 32000].map(|elements| {
         let body = disc(6, elements, 4.0);
         let model = Cem::new(&body, &protocol, Some(&impedances), &Options::default()).unwrap();
-        largest_difference(
-            &model.predict(&vec![2f64.ln(); body.triangles().len()]).unwrap(),
-            &exact,
-        )
+        let field = vec![2f64.ln(); body.triangles().len()];
+        largest_difference(&model.predict(&field).unwrap(), &exact)
     });
     assert!(
         errors[2] < 5e-4 && errors.windows(2).all(|pair| (3.0..5.0).contains(&(pair[0] / pair[1]))),
@@ -81,29 +83,18 @@ fn voltages_converge_at_second_order_to_the_series_solution() {
 #[test]
 fn a_bar_has_its_series_resistance_and_a_linear_potential() {
     let outline = Outline::polygon(&[[0.0, 0.0], [0.0, 1.0], [2.0, 1.0], [2.0, 0.0]]).unwrap();
-    let body = Body::from_outline(
-        &outline,
-        &[outline.at_angle(180.0, 1.0), outline.near([2.2, 0.5], 1.0)],
-        300,
-        2.0,
-    )
-    .unwrap();
+    let places = [outline.at_angle(180.0, 1.0), outline.near([2.2, 0.5], 1.0)];
+    let body = Body::from_outline(&outline, &places, 300, 2.0).unwrap();
     let protocol =
         Protocol::new(Patterns::new(2, vec![3.0, -3.0]).unwrap(), Patterns::each_electrode(2))
             .unwrap();
     let field = vec![4f64.ln(); body.triangles().len()];
-    let voltages = Cem::new(&body, &protocol, Some(&[0.1, 0.4]), &Options::default())
-        .unwrap()
-        .predict(&field)
-        .unwrap();
+    let model = Cem::new(&body, &protocol, Some(&[0.1, 0.4]), &Options::default()).unwrap();
+    let voltages = model.predict(&field).unwrap();
     assert!(largest_difference(&voltages, &[1.5, -1.5]) < 1e-11);
     let expected: Vec<f64> = body.nodes().iter().map(|[x, _]| 1.5 - 0.3 - 0.75 * x).collect();
-    assert!(
-        largest_difference(
-            &Cem::potentials(&body, &protocol, &[0.1, 0.4], &field).unwrap()[0],
-            &expected
-        ) < 1e-11
-    );
+    let potentials = Cem::potentials(&body, &protocol, &[0.1, 0.4], &field).unwrap();
+    assert!(largest_difference(&potentials[0], &expected) < 1e-11);
 }
 
 #[test]
@@ -143,12 +134,9 @@ fn discs_are_meshed_with_the_asked_size_grading_and_electrodes() {
         for (index, edges) in body.electrodes().iter().enumerate() {
             for side in [-0.25, 0.25] {
                 let (y, x) = (TAU * (index as f64 + side) / electrodes as f64).sin_cos();
-                assert!(
-                    edges
-                        .as_flattened()
-                        .iter()
-                        .any(|&node| largest_difference(&body.nodes()[node], &[x, y]) < 1e-12)
-                );
+                let is_at_end =
+                    |&node: &usize| largest_difference(&body.nodes()[node], &[x, y]) < 1e-12;
+                assert!(edges.as_flattened().iter().any(is_at_end));
             }
         }
         let areas = body.areas();
@@ -180,13 +168,8 @@ fn a_concave_polygon_is_filled_exactly_and_takes_electrodes_again() {
         [0.0, 2.0],
     ])
     .unwrap();
-    let body = Body::from_outline(
-        &outline,
-        &outline.evenly_spaced(7, 0.5, 270.0, Direction::Clockwise),
-        1500,
-        3.0,
-    )
-    .unwrap();
+    let places = outline.evenly_spaced(7, 0.5, 270.0, Direction::Clockwise);
+    let body = Body::from_outline(&outline, &places, 1500, 3.0).unwrap();
     assert!((body.areas().iter().sum::<f64>() - 4.7).abs() < 1e-12);
     assert!(largest_difference(&body.refined().electrode_widths(), &[0.5; 7]) < 1e-12);
     let places = body.outline().evenly_spaced(7, 0.5, 270.0, Direction::Clockwise);
@@ -211,12 +194,8 @@ fn mistakes_are_named() {
     );
     assert_eq!(unbalanced, Err(Error::Unbalanced { pattern: 1, sum: 0.5 }));
     let outline = Outline::disc([0.0; 2], 1.0).unwrap();
-    let crowded = Body::from_outline(
-        &outline,
-        &outline.evenly_spaced(8, 0.8, 0.0, Direction::Clockwise),
-        500,
-        4.0,
-    );
+    let places = outline.evenly_spaced(8, 0.8, 0.0, Direction::Clockwise);
+    let crowded = Body::from_outline(&outline, &places, 500, 4.0);
     assert!(
         crowded.unwrap_err().to_string().starts_with("electrode 2 overlaps or touches electrode 1")
     );

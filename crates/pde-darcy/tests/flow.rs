@@ -18,8 +18,8 @@ fn predict(aquifer: &Aquifer, points: &[[f64; 2]], field: &[f64]) -> Vec<f64> {
 fn busy_aquifer() -> Aquifer {
     let grid = grid([16, 10]);
     let mut aquifer = Aquifer::new(grid);
-    aquifer
-        .set_active(grid.centres().iter().map(|[x, y]| (x - 1.0).hypot(y - 0.5) > 0.2).collect());
+    let is_outside_hole = |[x, y]: &[f64; 2]| (x - 1.0).hypot(y - 0.5) > 0.2;
+    aquifer.set_active(grid.centres().iter().map(is_outside_hole).collect());
     aquifer.set_recharge(vec![0.5; 160]);
     aquifer.set_side(Side::South, Boundary::Head(1.0));
     aquifer.set_side(Side::West, Boundary::Inflow(3.0));
@@ -72,11 +72,9 @@ fn layers_in_series_are_exact_up_to_the_faces() {
         .map(|[x, _]| if *x < 1.0 { 2f64.ln() } else { 300f64.ln() })
         .collect();
     let heads = predict(&aquifer, &[[0.0, 0.0], [0.4, 0.9], [1.5, 0.5], [2.0, 1.0]], &field);
+    let exact = [13.02, 11.82, 10.01, 10.0];
     assert!(
-        heads
-            .iter()
-            .zip([13.02, 11.82, 10.01, 10.0])
-            .all(|(found, expected)| (found - expected).abs() < 1e-10),
+        heads.iter().zip(exact).all(|(found, expected)| (found - expected).abs() < 1e-10),
         "{heads:?}"
     );
 }
@@ -96,8 +94,10 @@ fn what_flows_in_flows_out_in_every_test() {
             (144..160).map(|cell| k(cell) * (h[cell] - 1.0) * dx / (dy / 2.0)).sum();
         let to_fixed =
             |cell: usize, shape: f64| shape * 2.0 / (1.0 / k(cell) + 1.0 / k(15)) * (h[cell] - 2.0);
-        assert!((sources - to_south - to_fixed(14, dy / dx) - to_fixed(31, dx / dy)).abs() < 1e-11);
-        assert!(free_cells < 159 && h[15] == 2.0);
+        let imbalance = sources - to_south - to_fixed(14, dy / dx) - to_fixed(31, dx / dy);
+        assert!(imbalance.abs() < 1e-11);
+        assert!(free_cells < 159);
+        assert!(h[15] == 2.0);
     }
 }
 
@@ -144,7 +144,8 @@ fn refining_keeps_the_sources_in_place() {
     // With a very high conductivity the head is level, and the river takes all of the well's water.
     aquifer.set_side(Side::South, Boundary::NoFlow);
     aquifer.add_leakage([1.51, 0.58], 1.0, 0.25);
-    assert!((predict(&aquifer.refined(3).unwrap(), &points, &[12.0; 1800])[0] - 5.0).abs() < 1e-4);
+    let level = predict(&aquifer.refined(3).unwrap(), &points, &[12.0; 1800]);
+    assert!((level[0] - 5.0).abs() < 1e-4);
 }
 
 #[test]
@@ -163,9 +164,8 @@ fn errors_say_where() {
         in_hole.contains("(1.01, 0.51) is in an inactive cell (row 5 from the north, column 9"),
         "{in_hole}"
     );
-    assert!(
-        error(&aquifer, &[Reading::new([0.1, 0.1], Some(4))]).to_string().contains("has no well")
-    );
+    let unknown_test = error(&aquifer, &[Reading::new([0.1, 0.1], Some(4))]);
+    assert!(unknown_test.to_string().contains("has no well"));
     aquifer.add_well([2.5, 0.5], 1.0, None);
     assert!(matches!(
         error(&aquifer, &[]),

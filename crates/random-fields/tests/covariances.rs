@@ -77,14 +77,10 @@ fn circulant_fields_have_their_formulas_covariance() {
 #[test]
 fn a_length_too_long_to_embed_is_reported() {
     let covariance = Covariance::isotropic(Kernel::Matern(1.5), 1.0, 300.0).unwrap();
-    assert!(
-        Circulant::on_grid(&covariance, &grid([30, 20]))
-            .covariance_error()
-            .is_some_and(|error| error > 1e-6)
-    );
-    assert!(
-        KarhunenLoeve::new(&covariance, &grid([30, 20]), 10).unwrap().variance_kept() > 0.999_999
-    );
+    let field = Circulant::on_grid(&covariance, &grid([30, 20]));
+    assert!(field.covariance_error().is_some_and(|error| error > 1e-6));
+    let expansion = KarhunenLoeve::new(&covariance, &grid([30, 20]), 10).unwrap();
+    assert!(expansion.variance_kept() > 0.999_999);
 }
 
 #[test]
@@ -111,10 +107,8 @@ fn kl_expansions_keep_what_a_dense_eigensolver_keeps() {
     let smooth = Covariance::isotropic(Kernel::Gaussian, 1.0, 0.8).unwrap();
     let at_points =
         KarhunenLoeve::new(&smooth, &grid, 80).unwrap().at_points(&scattered()).unwrap();
-    assert!(
-        (exact_covariance(&at_points) - formula(&scattered(), |lag| smooth.at(lag))).norm_max()
-            < 1e-4
-    );
+    let expected = formula(&scattered(), |lag| smooth.at(lag));
+    assert!((exact_covariance(&at_points) - expected).norm_max() < 1e-4);
 }
 
 /// Far from the sides, (1 - L^2 Laplacian)^-2.5 is the Matérn covariance (1 + r / L) exp(-r / L).
@@ -125,13 +119,12 @@ fn whittle_matern_is_a_matern_covariance() {
     let expected = formula(&scattered(), |[x, y]| {
         4.0 * (1.0 + x.hypot(y) / 0.25) * (-x.hypot(y) / 0.25).exp()
     });
-    assert!(
-        (exact_covariance(&expansion.at_points(&scattered()).unwrap()) - expected).norm_max()
-            < 0.02
-    );
+    let found = exact_covariance(&expansion.at_points(&scattered()).unwrap());
+    assert!((found - expected).norm_max() < 0.02);
 }
 
-/// The covariance is proportional to the squared pseudo-inverse of the five-point Neumann Laplacian.
+/// The covariance is proportional to the squared pseudo-inverse of the five-point Neumann
+/// Laplacian.
 #[test]
 fn the_inverse_power_matches_a_finite_difference_laplacian() {
     use faer::linalg::solvers::DenseSolveCore;
@@ -154,10 +147,10 @@ fn the_inverse_power_matches_a_finite_difference_laplacian() {
 fn cosine_expansions_report_the_variance_that_they_keep() {
     let grid = grid([60, 40]);
     let expansion = Laplacian::whittle_matern(&grid, 0.2, 3.0, 0.15, 2.0, Some(50)).unwrap();
-    let found =
-        exact_covariance(&expansion.on_grid(&grid).unwrap()).diagonal().column_vector().sum()
-            / (9.0 * 2400.0);
-    assert!(found < 0.7 && (found - expansion.variance_kept()).abs() < 1e-3);
+    let covariance = exact_covariance(&expansion.on_grid(&grid).unwrap());
+    let found = covariance.diagonal().column_vector().sum() / (9.0 * 2400.0);
+    assert!(found < 0.7);
+    assert!((found - expansion.variance_kept()).abs() < 1e-3);
 }
 
 #[test]
@@ -191,12 +184,8 @@ fn bad_parameters_are_named() {
     let message = Covariance::isotropic(Kernel::Gaussian, 1.0, -2.0).unwrap_err().to_string();
     assert_eq!(message, "length must be positive, but is -2");
     assert!(Laplacian::inverse_power(&grid([1, 1]), 0.0, 1.0, 1.0, None).is_err());
-    assert!(
-        Laplacian::inverse_power(&grid([1, 1]), 0.0, 1.0, 2.0, None)
-            .unwrap()
-            .at_points(&[[9.0, 9.0]])
-            .is_err()
-    );
+    let expansion = Laplacian::inverse_power(&grid([1, 1]), 0.0, 1.0, 2.0, None).unwrap();
+    assert!(expansion.at_points(&[[9.0, 9.0]]).is_err());
 }
 
 /// A [`VariableLength`] held at one length.

@@ -26,13 +26,18 @@ fn dense_step(
     while rho.is_some_and(|rho| alpha * norm(&(inverse(alpha) * &residual), gamma) < rho * misfit) {
         alpha *= 2.0;
     }
-    let next =
-        u + c_uw * inverse(alpha) * Mat::from_fn(y.len(), u.ncols(), |i, j| y[i] - w[(i, j)]);
+    let innovations = Mat::from_fn(y.len(), u.ncols(), |i, j| y[i] - w[(i, j)]);
+    let next = u + c_uw * inverse(alpha) * innovations;
     (alpha, misfit, next.col_iter().flat_map(|column| column.iter().copied()).collect())
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 120, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 120,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn updates_equal_the_dense_algorithm(
@@ -48,26 +53,33 @@ proptest! {
         let model = bent_model(unknowns, data, seed);
         let y = noisy_data(&model, noise, seed).values().to_vec();
         let sd: Vec<f64> = (0..data).map(|i| noise * (1.0 + (i % 3) as f64)).collect();
-        let gamma = Mat::from_fn(data, data, |i, j| sd[i] * sd[j] * correlation.powi(i.abs_diff(j) as i32));
+        let covariance = |i: usize, j: usize| {
+            sd[i] * sd[j] * correlation.powi(i.abs_diff(j) as i32)
+        };
+        let gamma = Mat::from_fn(data, data, covariance);
         let observations = if correlation == 0.0 {
             Observations::independent(y.clone(), sd)
         } else {
-            Observations::correlated(y.clone(), &(0..data * data).map(|k| gamma[(k / data, k % data)]).collect::<Vec<_>>())
+            let by_rows: Vec<_> = (0..data * data).map(|k| gamma[(k / data, k % data)]).collect();
+            Observations::correlated(y.clone(), &by_rows)
         };
         let observations = observations.unwrap().with_noise_level(0.0).unwrap();
         let settings = rho.map_or(Settings::unregularized(), Settings::regularizing);
-        let mut inversion = Inversion::new(normal_ensemble(members, unknowns, seed), observations, settings).unwrap();
+        let first = normal_ensemble(members, unknowns, seed);
+        let mut inversion = Inversion::new(first, observations, settings).unwrap();
         for iteration in 0..3 {
             let predictions = Workers::new(&model).evaluate(inversion.ask()).unwrap();
-            let w: Vec<f64> = predictions.iter().flat_map(|member| member.unwrap().to_vec()).collect();
-            let (alpha, misfit, expected) =
-                dense_step(&columns(inversion.ask().as_slice(), members), &columns(&w, members), &y, &gamma, rho);
+            let outputs = predictions.iter().flat_map(|member| member.unwrap().to_vec());
+            let w = columns(&outputs.collect::<Vec<f64>>(), members);
+            let u = columns(inversion.ask().as_slice(), members);
+            let (alpha, misfit, expected) = dense_step(&u, &w, &y, &gamma, rho);
             inversion.tell(&predictions).unwrap();
             let record = &inversion.history()[iteration];
             prop_assert_eq!(record.alpha, Some(alpha));
             prop_assert!((record.misfit - misfit).abs() < 1e-9 * (1.0 + misfit));
             // The dense inverse loses digits as 1 / noise^2.
-            prop_assert!(largest_difference(inversion.ask().as_slice(), &expected) < 1e-12 / (noise * noise));
+            let error = largest_difference(inversion.ask().as_slice(), &expected);
+            prop_assert!(error < 1e-12 / (noise * noise));
         }
     }
 }
@@ -97,11 +109,10 @@ fn data_that_differ_in_scale_by_1e12_give_the_right_update() {
             u(i, j) + precision / (precision + 1.0) * (truth(i) - u(i, j))
         });
         let error = largest_difference(inversion.ask().as_slice(), &expected);
-        // Rounding a prediction of 1e12 costs 1e-4 sd. Between copies of a datum that looks like information.
-        assert!(
-            error < if copies == 1 { 1e-8 } else { 1e-4 },
-            "{members} members, {unknowns} x {copies} data: {error:e}"
-        );
+        // Rounding a prediction of 1e12 costs 1e-4 sd. Between copies of a datum that looks like
+        // information.
+        let tolerance = if copies == 1 { 1e-8 } else { 1e-4 };
+        assert!(error < tolerance, "{members} members, {unknowns} x {copies} data: {error:e}");
     }
 }
 
@@ -116,7 +127,8 @@ fn the_estimate_stays_in_the_span_of_the_first_ensemble() {
         let span = columns(first.as_slice(), 15);
         let estimate = columns(&inversion.ask().mean(), 1);
         assert!(largest_difference(&first.mean(), &inversion.ask().mean()) > 0.5);
-        assert!((&span * span.qr().solve_lstsq(&estimate) - &estimate).norm_l2() < 1e-11);
+        let projection = &span * span.qr().solve_lstsq(&estimate);
+        assert!((projection - &estimate).norm_l2() < 1e-11);
     }
 }
 
@@ -135,7 +147,9 @@ fn results_are_identical_at_any_number_of_threads() {
                 pool.install(|| inversion.run(&model, |_| {})).unwrap();
                 (inversion.history().to_vec(), inversion.into_ensemble())
             });
-            assert!(one.0.len() == 3 && one == two && one == five);
+            assert!(one.0.len() == 3);
+            assert!(one == two);
+            assert!(one == five);
         }
     }
 }
@@ -153,10 +167,10 @@ fn levenberg_marquardt_follows_the_scheme_with_exact_derivatives() {
     let y = [0.9, -0.5, 0.1, 0.7, -0.8, 0.3, 0.6];
     let inner = |u: &Mat<f64>| &a * u * 0.3;
     let model = enkf_traits::FnModel::new(12, 7, |u, output| {
-        output
-            .iter_mut()
-            .zip(inner(&columns(u, 1)).col(0).iter())
-            .for_each(|(value, z)| *value = z.tanh());
+        let z = inner(&columns(u, 1));
+        for (value, z) in output.iter_mut().zip(z.col(0).iter()) {
+            *value = z.tanh();
+        }
         Ok(())
     });
     let first = normal_ensemble(9, 12, 1);

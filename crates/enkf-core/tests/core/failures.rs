@@ -51,16 +51,15 @@ fn replacements_have_the_survivors_mean_and_spread() {
     let mut values = ensemble.into_vec();
     values[2000..].fill(f64::NAN);
     inversion.tell(&Predictions::new(4000, values).unwrap()).unwrap();
-    let [kept, new] = [0, 2000].map(|start| {
-        Ensemble::new(2000, inversion.ask().as_slice()[start..][..2000].to_vec())
-            .unwrap()
-            .mean_and_sd()
-    });
-    assert!(
-        kept.0[0] > 1.3
-            && (new.0[0] - kept.0[0]).abs() < 0.04
-            && (new.1[0] / kept.1[0] - 1.0).abs() < 0.06
-    );
+    let moments = |start: usize| {
+        let values = inversion.ask().as_slice()[start..][..2000].to_vec();
+        Ensemble::new(2000, values).unwrap().mean_and_sd()
+    };
+    let (kept_mean, kept_sd) = moments(0);
+    let (new_mean, new_sd) = moments(2000);
+    assert!(kept_mean[0] > 1.3);
+    assert!((new_mean[0] - kept_mean[0]).abs() < 0.04);
+    assert!((new_sd[0] / kept_sd[0] - 1.0).abs() < 0.06);
 }
 
 #[test]
@@ -102,28 +101,16 @@ fn hopeless_models_end_the_run_and_leave_the_ensemble_alone() {
 #[test]
 fn bad_inputs_are_refused_by_name() {
     let message = |result: Result<Observations, Error>| result.unwrap_err().to_string();
-    assert!(
-        message(Observations::independent(vec![1.0, 2.0], vec![1.0, 0.0]))
-            .contains("deviation of datum 1")
-    );
-    assert!(
-        message(Observations::independent(vec![f64::NAN], vec![1.0]))
-            .contains("datum 0 must be finite")
-    );
-    assert!(
-        message(Observations::correlated(vec![1.0, 2.0], &[1.0, 2.0, 2.0, 1.0]))
-            .contains("positive definite")
-    );
-    assert!(
-        message(Observations::correlated(vec![1.0, 2.0], &[1.0, 0.1, 0.2, 1.0]))
-            .contains("symmetric")
-    );
-    assert!(
-        Ensemble::new(2, vec![0.0, 0.0, 0.0, f64::NAN])
-            .unwrap_err()
-            .to_string()
-            .contains("value 1 of member 1")
-    );
+    let zero_sd = Observations::independent(vec![1.0, 2.0], vec![1.0, 0.0]);
+    assert!(message(zero_sd).contains("deviation of datum 1"));
+    let nan_datum = Observations::independent(vec![f64::NAN], vec![1.0]);
+    assert!(message(nan_datum).contains("datum 0 must be finite"));
+    let indefinite = Observations::correlated(vec![1.0, 2.0], &[1.0, 2.0, 2.0, 1.0]);
+    assert!(message(indefinite).contains("positive definite"));
+    let lopsided = Observations::correlated(vec![1.0, 2.0], &[1.0, 0.1, 0.2, 1.0]);
+    assert!(message(lopsided).contains("symmetric"));
+    let nan_member = Ensemble::new(2, vec![0.0, 0.0, 0.0, f64::NAN]);
+    assert!(nan_member.unwrap_err().to_string().contains("value 1 of member 1"));
     assert!(Ensemble::new(1, vec![0.0]).is_err());
     let data = Observations::independent(vec![1.0], vec![1.0]).unwrap();
     assert!(Inversion::new(normal_ensemble(2, 1, 1), data, Settings::regularizing(1.0)).is_err());

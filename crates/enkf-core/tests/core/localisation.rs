@@ -71,7 +71,8 @@ fn the_update_equals_a_dense_tapered_gain() {
             let mut settings = Settings::unregularized();
             settings.localisation = Some(localisation);
             let found = columns(&step(&ensemble, &values, &observations, settings), members);
-            assert!((&expected - &u).norm_max() > 1e-3 && (found - expected).norm_max() < 1e-10);
+            assert!((&expected - &u).norm_max() > 1e-3);
+            assert!((found - expected).norm_max() < 1e-10);
         }
     }
 }

@@ -25,7 +25,8 @@ fn resuming_after_every_update_changes_nothing() {
             pieces.tell(&Workers::new(&model).evaluate(pieces.ask()).unwrap()).unwrap();
         }
         assert!(whole.history().len() > 3);
-        assert!(pieces.ask() == whole.ask() && pieces.history() == whole.history());
+        assert!(pieces.ask() == whole.ask());
+        assert!(pieces.history() == whole.history());
         assert_eq!(resume(&whole).unwrap_err(), Error::Stopped);
     }
 }

@@ -17,7 +17,9 @@ fn the_discrepancy_rule_stops_at_the_first_misfit_below_its_line() {
     let line = inversion.observations().noise_level() / 0.7;
     let (last, earlier) = inversion.history().split_last().unwrap();
     assert_eq!(inversion.status(), Some(Status::Converged));
-    assert!(last.misfit <= line && last.alpha.is_none() && earlier.len() > 3);
+    assert!(last.misfit <= line);
+    assert!(last.alpha.is_none());
+    assert!(earlier.len() > 3);
     assert!(earlier.iter().all(|record| record.misfit > line && record.alpha.is_some()));
 }
 
@@ -34,7 +36,8 @@ fn small_steps_are_no_stall() {
     settings.max_iterations = 5000;
     settings.tau = 1.4;
     let inversion = invert(60, settings);
-    assert!(inversion.status() == Some(Status::Converged) && inversion.history().len() > 300);
+    assert!(inversion.status() == Some(Status::Converged));
+    assert!(inversion.history().len() > 300);
 }
 
 #[test]
@@ -42,5 +45,6 @@ fn the_iteration_limit_counts_updates() {
     let mut settings = Settings::regularizing(0.7);
     settings.max_iterations = 2;
     let inversion = invert(60, settings);
-    assert_eq!((inversion.status(), inversion.history().len()), (Some(Status::IterationLimit), 3));
+    assert_eq!(inversion.status(), Some(Status::IterationLimit));
+    assert_eq!(inversion.history().len(), 3);
 }

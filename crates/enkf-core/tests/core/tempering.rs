@@ -19,8 +19,8 @@ fn gives_the_posterior(settings: &Settings) {
     let a = mat![[1.0, 0.5], [0.0, 0.3], [1.0, 1.0]];
     let y = mat![[1.0], [-0.2], [0.4]];
     let sd = 0.1;
-    let covariance =
-        (Mat::<f64>::identity(2, 2) + a.transpose() * &a / (sd * sd)).partial_piv_lu().inverse();
+    let precision = Mat::<f64>::identity(2, 2) + a.transpose() * &a / (sd * sd);
+    let covariance = precision.partial_piv_lu().inverse();
     let mean = &covariance * a.transpose() * &y / (sd * sd);
 
     let model = FnModel::new(2, 3, |u, output| {
@@ -44,7 +44,8 @@ fn gives_the_posterior(settings: &Settings) {
     let found = inversion.ask().mean();
     for (i, j) in [(0, 0), (0, 1), (1, 1)] {
         let products = inversion.ask().iter().map(|u| (u[i] - found[i]) * (u[j] - found[j]));
-        assert!((products.sum::<f64>() / members as f64 / covariance[(i, j)] - 1.0).abs() < 0.05);
+        let sampled = products.sum::<f64>() / members as f64;
+        assert!((sampled / covariance[(i, j)] - 1.0).abs() < 0.05);
         assert!((found[i] - mean[(i, 0)]).abs() < 0.08 * covariance[(i, i)].sqrt());
     }
 }

@@ -13,10 +13,13 @@ method = { kind = "es-mda", steps = 2, update = "square-root", members = 12 }
 "#;
 
 /// Logs the run in `$DESK/runs`, and gives a + b, a - b, 1e12 a and a itself.
-const MODEL: &str = r#"
-echo "$ENKF_ITERATION $ENKF_MEMBER" >> "$DESK/runs"
-awk -F '[:,}]' '{ printf "name,value\ndifference,%.17g\nsum,%.17g\nhuge,%.17g\na,%s\n", $2 - $4, $2 + $4, 1e12 * $2, $2 }' parameters.json > outputs.csv
-"#;
+const MODEL: &str = concat!(
+    "\n",
+    r#"echo "$ENKF_ITERATION $ENKF_MEMBER" >> "$DESK/runs""#,
+    "\n",
+    r#"awk -F '[:,}]' '{ printf "name,value\ndifference,%.17g\nsum,%.17g\nhuge,%.17g\na,%s\n", "#,
+    "$2 - $4, $2 + $4, 1e12 * $2, $2 }' parameters.json > outputs.csv\n",
+);
 
 impl Desk {
     /// A linear model in the folder `p`, whose script begins with `first`.
@@ -35,8 +38,9 @@ impl Desk {
             ["a", "b"].map(|name| self.column(&format!("{run}/prior_parameters.csv"), name));
         let mut mean = first.each_ref().map(|values| mean_and_sd(values)[0]);
         let entry = |i: usize, j: usize| {
-            first[i].iter().zip(&first[j]).map(|(x, y)| (x - mean[i]) * (y - mean[j])).sum::<f64>()
-                / (first[i].len() - 1) as f64
+            let pairs = first[i].iter().zip(&first[j]);
+            let sum: f64 = pairs.map(|(x, y)| (x - mean[i]) * (y - mean[j])).sum();
+            sum / (first[i].len() - 1) as f64
         };
         let mut covariance = [0, 1].map(|i| [0, 1].map(|j| entry(i, j)));
         for [a, b, value, sd] in data {
@@ -48,10 +52,8 @@ impl Desk {
                 [0, 1].map(|i| [0, 1].map(|j| covariance[i][j] - cross[i] * cross[j] / variance));
         }
         let found = mean_and_sd(&self.column(&format!("{run}/parameters.csv"), "a"));
-        assert!(
-            largest_difference(&found, &[mean[0], covariance[0][0].sqrt()]) < 1e-9,
-            "{found:?}, {mean:?}"
-        );
+        let expected = [mean[0], covariance[0][0].sqrt()];
+        assert!(largest_difference(&found, &expected) < 1e-9, "{found:?}, {mean:?}");
     }
 }
 
@@ -65,8 +67,10 @@ fn a_linear_model_gets_the_kalman_update_and_leaves_no_litter() {
     let desk = Desk::black_box("test ! -e outputs.csv || exit 1");
     desk.ok("run p --out r");
     desk.assert_kalman("r", &[[1.0, 1.0, 2.0, 0.5], [1.0, -1.0, -1.0, 0.25]]);
-    assert!(desk.lines("runs").len() == 36 && desk.summary("r")["forward_runs"] == 36);
-    assert!(!desk.path("r/enkf-work").exists() && !desk.path("r/failed-members").exists());
+    assert!(desk.lines("runs").len() == 36);
+    assert!(desk.summary("r")["forward_runs"] == 36);
+    assert!(!desk.path("r/enkf-work").exists());
+    assert!(!desk.path("r/failed-members").exists());
     assert!(desk.text("r/report.html").contains("Prior against final distribution"));
     desk.ok("run p --out serial --set runner.concurrent=1");
     assert_eq!(desk.bytes("r/parameters.csv"), desk.bytes("serial/parameters.csv"));
@@ -127,13 +131,12 @@ fn when_all_or_all_but_one_fail_the_first_log_is_shown() {
             "run p --out r --set method.max_failed_share=1",
             &["| no licence", "status 7: giving up", "enkf resume"],
         );
-        assert!(
-            desk.summary("r")["status"] == "failed"
-                && desk.path("r/failed-members/iteration-0-member-1/parameters.json").exists()
-        );
+        assert!(desk.summary("r")["status"] == "failed");
+        assert!(desk.path("r/failed-members/iteration-0-member-1/parameters.json").exists());
         desk.write("mended", "");
         desk.ok("resume r");
-        assert!(desk.lines("runs").len() == 36 && desk.summary("r")["failed_runs"] == 0);
+        assert!(desk.lines("runs").len() == 36);
+        assert!(desk.summary("r")["failed_runs"] == 0);
     }
 }
 
@@ -230,9 +233,8 @@ fn a_starting_ensemble() {
     desk.refuses("run p", &["start.csv, line 4", "member 2", "`b` = 3.5"]);
     desk.edit("p/start.csv", "3,5", "1");
     desk.ok("run p --out r");
-    assert!(
-        largest_difference(&desk.column("r/prior_parameters.csv", "b"), &[0.5, 2.0, 1.0]) < 1e-12
-    );
+    let first = desk.column("r/prior_parameters.csv", "b");
+    assert!(largest_difference(&first, &[0.5, 2.0, 1.0]) < 1e-12);
 }
 
 #[test]
@@ -246,11 +248,9 @@ fn a_field_on_a_grid_or_at_points_beside_parameters() {
         desk.ok(&format!("run p --force --set field={{{places},prior='exponential',length=1}}"));
         let seen = desk.array("seen-11.npy");
         let all = desk.array("p/run/ensemble.npy");
-        assert!(
-            seen.shape() == shape
-                && all.values().ends_with(seen.values())
-                && desk.path("p/run").join(vtk).exists()
-        );
+        assert!(seen.shape() == shape);
+        assert!(all.values().ends_with(seen.values()));
+        assert!(desk.path("p/run").join(vtk).exists());
     }
 }
 
@@ -264,7 +264,11 @@ fn words_and_names_arrive_unchanged() {
         .replace("name = \"b\"", &format!("name = {quoted}"));
     desk.write(&format!("{odd}/problem.toml"), problem);
     desk.write(&format!("{odd}/{odd}"), "content");
-    desk.write(&format!("{odd}/model.sh"), format!(r#"printf '%s\n' "$1" "$(cat "$1")" "$(cat parameters.json)" > "$DESK/seen-$ENKF_MEMBER"{MODEL}"#));
+    let record = concat!(
+        r#"printf '%s\n' "$1" "$(cat "$1")" "$(cat parameters.json)" "#,
+        r#"> "$DESK/seen-$ENKF_MEMBER""#,
+    );
+    desk.write(&format!("{odd}/model.sh"), format!("{record}{MODEL}"));
     desk.write(&format!("{odd}/data.csv"), "name,value,sd\nsum,2,1\n");
     assert!(desk.command("run --quiet").arg(odd).status().unwrap().success());
     let seen = desk.lines("seen-0");
@@ -275,9 +279,10 @@ fn words_and_names_arrive_unchanged() {
 #[test]
 fn many_data_need_no_matrix_of_their_own() {
     // Such a matrix would take 2 TB.
-    let desk = Desk::black_box(
-        r#"awk -F '[:,}]' '{ for (i = 0; i < 500000; i++) print i "," $(2 + i % 2 * 2) }' parameters.json > outputs.csv; exit"#,
-    );
+    let desk = Desk::black_box(concat!(
+        r#"awk -F '[:,}]' '{ for (i = 0; i < 500000; i++) print i "," $(2 + i % 2 * 2) }' "#,
+        "parameters.json > outputs.csv; exit",
+    ));
     let rows: String = (0..500_000).map(|row| format!("{row},{},1\n", row % 2)).collect();
     desk.write("p/data.csv", format!("name,value,sd\n{rows}"));
     desk.ok("run p --out r --set method.members=4 --set method.steps=1");

@@ -19,7 +19,9 @@ fn the_tomography_example_finds_its_channel_and_its_lens() {
     desk.ok("run p");
     let mean = desk.array("p/run/mean.npy");
     let at = |x: usize, y: usize| mean.values()[(39 - y / 10) * 60 + x / 10];
-    assert!(at(160, 310) < 3.3 && at(300, 180) > 5.4 && (3.5..5.0).contains(&at(450, 80)));
+    assert!(at(160, 310) < 3.3);
+    assert!(at(300, 180) > 5.4);
+    assert!((3.5..5.0).contains(&at(450, 80)));
 }
 
 #[test]
@@ -42,9 +44,14 @@ fn forward_needs_only_a_model_and_reads_heads_anywhere() {
     let desk = Desk::new();
     desk.write(
         "problem.toml",
-        "data.file = 'points.csv'\n[model]\nkind = 'darcy'\norigin = [100, 50]\nsize = [10, \
-         2]\ncells = [200, 2]\nrecharge = [{ rate = 1 }, { x = [0, 200], rate = 2 \
-         }]\nboundary.west.head = 5",
+        "data.file = 'points.csv'\n\
+         [model]\n\
+         kind = 'darcy'\n\
+         origin = [100, 50]\n\
+         size = [10, 2]\n\
+         cells = [200, 2]\n\
+         recharge = [{ rate = 1 }, { x = [0, 200], rate = 2 }]\n\
+         boundary.west.head = 5",
     );
     desk.write("points.csv", "x,y\n100,50\n103.3,51\n110,52\n");
     desk.write_array("field.npy", &[2, 200], &[4f64.ln(); 400]);
@@ -64,12 +71,9 @@ fn a_users_own_realisations_start_the_run_and_may_be_nan_where_inactive() {
     desk.edit("p/problem.toml", "members = 300", "");
     desk.ok("run p --out given --set model.active=active.txt --set field.prior=ensemble --set \
              field.file=prior/ensemble.npy");
-    assert!(
-        largest_difference(
-            &desk.array("given/mean.npy").values()[1..],
-            &desk.array("drawn/mean.npy").values()[1..]
-        ) < 1e-9
-    );
+    let given = desk.array("given/mean.npy");
+    let drawn = desk.array("drawn/mean.npy");
+    assert!(largest_difference(&given.values()[1..], &drawn.values()[1..]) < 1e-9);
 }
 
 #[test]
@@ -91,12 +95,8 @@ fn every_prior_and_solver_can_be_chosen() {
         assert_eq!(desk.summary("p/run")["simd"], backend.name());
         desk.array("p/run/mean.npy").into_values()
     });
-    assert!(
-        means
-            .collect::<Vec<_>>()
-            .windows(2)
-            .all(|pair| largest_difference(&pair[0], &pair[1]) < 1e-8)
-    );
+    let means: Vec<_> = means.collect();
+    assert!(means.windows(2).all(|pair| largest_difference(&pair[0], &pair[1]) < 1e-8));
     desk.ok(&format!("{small} --set solver.memory_gb=1e-6"));
     assert_eq!(desk.summary("p/run")["simd"], "faer");
 }

@@ -53,8 +53,8 @@ impl Desk {
     }
 
     fn write_array(&self, name: &str, shape: &[usize], values: &[f64]) {
-        enkf_formats::write_npy(std::fs::File::create(self.path(name)).unwrap(), shape, values)
-            .unwrap();
+        let file = std::fs::File::create(self.path(name)).unwrap();
+        enkf_formats::write_npy(file, shape, values).unwrap();
     }
 
     fn bytes(&self, name: &str) -> Vec<u8> {
@@ -81,10 +81,9 @@ impl Desk {
                 word.to_owned()
             }
         });
-        let path = std::env::var_os("PATH").unwrap();
-        let path = std::env::join_paths(
-            [self.path("bin")].into_iter().chain(std::env::split_paths(&path)),
-        );
+        let inherited = std::env::var_os("PATH").unwrap();
+        let folders = [self.path("bin")].into_iter().chain(std::env::split_paths(&inherited));
+        let path = std::env::join_paths(folders);
         let mut command = Command::new(env!("CARGO_BIN_EXE_enkf"));
         command
             .args(words)
@@ -135,9 +134,9 @@ impl Desk {
     #[track_caller]
     fn says(&self, status: i32, line: &str, parts: &[&str]) {
         let text = self.exits(status, line);
-        parts
-            .iter()
-            .for_each(|part| assert!(text.contains(part), "enkf {line} lacks `{part}`:\n{text}"));
+        for part in parts {
+            assert!(text.contains(part), "enkf {line} lacks `{part}`:\n{text}");
+        }
     }
 
     /// Checks that two runs left the same files, apart from those that hold times.
@@ -152,13 +151,10 @@ impl Desk {
                 .collect::<std::collections::BTreeSet<_>>()
         };
         assert_eq!(names(a), names(b));
-        for name in names(a).iter().filter(|name| {
-            !["summary.json", "checkpoint.bin", "failed-members"].contains(&name.as_str())
-        }) {
-            assert!(
-                self.bytes(&format!("{a}/{name}")) == self.bytes(&format!("{b}/{name}")),
-                "{name} differs in {b}"
-            );
+        let not_compared = ["summary.json", "checkpoint.bin", "failed-members"];
+        for name in names(a).iter().filter(|name| !not_compared.contains(&name.as_str())) {
+            let bytes = |run: &str| self.bytes(&format!("{run}/{name}"));
+            assert!(bytes(a) == bytes(b), "{name} differs in {b}");
         }
         let [mut a, mut b] = [a, b].map(|run| self.summary(run));
         a["seconds"].take();
@@ -190,7 +186,8 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
 }
 
 fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    assert!(!a.is_empty() && distance(a, b).is_finite());
+    assert!(!a.is_empty());
+    assert!(distance(a, b).is_finite());
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
 }
 
@@ -212,17 +209,14 @@ fn wait_until(holds: impl Fn() -> bool) {
 
 /// Sends a signal to a process that the test started.
 fn signal(child: &Child, name: &str) {
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -{name} {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let kill = format!("kill -{name} {}", child.id());
+    let status = Command::new("sh").args(["-c", &kill]).status().unwrap();
+    assert!(status.success());
 }
 
 fn mean_and_sd(values: &[f64]) -> [f64; 2] {
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
-    [mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()]
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    [mean, (squares / (count - 1.0)).sqrt()]
 }

@@ -20,8 +20,8 @@ fn a_mistake_in_the_problem_file_points_at_its_line() {
         ("format = 1", "format = 2", "newer enkf"),
     ] {
         let desk = Desk::with("darcy");
-        let line =
-            1 + desk.text("p/problem.toml").lines().position(|line| line.contains(from)).unwrap();
+        let text = desk.text("p/problem.toml");
+        let line = 1 + text.lines().position(|line| line.contains(from)).unwrap();
         desk.edit("p/problem.toml", from, to);
         desk.refuses(
             "run p/problem.toml",

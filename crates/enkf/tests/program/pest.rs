@@ -45,7 +45,11 @@ fn case() -> Desk {
         "ptf ~\n~k1                  ~ ~ K2                 ~ ~shift               ~ ~gain~\n",
     );
     desk.write("p/pest/out.ins", "pif @\n@heads@ !h1! !h2!\nl1 !dum! !h3! !forecast!\n");
-    desk.write("p/run.sh", r#"awk '{ printf "heads %.17g %.17g\n0 %.17g %.17g\n", $1 * $4, $2 + $3, $3, $1 * $1 }' data/in.txt > out.txt"#);
+    let script = concat!(
+        r#"awk '{ printf "heads %.17g %.17g\n0 %.17g %.17g\n", $1 * $4, $2 + $3, $3, $1 * $1 }' "#,
+        "data/in.txt > out.txt",
+    );
+    desk.write("p/run.sh", script);
     desk.write("p/out.txt", "heads 1 1\n0 1 1\n");
     desk
 }
@@ -59,21 +63,19 @@ fn a_classic_case_is_calibrated_and_leaves_ensemble_files() {
         &["`ies_localizer` is not supported", "1 / weight", "30 members, 5 steps"],
     );
     let column = |file: &str, name: &str| desk.column(&format!("p/run/case.5.{file}.csv"), name);
-    assert!(
-        (median(column("par", "k1").into_iter()) - 5.0).abs() < 0.05
-            && (median(column("par", "shift").into_iter()) - 1.0).abs() < 0.01
-    );
+    assert!((median(column("par", "k1").into_iter()) - 5.0).abs() < 0.05);
+    assert!((median(column("par", "shift").into_iter()) - 1.0).abs() < 0.01);
     let from_k1 =
         |map: fn(f64) -> f64| column("par", "k1").into_iter().map(map).collect::<Vec<_>>();
     assert!(largest_difference(&column("par", "k2"), &from_k1(|k1| 3.0 * k1)) < 1e-12);
     assert!(largest_difference(&column("obs", "forecast"), &from_k1(|k1| k1 * k1)) < 1e-12);
     assert_eq!(desk.lines("p/run/case.0.par.csv")[0], "real_name,k1,k2,shift,gain");
-    assert!(desk.summary("p/run")["data"] == 3 && !desk.path("p/screen.txt").exists());
+    assert!(desk.summary("p/run")["data"] == 3);
+    assert!(!desk.path("p/screen.txt").exists());
 
     desk.exits(3, "run p/case.pst --force --set method.max_iterations=1");
-    assert!(
-        desk.path("p/run/case.1.obs.csv").exists() && !desk.path("p/run/case.2.obs.csv").exists()
-    );
+    assert!(desk.path("p/run/case.1.obs.csv").exists());
+    assert!(!desk.path("p/run/case.2.obs.csv").exists());
     desk.ok("resume p/run --set method.max_iterations=5");
 }
 
@@ -144,7 +146,8 @@ fn changes_to_a_fixed_parameter_draw_warnings() {
     let desk = case();
     desk.edit("p/case.pst", "k2 k1", "k2 k1 as in the field report");
     let plain = desk.ok("check p/case.pst");
-    assert!(!plain.contains("rounds these") && !plain.contains("keep the control file's"));
+    assert!(!plain.contains("rounds these"));
+    assert!(!plain.contains("keep the control file's"));
     desk.edit("p/case.pst", "factor 1.5 ", "factor 1.523456 ");
     desk.write("first.csv", "real_name,k1,shift,gain\n0,2,0,1.9\n1,3,1,1.9\n");
     desk.says(

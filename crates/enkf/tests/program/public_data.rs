@@ -11,15 +11,17 @@ fn tomography() -> Desk {
     let desk = Desk::new();
     desk.write(
         "problem.toml",
-        "model = { kind = 'darcy', size = [1000, 750], cells = [100, 75], recharge = 0.001 \
-         }\ndata.noise.absolute = 0.5\nfield = { prior = 'matern', smoothness = 1.5, length = \
-         200, mean = 2.5, sd = 1 }\nmethod = { members = 200, tau = 1.03 }",
+        "model = { kind = 'darcy', size = [1000, 750], cells = [100, 75], recharge = 0.001 }\n\
+         data.noise.absolute = 0.5\n\
+         field = { prior = 'matern', smoothness = 1.5, length = 200, mean = 2.5, sd = 1 }\n\
+         method = { members = 200, tau = 1.03 }",
     );
     desk
 }
 
 fn public_array(name: &str, variable: Option<&str>) -> Array {
-    Array::parse(&std::fs::read(format!("{}/{name}", data_folder())).unwrap(), variable).unwrap()
+    let bytes = std::fs::read(format!("{}/{name}", data_folder())).unwrap();
+    Array::parse(&bytes, variable).unwrap()
 }
 
 fn gap(desk: &Desk) -> f64 {

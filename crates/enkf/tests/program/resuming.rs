@@ -8,7 +8,10 @@ use crate::black_box::is_running;
 use crate::{Desk, signal, wait_until};
 
 /// Holds one member of the second iteration until `$DESK/go` exists.
-const HOLD: &str = r#"if [ "$ENKF_ITERATION $ENKF_MEMBER" = "1 7" -a ! -e "$DESK/go" ]; then sleep 600 & echo $! > "$DESK/pid"; mv "$DESK/pid" "$DESK/held"; wait; fi"#;
+const HOLD: &str = concat!(
+    r#"if [ "$ENKF_ITERATION $ENKF_MEMBER" = "1 7" -a ! -e "$DESK/go" ]; then "#,
+    r#"sleep 600 & echo $! > "$DESK/pid"; mv "$DESK/pid" "$DESK/held"; wait; fi"#,
+);
 const ONE_BY_ONE: &str = "--set runner.concurrent=1";
 
 fn held_run(desk: &Desk) -> std::process::Child {
@@ -27,7 +30,9 @@ fn survives_kills(desk: &Desk, settings: &str, count: usize) {
         let out = format!("r{attempt}");
         let mut child = desk.spawn(&format!("run p --out {out} {settings}"));
         wait_until(|| desk.path(&out).join("resolved.toml").exists());
-        std::thread::sleep(length.mul_f64((1000.0 * draw).rem_euclid(1.0)));
+        // A normal draw's later digits are uniform.
+        let share = (1000.0 * draw).rem_euclid(1.0);
+        std::thread::sleep(length.mul_f64(share));
         child.kill().unwrap();
         // A run that ended first does not count.
         if child.wait().unwrap().success() {
@@ -86,7 +91,8 @@ fn ctrl_c_leaves_a_run_that_notices_changed_inputs() {
     signal(&child, "INT");
     assert_eq!(child.wait().unwrap().code(), Some(130));
     wait_until(|| !is_running(&desk.lines("held")[0]));
-    assert!(desk.summary("r")["status"] == "interrupted" && desk.summary("r")["iterations"] == 1);
+    assert!(desk.summary("r")["status"] == "interrupted");
+    assert!(desk.summary("r")["iterations"] == 1);
 
     desk.write("go", "");
     desk.refuses("resume r --set seed=2", &["have changed", "`seed`"]);
@@ -140,7 +146,10 @@ fn a_damaged_or_later_checkpoint_is_refused() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_is_named_and_the_checkpoint_stays() {
-    let fill = r#"test "$ENKF_ITERATION $ENKF_MEMBER" != "1 0" -o -e "$DESK/go" || ln -s /dev/full "$DESK/r/.checkpoint.bin.partial""#;
+    let fill = concat!(
+        r#"test "$ENKF_ITERATION $ENKF_MEMBER" != "1 0" -o -e "$DESK/go" || "#,
+        r#"ln -s /dev/full "$DESK/r/.checkpoint.bin.partial""#,
+    );
     let desk = Desk::black_box(fill);
     desk.says(1, "run p --out r", &["checkpoint.bin", "the disk is full"]);
     desk.write("go", "");

@@ -9,7 +9,8 @@ fn the_files_agree_with_each_other() {
     let summary = desk.summary("r");
     let ensemble = desk.array("r/ensemble.npy");
     let mean = desk.array("r/mean.npy");
-    assert_eq!((ensemble.shape(), mean.shape()), (&[50, 16, 24][..], &[16, 24][..]));
+    assert_eq!(ensemble.shape(), [50, 16, 24]);
+    assert_eq!(mean.shape(), [16, 24]);
     let averaged: Vec<f64> = (0..384)
         .map(|cell| ensemble.values()[cell..].iter().step_by(384).sum::<f64>() / 50.0)
         .collect();
@@ -18,30 +19,21 @@ fn the_files_agree_with_each_other() {
 
     let misfits = desk.column("r/history.csv", "misfit");
     let alphas = desk.column("r/history.csv", "alpha");
-    assert!(
-        summary["iterations"] == misfits.len() - 1 && summary["forward_runs"] == 50 * misfits.len()
-    );
+    assert!(summary["iterations"] == misfits.len() - 1);
+    assert!(summary["forward_runs"] == 50 * misfits.len());
     assert!(alphas.iter().position(|alpha| alpha.is_nan()) == Some(alphas.len() - 1));
     let [observed, predicted, sd] =
         ["observed", "predicted", "sd"].map(|column| desk.column("r/predictions.csv", column));
     let whitened =
         |values: &[f64]| values.iter().zip(&sd).map(|(value, sd)| value / sd).collect::<Vec<_>>();
-    assert!(
-        (distance(&whitened(&observed), &whitened(&predicted))
-            - summary["misfit"].as_f64().unwrap())
-        .abs()
-            < 1e-9
-    );
-    assert!(
-        summary["format"] == 1
-            && summary["status"] == "converged"
-            && summary["simd"] == batch_cholesky::Backend::best().name()
-    );
-    assert!(
-        ["total", "setup", "forward", "update"]
-            .iter()
-            .all(|part| summary["seconds"][part].as_f64().unwrap() > 0.0)
-    );
+    let misfit = distance(&whitened(&observed), &whitened(&predicted));
+    assert!((misfit - summary["misfit"].as_f64().unwrap()).abs() < 1e-9);
+    assert!(summary["format"] == 1);
+    assert!(summary["status"] == "converged");
+    assert!(summary["simd"] == batch_cholesky::Backend::best().name());
+    for part in ["total", "setup", "forward", "update"] {
+        assert!(summary["seconds"][part].as_f64().unwrap() > 0.0);
+    }
 }
 
 #[test]
@@ -77,7 +69,8 @@ fn a_run_is_replaced_only_with_force_and_other_files_stay() {
     desk.refuses("run p --out p --force --set seed=-2", &["seed"]);
     assert_eq!(desk.bytes("p/mean.npy"), first);
     desk.ok(&format!("run p --out p --force --set seed=2 {SMALL}"));
-    assert!(desk.bytes("p/mean.npy") != first && desk.text("p/problem.toml") == problem);
+    assert!(desk.bytes("p/mean.npy") != first);
+    assert!(desk.text("p/problem.toml") == problem);
 }
 
 #[test]
@@ -90,16 +83,15 @@ fn the_folder_stands_alone_and_keeps_text_as_text() {
     assert_eq!(desk.bytes("again/mean.npy"), desk.bytes("r/mean.npy"));
 
     let report = desk.text("r/report.html");
-    assert!(
-        report.contains("=1+1&lt;script&gt;")
-            && !report.contains("<script")
-            && report.contains("stopping line")
-    );
+    assert!(report.contains("=1+1&lt;script&gt;"));
+    assert!(!report.contains("<script"));
+    assert!(report.contains("stopping line"));
     assert!(desk.text("r/predictions.csv").contains(",'=1+1<script>,"));
     std::fs::remove_dir_all(desk.path("p")).unwrap();
     std::fs::remove_file(desk.path("r/report.html")).unwrap();
     desk.ok("report r --figures");
-    assert!(desk.text("r/report.html") == report && desk.path("r/figures/estimate.png").exists());
+    assert!(desk.text("r/report.html") == report);
+    assert!(desk.path("r/figures/estimate.png").exists());
 }
 
 #[test]
@@ -119,10 +111,8 @@ fn runs_that_fall_short_say_why() {
             && text.contains("members failed at iteration 0"),
         "{text}"
     );
-    assert!(
-        !desk.path("failed/mean.npy").exists()
-            && desk.text("failed/report.html").contains("The run failed")
-    );
+    assert!(!desk.path("failed/mean.npy").exists());
+    assert!(desk.text("failed/report.html").contains("The run failed"));
 }
 
 #[test]
@@ -133,8 +123,7 @@ fn failed_members_are_counted_and_listed() {
     members[7 * 2400 + 100] = 5000.0;
     desk.write_array("members.npy", &[300, 40, 60], &members);
     desk.ok("run p --out r --set field.prior=ensemble --set field.file=members.npy");
-    assert!(
-        desk.summary("r")["failed_runs"] == 1 && desk.column("r/failures.csv", "member") == [7.0]
-    );
+    assert!(desk.summary("r")["failed_runs"] == 1);
+    assert!(desk.column("r/failures.csv", "member") == [7.0]);
     assert!(desk.array("r/ensemble.npy").values().iter().all(|value| value.abs() < 20.0));
 }

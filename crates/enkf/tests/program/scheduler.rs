@@ -7,7 +7,8 @@ use crate::{Desk, signal, wait_until};
 
 const SLURM: &str = "--set runner.kind=slurm --set runner.poll=0.1";
 
-/// Runs the array's tasks in turn once `$DESK/hold` is gone, but never those listed in `$DESK/skip`.
+/// Runs the array's tasks in turn once `$DESK/hold` is gone, but never those listed in
+/// `$DESK/skip`.
 const SBATCH: &str = r#"
 printf '%s\n' "$*" >> "$DESK/submitted"
 for word; do case $word in --array=*) last=${word#*-*-*-};; esac; done
@@ -43,18 +44,16 @@ fn tasks_that_time_out_vanish_or_are_in_an_unknown_state_are_failed_members() {
     desk.write("states", "1|TIMEOUT|None\n2|SOMETHING_NEW|None\n");
     desk.ok(&format!("run p --out r {SLURM} --set runner.options=['--partition=short']"));
     let failures = desk.lines("r/failures.csv");
-    assert!(
-        failures.len() == 4
-            && failures[1].contains("TIMEOUT")
-            && failures[2].contains("SOMETHING_NEW")
-            && failures[3].contains("left the queue")
-    );
+    assert!(failures.len() == 4);
+    assert!(failures[1].contains("TIMEOUT"));
+    assert!(failures[2].contains("SOMETHING_NEW"));
+    assert!(failures[3].contains("left the queue"));
     let submitted = desk.lines("submitted");
+    assert!(submitted.len() == 3);
     assert!(
-        submitted.len() == 3
-            && submitted
-                .iter()
-                .all(|line| line.contains("--partition=short") && line.contains("--array=0-11"))
+        submitted
+            .iter()
+            .all(|line| line.contains("--partition=short") && line.contains("--array=0-11"))
     );
 }
 
@@ -71,11 +70,9 @@ fn waiting_is_no_timeout_and_a_job_is_picked_up_again() {
     wait_until(|| desk.lines("polled").len() > polled + 2);
     std::fs::remove_file(desk.path("hold")).unwrap();
     assert!(driver.wait().unwrap().success());
-    assert!(
-        desk.lines("submitted").len() == 3
-            && desk.lines("runs").len() == 36
-            && desk.summary("r")["failed_runs"] == 0
-    );
+    assert!(desk.lines("submitted").len() == 3);
+    assert!(desk.lines("runs").len() == 36);
+    assert!(desk.summary("r")["failed_runs"] == 0);
 }
 
 #[test]
@@ -87,10 +84,8 @@ fn ctrl_c_cancels_the_job() {
     wait_until(|| desk.path("polled").exists());
     signal(&driver, "INT");
     assert_eq!(driver.wait().unwrap().code(), Some(130));
-    assert!(
-        desk.lines("submitted")[0]
-            .contains(&desk.lines("cancelled")[0].replace("--name", "--job-name"))
-    );
+    let job_name = desk.lines("cancelled")[0].replace("--name", "--job-name");
+    assert!(desk.lines("submitted")[0].contains(&job_name));
 }
 
 #[test]
@@ -101,8 +96,6 @@ fn a_built_in_model_in_batches_gives_the_local_result() {
     desk.ok(&format!(
         "run p --out r {small} {SLURM} --set runner.batch=2 --set runner.max_array=3"
     ));
-    assert!(
-        desk.bytes("r/ensemble.npy") == desk.bytes("local/ensemble.npy")
-            && desk.lines("submitted")[0].contains("--array=0-2")
-    );
+    assert!(desk.bytes("r/ensemble.npy") == desk.bytes("local/ensemble.npy"));
+    assert!(desk.lines("submitted")[0].contains("--array=0-2"));
 }

@@ -3,7 +3,9 @@ use crate::{Desk, largest_difference};
 /// The value of a 256 x 256 image of the unit disc at a point.
 fn at(image: &enkf_formats::Array, [x, y]: [f64; 2]) -> f64 {
     assert_eq!(image.shape(), [256, 256]);
-    image.values()[((1.0 - y) * 128.0) as usize * 256 + ((1.0 + x) * 128.0) as usize]
+    let row = ((1.0 - y) * 128.0) as usize;
+    let column = ((1.0 + x) * 128.0) as usize;
+    image.values()[row * 256 + column]
 }
 
 #[test]
@@ -12,15 +14,14 @@ fn the_eit_example_shows_its_three_inclusions() {
     desk.ok("run p");
     desk.ok("forward p --field p/run/image.npy --set model.mesh.elements=30000 --out f");
     let image = desk.array("p/run/image.npy");
-    assert!(
-        [[-0.45, 0.35], [0.5, 0.25], [0.0, -0.52]].iter().all(|&centre| at(&image, centre) > 1.0)
-    );
-    assert!(
-        [[0.0, 0.7], [-0.6, -0.4], [0.6, -0.4]]
-            .iter()
-            .all(|&between| at(&image, between).abs() < 0.6)
-    );
-    assert!(at(&image, [0.95, 0.95]).is_nan() && desk.array("p/run/mean.npy").shape() == [6400]);
+    for centre in [[-0.45, 0.35], [0.5, 0.25], [0.0, -0.52]] {
+        assert!(at(&image, centre) > 1.0);
+    }
+    for between in [[0.0, 0.7], [-0.6, -0.4], [0.6, -0.4]] {
+        assert!(at(&image, between).abs() < 0.6);
+    }
+    assert!(at(&image, [0.95, 0.95]).is_nan());
+    assert!(desk.array("p/run/mean.npy").shape() == [6400]);
 }
 
 #[test]
@@ -36,11 +37,19 @@ fn the_shapes_example_segments_its_inclusions() {
     assert!(desk.summary("p/run")["misclassified"].as_f64().unwrap() < 0.06);
 }
 
-const TANK: &str = "[model]\nkind = 'eit'\ncurrents = 'adjacent'\nmeasurements = 'adjacent'\nmesh \
-                    = { polygon = [[0, 0], [3, 0], [2.5, 1], [0, 1.6]], elements = 900 \
-                    }\nelectrodes = { count = 10, width = 0.3, first = 10, contact_impedance = \
-                    0.05 }\n[data]\nnoise = { absolute = 1e-3 }\n[field]\nprior = \
-                    'matern'\nlength = 1.0\nsd = 0.01\n";
+const TANK: &str = "\
+    [model]\n\
+    kind = 'eit'\n\
+    currents = 'adjacent'\n\
+    measurements = 'adjacent'\n\
+    mesh = { polygon = [[0, 0], [3, 0], [2.5, 1], [0, 1.6]], elements = 900 }\n\
+    electrodes = { count = 10, width = 0.3, first = 10, contact_impedance = 0.05 }\n\
+    [data]\n\
+    noise = { absolute = 1e-3 }\n\
+    [field]\n\
+    prior = 'matern'\n\
+    length = 1.0\n\
+    sd = 0.01\n";
 
 /// A desk with `tank.toml`, and the voltages of a uniform body in `voltages.npy`.
 fn uniform_tank(conductivity: f64, settings: &str) -> Desk {
@@ -77,8 +86,8 @@ fn check_notices_a_reversed_sign_or_direction() {
 fn background_and_contact_impedances_are_recovered_with_values_missing() {
     let desk = uniform_tank(
         2.0,
-        "--set model.electrodes.contact_impedance=[0.05,0.05,0.15,0.05,0.05,0.05,0.05,0.05,0.05,0.\
-         02]",
+        "--set model.electrodes.contact_impedance=\
+         [0.05,0.05,0.15,0.05,0.05,0.05,0.05,0.05,0.05,0.02]",
     );
     let mut voltages = desk.array("voltages.npy").into_values();
     voltages[40..50].fill(f64::NAN);
@@ -101,21 +110,16 @@ fn difference_data_cancel_an_offset_that_both_measurements_share() {
         .map(|conductivity| uniform_tank(conductivity, "").array("voltages.npy").into_values());
     let desk = uniform_tank(1.0, "");
     for (name, voltages) in [("before.npy", &before), ("after.npy", &after)] {
-        desk.write_array(
-            name,
-            &[100],
-            &(0..100).map(|k| voltages[k] + 0.05 * (k as f64).sin()).collect::<Vec<_>>(),
-        );
+        let shifted: Vec<_> = (0..100).map(|k| voltages[k] + 0.05 * (k as f64).sin()).collect();
+        desk.write_array(name, &[100], &shifted);
     }
     desk.ok("run tank.toml --set data.file=after.npy --set data.reference=before.npy --set \
              data.reference_conductivity=2 --set field.background={median=2,log_sd=0.2} --set \
              method.kind=tempered");
-    assert!(
-        largest_difference(&desk.array("run/mean.npy").values()[..900], &[2.2f64.ln(); 900]) < 0.01
-    );
-    assert!(
-        (desk.column("run/predictions.csv", "observed")[0] - (after[0] - before[0])).abs() < 1e-12
-    );
+    let mean = desk.array("run/mean.npy");
+    assert!(largest_difference(&mean.values()[..900], &[2.2f64.ln(); 900]) < 0.01);
+    let observed = desk.column("run/predictions.csv", "observed");
+    assert!((observed[0] - (after[0] - before[0])).abs() < 1e-12);
 }
 
 #[test]
