@@ -1,6 +1,7 @@
 //! The example problems, compiled into the `enkf` program for `enkf new`.
 //!
-//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in any release.
+//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in
+//! any release.
 
 /// A problem file and the files that it names.
 #[derive(Clone, Copy, Debug)]

@@ -7,10 +7,8 @@ use random_fields::{Circulant, Covariance, KarhunenLoeve, Kernel, Laplacian};
 
 fn main() -> Result<(), random_fields::Error> {
     let mut criterion = Criterion::default().sample_size(20).configure_from_args();
-    let [spherical, matern] = [
-        Covariance::isotropic(Kernel::Spherical, 1.0, 3.0)?,
-        Covariance::isotropic(Kernel::Matern(1.5), 1.0, 1.2)?,
-    ];
+    let spherical = Covariance::isotropic(Kernel::Spherical, 1.0, 3.0)?;
+    let matern = Covariance::isotropic(Kernel::Matern(1.5), 1.0, 1.2)?;
     let expansion = KarhunenLoeve::new(&matern, &grid(1), 100)?;
     let cosines = Laplacian::whittle_matern(&grid(1), 0.25, 1.0, 0.3, 5.0, None)?;
     for n in [80, 320] {

@@ -9,13 +9,11 @@ fn main() {
     for (unknowns, members, data) in
         [(6400, 150, 100), (100_000, 200, 1000), (1000, 200, 100_000), (5, 20_000, 9)]
     {
-        criterion.bench_function(
-            &format!("update {unknowns} unknowns, {members} members, {data} data"),
-            |bencher| {
-                let mut update = Update::new(unknowns, members, data, Settings::regularizing(0.7));
-                bencher.iter(|| update.step());
-            },
-        );
+        let name = format!("update {unknowns} unknowns, {members} members, {data} data");
+        criterion.bench_function(&name, |bencher| {
+            let mut update = Update::new(unknowns, members, data, Settings::regularizing(0.7));
+            bencher.iter(|| update.step());
+        });
     }
     criterion.final_summary();
 }

@@ -1,4 +1,5 @@
-//! The paper's aquifer on an n x n grid with 100 wells: our model, and the same scheme on other solvers.
+//! The paper's aquifer on an n x n grid with 100 wells: our model, and the same scheme on other
+//! solvers.
 
 use batch_cholesky::{Backend, Options};
 use enkf_core::Ensemble;
@@ -8,6 +9,15 @@ use pde_darcy::{Aquifer, Boundary, Darcy, Reading, Side};
 use random_fields::{Circulant, Covariance, Kernel};
 
 use crate::sparse::{Direct, Factory, nested_dissection_ranks};
+
+/// The head on the southern side.
+const SOUTH_HEAD: f64 = 100.0;
+/// The flow in through the western side, per unit length.
+const WEST_INFLOW: f64 = 500.0;
+/// The recharge rises by this at y = 4, and again at y = 5.
+const RECHARGE_STEP: f64 = 137.0;
+/// The prior's mean log-conductivity.
+const PRIOR_MEAN: f64 = 4.0;
 
 /// The grid.
 pub fn grid(n: usize) -> Grid {
@@ -19,34 +29,30 @@ fn wells() -> Vec<[f64; 2]> {
 }
 
 fn recharge(grid: &Grid) -> Vec<f64> {
-    let band = |y: f64| 137.0 * (f64::from(y > 4.0) + f64::from(y > 5.0));
+    let band = |y: f64| RECHARGE_STEP * (f64::from(y > 4.0) + f64::from(y > 5.0));
     grid.centres().iter().map(|centre| band(centre[1])).collect()
 }
 
 fn faces(n: usize) -> Vec<(usize, usize)> {
     let behind = |cell: usize| {
-        [
-            (!cell.is_multiple_of(n)).then(|| (cell - 1, cell)),
-            cell.checked_sub(n).map(|up| (up, cell)),
-        ]
+        let west = (!cell.is_multiple_of(n)).then(|| (cell - 1, cell));
+        let north = cell.checked_sub(n).map(|up| (up, cell));
+        [west, north]
     };
     (0..n * n).flat_map(behind).flatten().collect()
 }
 
 /// Each cell's place in our ordering.
 pub fn ranks(n: usize) -> Vec<usize> {
-    nested_dissection_ranks(
-        &faces(n),
-        (0..n * n).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect(),
-        n * n,
-    )
+    let positions = (0..n * n).map(|cell| [(cell % n) as f64, (cell / n) as f64]).collect();
+    nested_dissection_ranks(&faces(n), positions, n * n)
 }
 
 /// Our forward model.
 pub fn model(n: usize, options: &Options) -> Darcy {
     let mut aquifer = Aquifer::new(grid(n));
-    aquifer.set_side(Side::South, Boundary::Head(100.0));
-    aquifer.set_side(Side::West, Boundary::Inflow(500.0));
+    aquifer.set_side(Side::South, Boundary::Head(SOUTH_HEAD));
+    aquifer.set_side(Side::West, Boundary::Inflow(WEST_INFLOW));
     aquifer.set_recharge(recharge(&grid(n)));
     let readings: Vec<_> = wells().into_iter().map(|well| Reading::new(well, None)).collect();
     Darcy::new(&aquifer, &readings, options).expect("a valid aquifer")
@@ -56,9 +62,9 @@ pub fn model(n: usize, options: &Options) -> Darcy {
 pub fn members(n: usize, count: usize) -> Vec<f64> {
     let covariance =
         Covariance::isotropic(Kernel::Spherical, 1.0, 3.0).expect("a valid covariance");
-    let ensemble = Ensemble::draw(&Circulant::on_grid(&covariance, &grid(n)), count, 1)
-        .expect("two members or more");
-    ensemble.as_slice().iter().map(|value| value + 4.0).collect()
+    let prior = Circulant::on_grid(&covariance, &grid(n));
+    let ensemble = Ensemble::draw(&prior, count, 1).expect("two members or more");
+    ensemble.as_slice().iter().map(|value| value + PRIOR_MEAN).collect()
 }
 
 /// A whole forward solve on another sparse solver, with our ordering and our vectorised `exp`.
@@ -87,17 +93,16 @@ impl Baseline {
         let h = grid.spacing()[0];
         let mut sources = vec![0.0; cells];
         for (cell, recharge) in recharge(&grid).into_iter().enumerate() {
-            sources[rank[cell]] = recharge * h * h + if cell % n == 0 { 500.0 * h } else { 0.0 };
+            let inflow = if cell % n == 0 { WEST_INFLOW * h } else { 0.0 };
+            sources[rank[cell]] = recharge * h * h + inflow;
         }
         let bilinear = |well| {
             let [u, v] = grid.column_and_row(well);
             [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| {
                 let column = u as usize + i;
                 let row = v as usize + j;
-                (
-                    rank[row * n + column],
-                    (1.0 - (u - column as f64).abs()) * (1.0 - (v - row as f64).abs()),
-                )
+                let weight = (1.0 - (u - column as f64).abs()) * (1.0 - (v - row as f64).abs());
+                (rank[row * n + column], weight)
             })
         };
         Self {
@@ -132,7 +137,7 @@ impl Baseline {
         }
         for &[cell, rank, diagonal] in &self.south {
             values[diagonal] += 2.0 / resistances[cell];
-            solution[rank] += 200.0 / resistances[cell];
+            solution[rank] += 2.0 * SOUTH_HEAD / resistances[cell];
         }
         solver.factorize();
         solver.solve(MatMut::from_column_major_slice_mut(solution, member.len(), 1));

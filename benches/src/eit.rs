@@ -1,4 +1,5 @@
-//! The paper's disc with 16 electrodes and 15 patterns: our model, and the same one on other solvers.
+//! The paper's disc with 16 electrodes and 15 patterns: our model, and the same one on other
+//! solvers.
 
 use std::f64::consts::PI;
 
@@ -17,12 +18,8 @@ const IMPEDANCE: f64 = 0.01;
 /// The mesh.
 pub fn body(elements: usize) -> Body {
     let outline = Outline::disc([0.0; 2], 1.0).expect("a valid disc");
-    let places = outline.evenly_spaced(
-        ELECTRODES,
-        PI / ELECTRODES as f64,
-        90.0,
-        Direction::Counterclockwise,
-    );
+    let width = PI / ELECTRODES as f64;
+    let places = outline.evenly_spaced(ELECTRODES, width, 90.0, Direction::Counterclockwise);
     Body::from_outline(&outline, &places, elements, 3.0).expect("enough elements")
 }
 
@@ -90,23 +87,20 @@ impl Baseline {
         let positions = body.nodes().iter().copied().chain([[0.0; 2]; ELECTRODES - 1]).collect();
         let rank = nested_dissection_ranks(&entries, positions, nodes);
 
-        let mut solver =
-            factory(order, &entries.iter().map(|&(a, b)| (rank[a], rank[b])).collect::<Vec<_>>());
+        let ranked: Vec<_> = entries.iter().map(|&(a, b)| (rank[a], rank[b])).collect();
+        let mut solver = factory(order, &ranked);
         let mut constant = vec![0.0; solver.values().len()];
         let place = |(a, b): (usize, usize)| solver.place((rank[a], rank[b]));
         contacts.iter().for_each(|&(entry, value)| constant[place(entry) as usize] += value);
         let element = |(corners, area): (&[usize; 3], f64)| {
             let side = |i: usize| {
-                [0, 1].map(|axis| {
-                    body.nodes()[corners[(i + 2) % 3]][axis]
-                        - body.nodes()[corners[(i + 1) % 3]][axis]
-                })
+                let from = body.nodes()[corners[(i + 1) % 3]];
+                let to = body.nodes()[corners[(i + 2) % 3]];
+                [to[0] - from[0], to[1] - from[1]]
             };
             PAIRS.map(|(i, j)| {
-                (
-                    place((corners[i], corners[j])),
-                    (side(i)[0] * side(j)[0] + side(i)[1] * side(j)[1]) / (4.0 * area),
-                )
+                let product = side(i)[0] * side(j)[0] + side(i)[1] * side(j)[1];
+                (place((corners[i], corners[j])), product / (4.0 * area))
             })
         };
         let elements: Vec<_> = body.triangles().iter().zip(body.areas()).map(element).collect();
@@ -120,9 +114,9 @@ impl Baseline {
         let values = self.solver.values();
         values.copy_from_slice(&self.constant);
         for (entries, conductivity) in self.elements.iter().zip(&self.conductivities) {
-            entries
-                .iter()
-                .for_each(|&(place, weight)| values[place as usize] += weight * conductivity);
+            for &(place, weight) in entries {
+                values[place as usize] += weight * conductivity;
+            }
         }
         self.solver.factorize();
         let mut voltages = Mat::from_fn(ELECTRODES - 1, PATTERNS, |at, pattern| {

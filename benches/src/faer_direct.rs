@@ -6,6 +6,7 @@ use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
 use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
@@ -14,6 +15,9 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, Mat, MatMut, Par, Side};
 
 use crate::sparse::Direct;
+
+/// Scratch space is kept for this many right-hand sides, which covers the electrode model's.
+const MOST_RIGHT_SIDES: usize = 16;
 
 /// One of faer's ways to factor.
 #[derive(Clone, Copy, Debug)]
@@ -40,11 +44,9 @@ impl Mode {
 
     /// Its name in reports.
     pub fn name(self) -> String {
-        format!(
-            "{} {}",
-            if self.supernodal { "supernodal" } else { "simplicial" },
-            if self.ldlt { "LDLT" } else { "LLT" }
-        )
+        let structure = if self.supernodal { "supernodal" } else { "simplicial" };
+        let form = if self.ldlt { "LDLT" } else { "LLT" };
+        format!("{structure} {form}")
     }
 }
 
@@ -86,11 +88,10 @@ impl FaerDirect {
             params,
         )
         .expect("memory");
-        let scratch = MemBuffer::new(
-            (symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()))
-                .or(symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default()))
-                .or(symbolic.solve_in_place_scratch::<f64>(16, Par::Seq)),
-        );
+        let for_llt = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let for_ldlt = symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
+        let for_solve = symbolic.solve_in_place_scratch::<f64>(MOST_RIGHT_SIDES, Par::Seq);
+        let scratch = MemBuffer::new(for_llt.or(for_ldlt).or(for_solve));
         Self { mode, side, matrix, factor: vec![0.0; symbolic.len_val()], symbolic, scratch }
     }
 
@@ -104,11 +105,7 @@ impl FaerDirect {
             }
             SymbolicCholeskyRaw::Supernodal(symbolic) => {
                 let index = symbolic.supernode_end().partition_point(|&end| end as usize <= column);
-                let supernode = faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef::new(
-                    symbolic,
-                    &self.factor,
-                )
-                .supernode(index);
+                let supernode = SupernodalLltRef::new(symbolic, &self.factor).supernode(index);
                 let start = supernode.start();
                 let values = supernode.val();
                 let below = || {
@@ -131,8 +128,8 @@ impl Direct for FaerDirect {
     fn place(&self, entry: (usize, usize)) -> u32 {
         let (row, column) = oriented(self.side, entry);
         let rows = self.matrix.symbolic().row_idx_of_col_raw(column);
-        self.matrix.col_ptr()[column]
-            + rows.binary_search(&(row as u32)).expect("an analysed entry") as u32
+        let within = rows.binary_search(&(row as u32)).expect("an analysed entry");
+        self.matrix.col_ptr()[column] + within as u32
     }
 
     fn values(&mut self) -> &mut [f64] {

@@ -2,17 +2,22 @@
 
 use std::time::{Duration, Instant};
 
+/// The fewest rounds whose median sets an outlier aside.
+const LEAST_ROUNDS: usize = 3;
+
+/// How long a rival is called again and again, so that it runs with its own data in the caches.
+const TURN: Duration = Duration::from_millis(30);
+
 /// The median seconds of each task, over at least three rounds and about `budget` in all.
 pub fn race(tasks: &mut [&mut dyn FnMut()], budget: Duration) -> Vec<f64> {
     tasks.iter_mut().for_each(|task| task());
     let start = Instant::now();
     let mut times = vec![Vec::new(); tasks.len()];
-    while times[0].len() < 3 || start.elapsed() < budget {
+    while times[0].len() < LEAST_ROUNDS || start.elapsed() < budget {
         for (task, times) in tasks.iter_mut().zip(&mut times) {
-            // Several calls in a row let each rival run with its own data in the caches.
             let turn = Instant::now();
             let mut calls = 0.0;
-            while calls == 0.0 || turn.elapsed() < Duration::from_millis(30) {
+            while calls == 0.0 || turn.elapsed() < TURN {
                 task();
                 calls += 1.0;
             }

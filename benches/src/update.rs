@@ -24,12 +24,11 @@ impl Update {
             .and_then(|data| data.with_noise_level(0.0));
         let ensemble = Ensemble::new(members, random("members", unknowns * members))
             .expect("two members or more");
-        Self {
-            inversion: Inversion::new(ensemble, observations.expect("valid data"), settings)
-                .expect("valid settings"),
-            predictions: Predictions::new(members, random("predictions", data * members))
-                .expect("two members or more"),
-        }
+        let inversion = Inversion::new(ensemble, observations.expect("valid data"), settings)
+            .expect("valid settings");
+        let predictions = Predictions::new(members, random("predictions", data * members))
+            .expect("two members or more");
+        Self { inversion, predictions }
     }
 
     /// All that follows the forward runs: screening, statistics, alpha, and moving the members.

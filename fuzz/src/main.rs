@@ -44,15 +44,17 @@ fn array(bytes: &[u8]) {
 }
 
 fn template(bytes: &[u8]) {
-    let (Some(value), Ok(template)) = (bytes.last_chunk(), Template::parse(bytes)) else { return };
+    let Ok(template) = Template::parse(bytes) else { return };
+    let Some(value) = bytes.last_chunk() else { return };
     let value = Some(f64::from_le_bytes(*value)).filter(|value| value.is_finite()).unwrap_or(0.1);
     let _ = template.fill(template.fields().iter().map(|field| (value, field.width)));
 }
 
 /// The instructions come before the first form feed, and the model's output after it.
 fn instructions(bytes: &[u8]) {
-    let (text, output) =
-        bytes.split_at(bytes.iter().position(|&byte| byte == 12).unwrap_or(bytes.len()));
+    const FORM_FEED: u8 = 12;
+    let end = bytes.iter().position(|&byte| byte == FORM_FEED).unwrap_or(bytes.len());
+    let (text, output) = bytes.split_at(end);
     let Ok(instructions) = Instructions::parse(text, ";") else { return };
     if let Ok(values) = instructions.read(output.get(1..).unwrap_or_default()) {
         assert_eq!(values.len(), instructions.names().count());

@@ -28,7 +28,10 @@ pub struct LengthArgs {
     #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..))]
     seeds: u32,
     /// A value for field.length (repeatable)
-    #[arg(long = "length", default_values = ["0.06", "0.1", "0.15", "0.2", "0.25", "0.35", "{min=0.03,max=0.5}"])]
+    #[arg(
+        long = "length",
+        default_values = ["0.06", "0.1", "0.15", "0.2", "0.25", "0.35", "{min=0.03,max=0.5}"]
+    )]
     lengths: Vec<String>,
     /// Overrides a key of the eit-shapes example (repeatable)
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -39,25 +42,24 @@ pub struct LengthArgs {
 const PAPER_SHAPES: &[&str] =
     &["field={prior='whittle-matern'}", "level_set.smoothing=0", "method={members=200,rho=0.7}"];
 
+/// Nine tenths of a normal distribution lie within this many sd of its mean.
+const BAND_SDS: f64 = 1.645;
+
 pub fn uncertainty(args: &UncertaintyArgs) -> Result<()> {
-    println!(
-        "| members | localisation | in the 90% band | median error | median updates \
-         |\n|---|---|---|---|---|"
-    );
-    for (members, localisation) in args
-        .members
-        .iter()
-        .flat_map(|members| args.localisations.iter().map(move |name| (members, name)))
-    {
+    println!("| members | localisation | in the 90% band | median error | median updates |");
+    println!("|---|---|---|---|---|");
+    let with_each_localisation =
+        |members| args.localisations.iter().map(move |name| (members, name));
+    for (members, localisation) in args.members.iter().flat_map(with_each_localisation) {
         let own = [
             "method.kind=tempered".to_owned(),
             format!("method.members={members}"),
             format!("method.localisation={localisation}"),
         ];
-        let rows =
-            repeat("darcy", args.truths, &[&own, &args.overrides[..]].concat(), |problem, run| {
-                [coverage(problem, run), error(run), run.history().len() as f64 - 1.0]
-            })?;
+        let overrides = [&own, &args.overrides[..]].concat();
+        let rows = repeat("darcy", args.truths, &overrides, |problem, run| {
+            [coverage(problem, run), error(run), updates(run)]
+        })?;
         let covered = rows.iter().map(|row| row[0]).sum::<f64>() / rows.len() as f64;
         println!(
             "| {members} | {localisation} | {:.0}% | {:.3} | {} |",
@@ -70,26 +72,17 @@ pub fn uncertainty(args: &UncertaintyArgs) -> Result<()> {
 }
 
 pub fn length(args: &LengthArgs) -> Result<()> {
-    println!(
-        "| length | median error | median updates | median learnt length |\n|---|---|---|---|"
-    );
+    println!("| length | median error | median updates | median learnt length |");
+    println!("|---|---|---|---|");
     for length in &args.lengths {
-        let own = PAPER_SHAPES
-            .iter()
-            .map(|&key| key.to_owned())
-            .chain([format!("field.length={length}")]);
-        let rows = repeat(
-            "eit-shapes",
-            args.seeds,
-            &own.chain(args.overrides.clone()).collect::<Vec<_>>(),
-            |problem, run| {
-                let learnt = problem
-                    .scalars(&run.members().mean())
-                    .first()
-                    .map_or(f64::NAN, |(_, length)| *length);
-                [error(run), run.history().len() as f64 - 1.0, learnt]
-            },
-        )?;
+        let mut overrides: Vec<String> = PAPER_SHAPES.iter().map(|&key| key.to_owned()).collect();
+        overrides.push(format!("field.length={length}"));
+        overrides.extend_from_slice(&args.overrides);
+        let rows = repeat("eit-shapes", args.seeds, &overrides, |problem, run| {
+            let scalars = problem.scalars(&run.members().mean());
+            let learnt = scalars.first().map_or(f64::NAN, |(_, length)| *length);
+            [error(run), updates(run), learnt]
+        })?;
         let learnt = Some(median(&rows, 2))
             .filter(|length| length.is_finite())
             .map(|length| format!("{length:.3}"));
@@ -110,11 +103,11 @@ fn repeat(
     overrides: &[String],
     measure: impl Fn(&Problem, &Run) -> [f64; 3] + Sync,
 ) -> Result<Vec<[f64; 3]>> {
-    let text =
-        EXAMPLES.iter().find(|known| known.name == example).ok_or("no such example")?.files[0].1;
+    let example = EXAMPLES.iter().find(|known| known.name == example).ok_or("no such example")?;
+    let (_, text) = example.files[0];
     let once = |seed| {
-        let problem =
-            Problem::parse(text, Path::new(""), &[overrides, &[format!("seed={seed}")]].concat())?;
+        let overrides = [overrides, &[format!("seed={seed}")]].concat();
+        let problem = Problem::parse(text, Path::new(""), &overrides)?;
         let run = problem.invert(|_, _| {})?;
         run.status()?;
         Ok(measure(&problem, &run))
@@ -122,12 +115,16 @@ fn repeat(
     (1..=seeds).into_par_iter().map(once).collect()
 }
 
-/// The share of the cells whose truth lies within 1.645 sd of the mean.
+/// The share of the cells whose truth lies within the 90% band.
 fn coverage(problem: &Problem, run: &Run) -> f64 {
     let (mean, sd) = run.members().mean_and_sd();
     let cells = problem.truth().unwrap_or_default().iter().zip(&mean).zip(&sd);
-    cells.filter(|((truth, mean), sd)| (*truth - *mean).abs() <= 1.645 * *sd).count() as f64
-        / mean.len() as f64
+    let covered = cells.filter(|((truth, mean), sd)| (*truth - *mean).abs() <= BAND_SDS * *sd);
+    covered.count() as f64 / mean.len() as f64
+}
+
+fn updates(run: &Run) -> f64 {
+    run.history().len() as f64 - 1.0
 }
 
 fn error(run: &Run) -> f64 {

@@ -34,19 +34,17 @@ pub fn run() -> Result<()> {
 
     place.run("git", &["clone", "--quiet", &url, "clone"])?;
     place.unpack_packages()?;
-    place.run(
-        "cargo",
-        &["install", "--root", "from-package", "--path", &format!("packages/enkf-{VERSION}")],
-    )?;
+    let package = format!("packages/enkf-{VERSION}");
+    place.run("cargo", &["install", "--root", "from-package", "--path", &package])?;
     place.try_program("from-package")?;
     STAND_ALONE.iter().try_for_each(|name| place.use_alone(name))?;
     fs::remove_dir_all(place.path(".cargo"))?;
 
     let source = format!("git+{url}");
     let pip = |name: &str| place.path(name).join("bin/pip");
-    ["pip-git", "pip-wheel"]
-        .iter()
-        .try_for_each(|name| place.run("python3", &["-m", "venv", name]))?;
+    for name in ["pip-git", "pip-wheel"] {
+        place.run("python3", &["-m", "venv", name])?;
+    }
     place.run(pip("pip-git"), &["install", &source])?;
     place.try_program("pip-git")?;
     place.run(pip("pip-wheel"), &["wheel", "--wheel-dir", "wheels", "./clone"])?;
@@ -85,20 +83,14 @@ impl Place {
     /// Unpacks every package, and has Cargo take them in place of the registry's.
     fn unpack_packages(&self) -> Result<()> {
         let unpublished = ["--exclude=xtask", "--exclude=enkf-benches", "--exclude=enkf-py"];
-        self.run(
-            "cargo",
-            &[
-                &[
-                    "package",
-                    "--workspace",
-                    "--no-verify",
-                    "--manifest-path=clone/Cargo.toml",
-                    "--target-dir=packed",
-                ],
-                &unpublished[..],
-            ]
-            .concat(),
-        )?;
+        let package = [
+            "package",
+            "--workspace",
+            "--no-verify",
+            "--manifest-path=clone/Cargo.toml",
+            "--target-dir=packed",
+        ];
+        self.run("cargo", &[&package[..], &unpublished[..]].concat())?;
         let mut patches = "[patch.crates-io]\n".to_owned();
         ["packages", ".cargo"].iter().try_for_each(|name| fs::create_dir(self.path(name)))?;
         for entry in fs::read_dir(self.path("packed/package"))? {
@@ -114,14 +106,18 @@ impl Place {
     /// Runs a crate's example as a program whose one dependency is that crate.
     fn use_alone(&self, name: &str) -> Result<()> {
         let user = self.path(&format!("uses-{name}"));
-        let example = fs::read_dir(self.path(&format!("packages/{name}-{VERSION}/examples")))?
-            .next()
-            .ok_or("no example")??;
+        let examples = self.path(&format!("packages/{name}-{VERSION}/examples"));
+        let example = fs::read_dir(examples)?.next().ok_or("no example")??;
         fs::create_dir_all(user.join("src"))?;
         fs::copy(example.path(), user.join("src/main.rs"))?;
         let manifest = format!(
-            "[package]\nname = \"uses-{name}\"\nedition = \"2024\"\n[dependencies]\n{name} = \
-             \"{VERSION}\"\n[profile.dev]\ndebug = false\n"
+            "[package]\n\
+             name = \"uses-{name}\"\n\
+             edition = \"2024\"\n\
+             [dependencies]\n\
+             {name} = \"{VERSION}\"\n\
+             [profile.dev]\n\
+             debug = false\n"
         );
         fs::write(user.join("Cargo.toml"), manifest)?;
         self.run("cargo", &["run", "--quiet", &format!("--manifest-path=uses-{name}/Cargo.toml")])

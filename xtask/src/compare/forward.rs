@@ -12,7 +12,7 @@ use enkf_traits::ForwardModel;
 use rayon::prelude::*;
 
 use super::python::Python;
-use super::{check_same, pool, recorder};
+use super::{ROUNDING, check_same, pool, recorder};
 use crate::Result;
 
 const MEMBERS: usize = 8;
@@ -32,13 +32,11 @@ fn darcy_baseline<'a>(n: usize, members: &'a [f64], factory: Factory<'_>) -> Pre
 }
 
 pub fn usual_sizes(python: &Python) -> Result<()> {
-    let forced = Some(Options::on(Backend::Avx2))
-        .filter(|_| Backend::Avx2.is_available() && Backend::best() != Backend::Avx2);
-    let settings: Vec<Options> = [Options::default()]
-        .into_iter()
-        .chain(forced)
-        .chain([Options::on(Backend::Portable)])
-        .collect();
+    let mut settings = vec![Options::default()];
+    if Backend::Avx2.is_available() && Backend::best() != Backend::Avx2 {
+        settings.push(Options::on(Backend::Avx2));
+    }
+    settings.push(Options::on(Backend::Portable));
     let modes: Vec<Mode> = Mode::all().collect();
     for n in [80, 160, 320] {
         println!("\nDarcy {n} x {n}, 100 wells");
@@ -65,13 +63,8 @@ pub fn usual_sizes(python: &Python) -> Result<()> {
         let member = &members[..body.triangles().len()];
         Box::new(move || baseline.predict(member))
     };
-    against_rivals(
-        &settings.iter().map(model).collect::<Vec<_>>(),
-        &members,
-        &modes,
-        &baseline,
-        Some(python),
-    )
+    let models: Vec<_> = settings.iter().map(model).collect();
+    against_rivals(&models, &members, &modes, &baseline, Some(python))
 }
 
 pub fn million_cells() -> Result<()> {
@@ -97,12 +90,13 @@ fn against_rivals<'a>(
     baseline: &dyn Fn(Factory<'_>) -> Predict<'a>,
     python: Option<&Python>,
 ) -> Result<()> {
-    let len = models[0].0.input_len();
-    let outputs = models[0].0.output_len();
-    let answer = models[0].0.predict(&members[..len])?;
+    let (default_model, _) = &models[0];
+    let len = default_model.input_len();
+    let outputs = default_model.output_len();
+    let answer = default_model.predict(&members[..len])?;
     let mut tasks: Vec<Box<dyn FnMut() + '_>> = vec![Box::new(|| _ = peak::burn())];
     for (model, _) in models {
-        check_same("another backend", &answer, &model.predict(&members[..len])?, 1e-9)?;
+        check_same("another backend", &answer, &model.predict(&members[..len])?, ROUNDING)?;
         let mut evaluator = model.evaluator();
         let count = model.batch_size();
         let mut values = vec![0.0; count * outputs];
@@ -113,13 +107,11 @@ fn against_rivals<'a>(
     }
     for mode in modes {
         let mut predict = baseline(&mode.factory());
-        check_same("faer", &answer, &predict(), 1e-9)?;
+        check_same("faer", &answer, &predict(), ROUNDING)?;
         tasks.push(Box::new(move || _ = predict()));
     }
-    let seconds = race(
-        &mut tasks.iter_mut().map(|task| &mut **task as &mut dyn FnMut()).collect::<Vec<_>>(),
-        Duration::from_secs(5),
-    );
+    let mut tasks: Vec<_> = tasks.iter_mut().map(|task| &mut **task as &mut dyn FnMut()).collect();
+    let seconds = race(&mut tasks, Duration::from_secs(5));
 
     let peak = peak::burn() / seconds[0];
     let (ours, faer) = seconds[1..].split_at(models.len());
@@ -141,11 +133,11 @@ fn against_rivals<'a>(
     }
     if let Some(python) = python.filter(|python| python.has("sksparse.cholmod", "CHOLMOD")) {
         let (theirs, seconds, mode) = recorder::cholmod(python, baseline)?;
-        check_same("CHOLMOD", &answer, &theirs, 1e-9)?;
+        check_same("CHOLMOD", &answer, &theirs, ROUNDING)?;
         println!(
             "  CHOLMOD, {mode}, without assembly: {:.3} ms; ours is {:.1} x",
             1e3 * seconds,
-            seconds / ours[0] * models[0].0.batch_size() as f64
+            seconds / ours[0] * default_model.batch_size() as f64
         );
     }
     Ok(())
@@ -158,12 +150,13 @@ pub fn threads() -> Result<()> {
     for members in [100, 150] {
         let ensemble = Ensemble::new(members, darcy::members(80, members))?;
         let workers = Workers::new(&model);
-        // Eight in a row, as in an inversion; and bare arithmetic, for what the machine itself gives.
         let workers = &workers;
         let ensemble = &ensemble;
+        // Eight in a row, as in an inversion.
         let [mut one, mut two] = pools.each_ref().map(|pool| {
             move || pool.install(|| (0..8).for_each(|_| _ = workers.evaluate(ensemble)))
         });
+        // Bare arithmetic, for what the machine itself gives.
         let [mut bare_one, mut bare_two] = pools.each_ref().map(|pool| {
             move || pool.install(|| (0..256).into_par_iter().for_each(|_| _ = peak::burn()))
         });

@@ -9,6 +9,10 @@ use enkf_formats::{Column, Table};
 use super::{AS_ENKF, check_same, python::Python};
 use crate::Result;
 
+/// How far the two final means may differ, relative to the largest value. Rounding adds up over the
+/// updates, so this is looser than for one solve.
+const FINAL_TOLERANCE: f64 = 1e-7;
+
 pub fn whole_process(python: &Python) -> Result<()> {
     println!("\nThe paper's Darcy inversion, whole process with its report");
     let enkf = |arguments: &str| -> Result<f64> {
@@ -42,16 +46,12 @@ pub fn whole_process(python: &Python) -> Result<()> {
     let problem = enkf::Problem::read(&python.folder().join("darcy/problem.toml"), &[])?;
     python.put("members", &[150, 80, 80], problem.first_ensemble()?.as_slice())?;
     python.put("truth", &[80, 80], problem.truth().ok_or("the example has no truth")?)?;
-    python.put(
-        "ranks",
-        &[6400],
-        &darcy::ranks(80).into_iter().map(|rank| rank as f64).collect::<Vec<_>>(),
-    )?;
+    let ranks: Vec<f64> = darcy::ranks(80).into_iter().map(|rank| rank as f64).collect();
+    python.put("ranks", &[6400], &ranks)?;
     let names = [["x"], ["y"], ["observed"], ["sd"]];
-    let table = Table::parse(
-        &std::fs::read(python.folder().join("darcy/run/predictions.csv"))?,
-        &names.each_ref().map(|name| Column::number(name)),
-    )?;
+    let bytes = std::fs::read(python.folder().join("darcy/run/predictions.csv"))?;
+    let columns = names.each_ref().map(|name| Column::number(name));
+    let table = Table::parse(&bytes, &columns)?;
     let data = table
         .rows()
         .flat_map(|row| names.map(|[name]| row.number(name)))
@@ -62,12 +62,15 @@ pub fn whole_process(python: &Python) -> Result<()> {
         let start = Instant::now();
         python.run("numpy_inversion.py", &[mode])?;
         let elapsed = start.elapsed().as_secs_f64();
-        check_same("NumPy + CHOLMOD", &python.get("darcy/run/mean")?, &python.get("mean")?, 1e-7)?;
+        let our_mean = python.get("darcy/run/mean")?;
+        let their_mean = python.get("mean")?;
+        check_same("NumPy + CHOLMOD", &our_mean, &their_mean, FINAL_TOLERANCE)?;
         seconds.extend(ours(1)?);
         Ok((elapsed, mode))
     };
-    let (first, mode) =
-        std::cmp::min_by(theirs("simplicial")?, theirs("supernodal")?, |a, b| a.0.total_cmp(&b.0));
+    let simplicial = theirs("simplicial")?;
+    let supernodal = theirs("supernodal")?;
+    let (first, mode) = std::cmp::min_by(simplicial, supernodal, |a, b| a.0.total_cmp(&b.0));
     let best = median(vec![first, theirs(mode)?.0, theirs(mode)?.0]);
     let ours = median(seconds);
     println!("  NumPy + CHOLMOD, {mode}: {best:.2} s\n  ours: {ours:.2} s, {:.1} x", best / ours);

@@ -16,6 +16,10 @@ use python::Python;
 /// With this variable set, xtask acts as the `enkf` program, so that it can time that as a process.
 pub const AS_ENKF: &str = "XTASK_AS_ENKF";
 
+/// How far two answers to one solve or update may differ by rounding, relative to the largest
+/// value.
+const ROUNDING: f64 = 1e-9;
+
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Part {
     Forward,
@@ -64,9 +68,8 @@ fn pool(threads: usize) -> Result<rayon::ThreadPool> {
 /// An error unless the answers agree to `tolerance`, relative to the largest value.
 fn check_same(what: &str, ours: &[f64], theirs: &[f64], tolerance: f64) -> Result<()> {
     let size = ours.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
-    if ours.len() == theirs.len()
-        && ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() <= tolerance * size)
-    {
+    let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * size;
+    if ours.len() == theirs.len() && ours.iter().zip(theirs).all(is_close) {
         Ok(())
     } else {
         Err(format!("{what} does not give our answer").into())

@@ -11,10 +11,14 @@ use crate::Result;
 const MEMBERS: usize = 1000;
 /// Gives its one parameter back.
 const PROBLEM: &str = r#"
-    model = { kind = "command", command = ["ln", "in", "outputs.csv"], templates = [["in.tpl", "in"]] }
     parameter = [{ name = "a", prior = "normal", mean = 0, sd = 1 }]
     data.file = "data.csv"
     method = { kind = "es-mda", steps = 1 }
+
+    [model]
+    kind = "command"
+    command = ["ln", "in", "outputs.csv"]
+    templates = [["in.tpl", "in"]]
 "#;
 
 pub fn per_member() -> Result<()> {
@@ -23,8 +27,8 @@ pub fn per_member() -> Result<()> {
     std::fs::write(folder.path().join("data.csv"), "name,value,sd\ny,1,1\n")?;
     let start = Instant::now();
     let problem = Problem::parse(PROBLEM, folder.path(), &[format!("method.members={MEMBERS}")])?;
-    Job::start(problem, &folder.path().join("run"), false)?
-        .run(&AtomicBool::new(false), &|_| {})?;
+    let job = Job::start(problem, &folder.path().join("run"), false)?;
+    job.run(&AtomicBool::new(false), &|_| {})?;
     let ours = start.elapsed().as_secs_f64() / (2 * MEMBERS) as f64;
 
     let start = Instant::now();

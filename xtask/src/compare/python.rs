@@ -35,37 +35,28 @@ impl Python {
     }
 
     pub fn put(&self, name: &str, shape: &[usize], values: &[f64]) -> Result<()> {
-        Ok(enkf_formats::write_npy(
-            std::fs::File::create(self.folder().join(format!("{name}.npy")))?,
-            shape,
-            values,
-        )?)
+        let file = std::fs::File::create(self.folder().join(format!("{name}.npy")))?;
+        Ok(enkf_formats::write_npy(file, shape, values)?)
     }
 
     pub fn get(&self, name: &str) -> Result<Vec<f64>> {
-        Ok(enkf_formats::Array::parse(
-            &std::fs::read(self.folder().join(format!("{name}.npy")))?,
-            None,
-        )?
-        .into_values())
+        let bytes = std::fs::read(self.folder().join(format!("{name}.npy")))?;
+        Ok(enkf_formats::Array::parse(&bytes, None)?.into_values())
     }
 
     /// Runs a script in the folder, on one thread and with OpenBLAS free to pick its best kernels.
     pub fn run(&self, script: &str, arguments: &[&str]) -> Result<String> {
         let mut command = Command::new(&self.program);
-        command
-            .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("python").join(script))
-            .arg(self.folder())
-            .args(arguments);
-        command.envs(
-            ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"].map(|name| (name, "1")),
-        );
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("python").join(script);
+        command.arg(path).arg(self.folder()).args(arguments);
+        for name in ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"] {
+            command.env(name, "1");
+        }
         let output =
             command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE").output()?;
         if !output.status.success() {
-            return Err(
-                format!("{script} failed:\n{}", String::from_utf8_lossy(&output.stderr)).into()
-            );
+            let stderr = String::from_utf8_lossy(&output.stderr);
+            return Err(format!("{script} failed:\n{stderr}").into());
         }
         Ok(String::from_utf8(output.stdout)?.trim().to_owned())
     }

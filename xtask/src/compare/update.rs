@@ -8,7 +8,7 @@ use enkf_core::Settings;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use super::{check_same, python::Python};
+use super::{ROUNDING, check_same, python::Python};
 use crate::Result;
 
 const BUDGET: Duration = Duration::from_secs(4);
@@ -52,12 +52,8 @@ fn many_unknowns() {
     let left = Mat::full(UNKNOWNS, 200, 1.5);
     let right = Mat::full(200, 200, 0.5);
     let mut product = Mat::<f64>::zeros(UNKNOWNS, 200);
-    let seconds = race(
-        &mut [&mut || update.step(), &mut || {
-            matmul(&mut product, Accum::Replace, &left, &right, 1.0, Par::Seq)
-        }],
-        BUDGET,
-    );
+    let mut multiply = || matmul(&mut product, Accum::Replace, &left, &right, 1.0, Par::Seq);
+    let seconds = race(&mut [&mut || update.step(), &mut multiply], BUDGET);
     println!(
         "  {:.2} s, {:.2} x the time of faer's product of that size",
         seconds[0],
@@ -81,14 +77,11 @@ fn many_data(python: &Python) -> Result<()> {
     );
     if python.has("iterative_ensemble_smoother", "iterative_ensemble_smoother") {
         python.put("members", &[200, 1000], &before)?;
-        python.put(
-            "predictions",
-            &[200, DATA],
-            &update.predictions.iter().flatten().flatten().copied().collect::<Vec<_>>(),
-        )?;
+        let predictions: Vec<_> = update.predictions.iter().flatten().flatten().copied().collect();
+        python.put("predictions", &[200, DATA], &predictions)?;
         python.put("data", &[DATA], update.inversion.observations().values())?;
         let theirs: f64 = python.run("smoother_update.py", &[&SD.to_string()])?.parse()?;
-        check_same("iterative_ensemble_smoother", &after, &python.get("updated")?, 1e-9)?;
+        check_same("iterative_ensemble_smoother", &after, &python.get("updated")?, ROUNDING)?;
         println!(
             "  iterative_ensemble_smoother: {theirs:.3} s; ours is {:.1} x",
             theirs / seconds[0]

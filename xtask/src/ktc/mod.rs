@@ -18,10 +18,12 @@ pub struct Args {
     /// seven levels, or the evaluation set (evaluation_datasets/levelK and GroundTruths/level_K)
     data_dir: PathBuf,
     /// Averages over the seeds 1 to N
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     seeds: u32,
     /// Only these levels
-    #[arg(long, value_delimiter = ',', default_value = "1,2,3,4,5,6,7", value_parser = clap::value_parser!(u8).range(1..=7))]
+    #[arg(long, value_delimiter = ',', default_value = "1,2,3,4,5,6,7")]
+    #[arg(value_parser = clap::value_parser!(u8).range(1..=7))]
     levels: Vec<u8>,
     /// Scores this many made-up targets at each level instead, all different
     #[arg(long, value_name = "N")]
@@ -45,10 +47,8 @@ pub fn run(args: &Args) -> Result<()> {
             let mut total = 0.0;
             for seed in 1..=args.seeds {
                 let start = Instant::now();
-                total += score::score(
-                    &target.truth,
-                    &segment(target, seed, &args.overrides, scratch.path())?,
-                );
+                let estimate = segment(target, seed, &args.overrides, scratch.path())?;
+                total += score::score(&target.truth, &estimate);
                 seconds.push(start.elapsed().as_secs_f64());
             }
             scores.push(total / f64::from(args.seeds));
@@ -86,21 +86,18 @@ fn segment(
         enkf_formats::write_npy(std::fs::File::create(&path)?, &[values.len()], values)?;
         settings.push(format!("data.{key}={}", path.display()));
     }
-    settings
-        .extend([("currents", "Injref"), ("measurements", "Mpat")].map(|(key, variable)| {
-            format!("model.{key}={}:{variable}", target.patterns.display())
-        }));
+    for (key, variable) in [("currents", "Injref"), ("measurements", "Mpat")] {
+        settings.push(format!("model.{key}={}:{variable}", target.patterns.display()));
+    }
     settings.extend_from_slice(overrides);
     let example = enkf_examples::EXAMPLES
         .iter()
         .find(|example| example.name == "ktc2023")
         .ok_or("the example is missing")?;
-    let run = Problem::parse(example.files[0].1, scratch, &settings)?.invert(|_, _| {})?;
+    let (_, text) = example.files[0];
+    let problem = Problem::parse(text, scratch, &settings)?;
+    let run = problem.invert(|_, _| {})?;
     run.status()?;
-    Ok(run
-        .segmentation()
-        .ok_or("the problem has no level set")?
-        .iter()
-        .map(|&label| f64::from(label))
-        .collect())
+    let labels = run.segmentation().ok_or("the problem has no level set")?;
+    Ok(labels.iter().map(|&label| f64::from(label)).collect())
 }

@@ -3,7 +3,8 @@
 //!
 //! They are measured on a tank that is wrong in the ways that the real one is: a finer mesh,
 //! electrodes out of place, uneven water, contact impedances and a background that drift between
-//! the two measurements, a gain error on each electrode, and one electrode much noisier than the rest.
+//! the two measurements, a gain error on each electrode, and one electrode much noisier than the
+//! rest.
 
 use std::f64::consts::TAU;
 
@@ -15,6 +16,37 @@ use super::score::SIDE;
 
 const RADIUS: f64 = 0.115;
 const ELECTRODES: usize = 32;
+const ELECTRODE_WIDTH: f64 = 0.01129;
+const DEGREES_APART: f64 = 360.0 / ELECTRODES as f64;
+const WATER_CONDUCTIVITY: f64 = 0.8;
+const CONTACT_IMPEDANCE: f64 = 2e-4;
+
+/// How many objects are drawn in search of those that fit.
+const PLACEMENT_TRIES: usize = 400;
+/// The least distance between two objects.
+const LEAST_GAP: f64 = 0.008;
+/// Objects stay within this distance of the centre.
+const FARTHEST_CORNER: f64 = 0.9 * RADIUS;
+/// The chance that objects are conductive and resistive by turns, and not at random.
+const ALTERNATING_CHANCE: f64 = 0.8;
+/// More normal numbers than one phantom uses.
+const DRAWS: usize = 40_000;
+
+// The sd of each way in which the tank is wrong. Those of factors are relative, or of logarithms.
+const ANGLE_SD_DEGREES: f64 = 0.2;
+const WIDTH_SD: f64 = 0.03;
+const UNEVEN_WATER_SD: f64 = 0.02;
+const CONTACT_SD: f64 = 0.5;
+const UNIFORM_DRIFT_SD: f64 = 0.03;
+const LOCAL_DRIFT_SD: f64 = 0.01;
+const SHARED_CONTACT_DRIFT_SD: f64 = 0.2;
+const OWN_CONTACT_DRIFT_SD: f64 = 0.1;
+const GAIN_SD: f64 = 0.015;
+const CURRENT_SD: f64 = 0.001;
+const VOLTAGE_SD: f64 = 0.0007;
+const NOISY_VOLTAGE_SD: f64 = 0.005;
+/// The mean change in the water's log-conductivity between the two measurements.
+const MEAN_DRIFT: f64 = 0.02;
 
 /// A target with its measurements.
 pub struct Phantom {
@@ -86,7 +118,7 @@ fn objects(dice: &mut Dice) -> Vec<Object> {
     let wanted = dice.between(1.8, 4.6) as usize;
     let mut objects = Vec::<Object>::new();
     let first_label = dice.between(0.0, 2.0) as usize;
-    for _ in 0..400 {
+    for _ in 0..PLACEMENT_TRIES {
         let size = dice.between(0.018, 0.045);
         let (sin, cos) = dice.between(0.0, TAU).sin_cos();
         let centre = [dice.between(-0.08, 0.08), dice.between(-0.08, 0.08)];
@@ -103,15 +135,13 @@ fn objects(dice: &mut Dice) -> Vec<Object> {
                 .iter()
                 .copied()
                 .chain(middles)
-                .all(|point| !outline.contains(point) && outline.distance_to(point) > 0.008)
+                .all(|point| !outline.contains(point) && outline.distance_to(point) > LEAST_GAP)
         };
-        if objects.len() < wanted
-            && corners.iter().all(|[x, y]| x.hypot(*y) < 0.9 * RADIUS)
-            && objects
-                .iter()
-                .all(|other| avoids(&other.outline, &corners) && avoids(&outline, &other.corners))
-        {
-            let is_conductive = if dice.between(0.0, 1.0) < 0.8 {
+        let is_inside = corners.iter().all(|[x, y]| x.hypot(*y) < FARTHEST_CORNER);
+        let is_apart =
+            |other: &Object| avoids(&other.outline, &corners) && avoids(&outline, &other.corners);
+        if objects.len() < wanted && is_inside && objects.iter().all(is_apart) {
+            let is_conductive = if dice.between(0.0, 1.0) < ALTERNATING_CHANCE {
                 (first_label + objects.len()) % 2 == 1
             } else {
                 dice.normal() > 0.0
@@ -130,21 +160,19 @@ fn objects(dice: &mut Dice) -> Vec<Object> {
 
 /// Phantom number `index`, measured with the challenge's `protocol`.
 pub fn phantom(index: usize, protocol: &Protocol) -> Phantom {
-    let dice = &mut Dice(Draws::new(index as u64, "phantom").normals(40_000).into_iter());
+    let dice = &mut Dice(Draws::new(index as u64, "phantom").normals(DRAWS).into_iter());
     let objects = objects(dice);
     let object_at = |point: [f64; 2]| objects.iter().find(|object| object.outline.contains(point));
     let image = Grid::new([-RADIUS; 2], [2.0 * RADIUS; 2], [SIDE; 2]).expect("a valid grid");
 
     let outline = Outline::disc([0.0; 2], RADIUS).expect("a valid disc");
     let place = |k: usize| {
-        outline.at_angle(
-            90.0 + 11.25 * k as f64 + 0.2 * dice.normal(),
-            0.01129 * (1.0 + 0.03 * dice.normal()),
-        )
+        let degrees = 90.0 + DEGREES_APART * k as f64 + ANGLE_SD_DEGREES * dice.normal();
+        let width = ELECTRODE_WIDTH * (1.0 + WIDTH_SD * dice.normal());
+        outline.at_angle(degrees, width)
     };
-    let body =
-        Body::from_outline(&outline, &(0..ELECTRODES).map(place).collect::<Vec<_>>(), 24_000, 2.5)
-            .expect("a valid tank");
+    let places: Vec<_> = (0..ELECTRODES).map(place).collect();
+    let body = Body::from_outline(&outline, &places, 24_000, 2.5).expect("a valid tank");
     let centroids = body.centroids();
     let water = Laplacian::whittle_matern(&image, 0.2, 1.0, 0.02, 3.0, Some(100))
         .and_then(|water| water.at_points(&centroids));
@@ -155,37 +183,35 @@ pub fn phantom(index: usize, protocol: &Protocol) -> Phantom {
     let model = Cem::new(&body, &each_electrode, None, &Options::default()).expect("a valid model");
 
     let uneven = water.sample(Draws::new(index as u64, "water"));
-    let mut empty: Vec<f64> = uneven.iter().map(|value| 0.8f64.ln() + 0.02 * value).collect();
-    empty.extend((0..ELECTRODES).map(|_| 2e-4f64.ln() + 0.5 * dice.normal()));
+    let mut empty: Vec<f64> =
+        uneven.iter().map(|value| WATER_CONDUCTIVITY.ln() + UNEVEN_WATER_SD * value).collect();
+    empty.extend((0..ELECTRODES).map(|_| CONTACT_IMPEDANCE.ln() + CONTACT_SD * dice.normal()));
     let drift = water.sample(Draws::new(index as u64, "drift"));
-    let change = 0.02 + 0.03 * dice.normal();
+    let change = MEAN_DRIFT + UNIFORM_DRIFT_SD * dice.normal();
     let mut full = empty.clone();
     for ((value, &centroid), drift) in full.iter_mut().zip(&centroids).zip(drift) {
-        *value +=
-            change + 0.01 * drift + object_at(centroid).map_or(0.0, |object| object.log_contrast);
+        let contrast = object_at(centroid).map_or(0.0, |object| object.log_contrast);
+        *value += change + LOCAL_DRIFT_SD * drift + contrast;
     }
-    let shared = 0.2 * dice.normal();
-    full[centroids.len()..]
-        .iter_mut()
-        .for_each(|impedance| *impedance += shared + 0.1 * dice.normal());
+    let shared = SHARED_CONTACT_DRIFT_SD * dice.normal();
+    for impedance in &mut full[centroids.len()..] {
+        *impedance += shared + OWN_CONTACT_DRIFT_SD * dice.normal();
+    }
 
     let noisy = dice.between(0.0, ELECTRODES as f64) as usize;
-    let gains: Vec<f64> = (0..ELECTRODES).map(|_| 1.0 + 0.015 * dice.normal()).collect();
+    let gains: Vec<f64> = (0..ELECTRODES).map(|_| 1.0 + GAIN_SD * dice.normal()).collect();
     let mut measure = |member: &[f64]| {
         let mut voltages = model.predict(member).expect("a solvable tank");
         let mut readings = Vec::new();
         for pattern in voltages.chunks_mut(ELECTRODES) {
-            let current_error = 1.0 + 0.001 * dice.normal();
+            let current_error = 1.0 + CURRENT_SD * dice.normal();
             for (electrode, voltage) in pattern.iter_mut().enumerate() {
-                *voltage = *voltage * gains[electrode] * current_error
-                    + dice.normal() * if electrode == noisy { 0.005 } else { 0.0007 };
+                let sd = if electrode == noisy { NOISY_VOLTAGE_SD } else { VOLTAGE_SD };
+                *voltage = *voltage * gains[electrode] * current_error + dice.normal() * sd;
             }
-            readings.extend(
-                protocol
-                    .channels()
-                    .iter()
-                    .map(|weights| weights.iter().zip(&*pattern).map(|(w, v)| w * v).sum::<f64>()),
-            );
+            for weights in protocol.channels().iter() {
+                readings.push(weights.iter().zip(&*pattern).map(|(w, v)| w * v).sum::<f64>());
+            }
         }
         readings
     };

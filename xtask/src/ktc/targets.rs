@@ -17,8 +17,8 @@ pub struct Target {
 
 fn load(path: &Path, variable: &str) -> Result<Array> {
     let named = |error: &dyn std::fmt::Display| format!("{}: {error}", path.display());
-    Ok(Array::parse(&std::fs::read(path).map_err(|error| named(&error))?, Some(variable))
-        .map_err(|error| named(&error))?)
+    let bytes = std::fs::read(path).map_err(|error| named(&error))?;
+    Ok(Array::parse(&bytes, Some(variable)).map_err(|error| named(&error))?)
 }
 
 /// The first of `names` that exists in `root`, or in a folder up to two below it.
@@ -28,11 +28,9 @@ fn find(root: &Path, names: &[String]) -> Option<PathBuf> {
     };
     let mut folders = vec![root.to_owned()];
     for _ in 0..3 {
-        if let Some(path) = names
-            .iter()
-            .flat_map(|name| folders.iter().map(move |folder| folder.join(name)))
-            .find(|path| path.exists())
-        {
+        let mut candidates =
+            names.iter().flat_map(|name| folders.iter().map(move |folder| folder.join(name)));
+        if let Some(path) = candidates.find(|path| path.exists()) {
             return Some(path);
         }
         folders = folders.iter().flat_map(children).filter(|path| path.is_dir()).collect();
@@ -53,25 +51,20 @@ fn protocol(file: &Path) -> Result<Protocol> {
         let &[rows, columns] = array.shape() else {
             return Err(format!("{}: {variable} is not a matrix", file.display()).into());
         };
-        Ok(Patterns::new(
-            rows,
-            (0..rows * columns).map(|k| array.values()[k % rows * columns + k / rows]).collect(),
-        )?)
+        let by_columns = (0..rows * columns).map(|k| array.values()[k % rows * columns + k / rows]);
+        Ok(Patterns::new(rows, by_columns.collect())?)
     };
     Ok(Protocol::new(patterns("Injref")?, patterns("Mpat")?)?)
 }
 
-/// Level k loses the first 2 (k - 1) channels, and every pattern that drives one of as many electrodes.
+/// Level k loses the first 2 (k - 1) channels, and every pattern that drives one of as many
+/// electrodes.
 fn withhold(mut voltages: Vec<f64>, protocol: &Protocol, level: usize) -> Vec<f64> {
     let lost = 2 * (level - 1);
-    for (readings, currents) in
-        voltages.chunks_mut(protocol.channels().iter().len()).zip(protocol.currents().iter())
-    {
-        let count = if currents.iter().take(lost).any(|&current| current != 0.0) {
-            readings.len()
-        } else {
-            lost
-        };
+    let channels = protocol.channels().iter().len();
+    for (readings, currents) in voltages.chunks_mut(channels).zip(protocol.currents().iter()) {
+        let drives_a_lost_one = currents.iter().take(lost).any(|&current| current != 0.0);
+        let count = if drives_a_lost_one { readings.len() } else { lost };
         readings.iter_mut().take(count).for_each(|reading| *reading = f64::NAN);
     }
     voltages
@@ -93,10 +86,8 @@ pub fn measured(root: &Path, level: usize) -> Result<Vec<Target>> {
     };
     let mut targets = Vec::new();
     for (data, truth) in (1..).map_while(files) {
-        let truth = load(
-            &truth.map_err(|name| format!("{}: there is no {name} in it", root.display()))?,
-            "truth",
-        )?;
+        let path = truth.map_err(|name| format!("{}: there is no {name} in it", root.display()))?;
+        let truth = load(&path, "truth")?;
         let truth = truth.into_grid(super::score::SIDE, super::score::SIDE)?;
         let voltages = withhold(load(&data, "Uel")?.into_values(), &protocol, level);
         targets.push(Target {

@@ -11,6 +11,19 @@ use super::experiments::{
 use super::lab::Lab;
 use crate::Result;
 
+/// The number of updates that the paper reports for the aquifer.
+const PAPER_UPDATES: f64 = 12.0;
+
+// Two counts of updates, or two errors, agree if they are within these factors.
+const SIMILAR_UPDATES: f64 = 1.25;
+const SIMILAR_ERROR: f64 = 1.1;
+
+/// A run overfits if its mean error ends this many times its least.
+const OVERFITTING_RISE: f64 = 1.02;
+
+/// A length is nearly the best if its error is within this factor of the least.
+const NEARLY_BEST: f64 = 1.05;
+
 /// Each case's value and outcome.
 type Runs<'a> = &'a [(f64, Outcome)];
 
@@ -50,8 +63,9 @@ pub fn markdown(findings: &[Finding]) -> String {
     let row = |Finding { problem, says, measured, verdict }: &Finding| {
         format!("| {problem} | {says} | {measured} | {verdict} |\n")
     };
-    "| problem | the paper says | we measure | verdict |\n|---|---|---|---|\n".to_owned()
-        + &findings.iter().map(row).collect::<String>()
+    let header = "| problem | the paper says | we measure | verdict |\n|---|---|---|---|\n";
+    let rows: String = findings.iter().map(row).collect();
+    format!("{header}{rows}")
 }
 
 pub fn all() -> Vec<Claim> {
@@ -143,49 +157,42 @@ fn listed(runs: Runs<'_>, show: impl Fn(f64, &Outcome) -> String) -> String {
     runs.iter().map(|(value, outcome)| show(*value, outcome)).collect::<Vec<_>>().join(", ")
 }
 
-/// The error at the stop, with a dagger if most repeats never met the rule and count with their last.
+/// The error at the stop, with a dagger if most repeats never met the rule and count with their
+/// last.
 fn error(outcome: &Outcome) -> String {
-    format!(
-        "{:.3}{}",
-        outcome.error_at_stop(),
-        if outcome.share_stopped() < 0.5 { "\u{2020}" } else { "" }
-    )
+    let dagger = if outcome.share_stopped() < 0.5 { "\u{2020}" } else { "" };
+    format!("{:.3}{dagger}", outcome.error_at_stop())
 }
 
 /// Holds within a factor of 1.25, and partly within 2.
 fn cost(runs: Runs<'_>) -> Judgement {
     let outcome = &runs[0].1;
-    let updates = runs[0].1.updates_to_stop();
-    (
-        format!("{updates:.1} updates and {:.0} solves", (updates + 1.0) * outcome.members as f64),
-        [1.25, 2.0].map(|factor| is_within(updates, 12.0, factor)),
-    )
+    let updates = outcome.updates_to_stop();
+    let solves = (updates + 1.0) * outcome.members as f64;
+    let measured = format!("{updates:.1} updates and {solves:.0} solves");
+    (measured, [SIMILAR_UPDATES, 2.0].map(|factor| is_within(updates, PAPER_UPDATES, factor)))
 }
 
 /// Holds if the median alpha of the last update is at most 2, and partly up to 8.
 fn last_alpha(runs: Runs<'_>) -> Judgement {
+    let outcome = &runs[0].1;
     let median_at = |pick: fn(usize) -> usize| {
-        enkf_benches::timing::median(
-            runs[0]
-                .1
-                .stops()
-                .map(|(curve, stop)| curve.alpha.get(pick(stop)).copied().unwrap_or(1.0))
-                .collect(),
-        )
+        let alphas = outcome
+            .stops()
+            .map(|(curve, stop)| curve.alpha.get(pick(stop)).copied().unwrap_or(1.0));
+        enkf_benches::timing::median(alphas.collect())
     };
     let first = median_at(|_| 0);
     let last = median_at(|stop| stop.saturating_sub(1));
-    (
-        format!("median alpha {first} in the first update, {last} in the last"),
-        [last <= 2.0, last <= 8.0],
-    )
+    let measured = format!("median alpha {first} in the first update, {last} in the last");
+    (measured, [last <= 2.0, last <= 8.0])
 }
 
 /// Its error at the stop is the larger; and its mean error ends 2% above its least.
 fn overfitting(runs: Runs<'_>) -> Judgement {
     let plain = &runs[0].1;
     let regularized = &runs[1].1;
-    let errors = runs[0].1.mean(ERROR);
+    let errors = plain.mean(ERROR);
     let least = errors[plain.turning_point()];
     let last = errors[errors.len() - 1];
     let measured = format!(
@@ -193,7 +200,8 @@ fn overfitting(runs: Runs<'_>) -> Judgement {
         error(plain),
         error(regularized)
     );
-    (measured, [plain.error_at_stop() > regularized.error_at_stop(), last > 1.02 * least])
+    let is_less_accurate = plain.error_at_stop() > regularized.error_at_stop();
+    (measured, [is_less_accurate, last > OVERFITTING_RISE * least])
 }
 
 /// The smallest size tried from which all are stable.
@@ -240,13 +248,8 @@ fn members_and_data(runs: Runs<'_>) -> Judgement {
         .iter()
         .filter(|(data, ..)| *data >= 225.0)
         .all(|(data, size, _)| size.is_some_and(|size| size < *data));
-    (
-        format!(
-            "smallest stable N tried, by M: {}",
-            sizes.iter().map(show).collect::<Vec<_>>().join(", ")
-        ),
-        [few, many],
-    )
+    let shown = sizes.iter().map(show).collect::<Vec<_>>().join(", ");
+    (format!("smallest stable N tried, by M: {shown}"), [few, many])
 }
 
 /// The largest rho has a smaller error than the smallest; and the updates rise with rho.
@@ -255,24 +258,22 @@ fn rho_trade_off(runs: Runs<'_>) -> Judgement {
         format!("{rho} → {} in {:.1}", error(outcome), outcome.updates_to_stop())
     });
     let costs_more = runs.is_sorted_by(|a, b| a.1.updates_to_stop() < b.1.updates_to_stop());
-    (
-        format!("error and updates, by rho: {measured}"),
-        [runs[runs.len() - 1].1.error_at_stop() < runs[0].1.error_at_stop(), costs_more],
-    )
+    let is_more_accurate = runs[runs.len() - 1].1.error_at_stop() < runs[0].1.error_at_stop();
+    (format!("error and updates, by rho: {measured}"), [is_more_accurate, costs_more])
 }
 
 /// The least noise has a smaller error than the most; and so has each level than the next.
 fn falls_with_noise(runs: Runs<'_>) -> Judgement {
     let is_monotone = runs.is_sorted_by(|a, b| a.1.error_at_stop() < b.1.error_at_stop());
-    (
-        listed(runs, |percent, outcome| format!("{percent}% → {}", error(outcome))),
-        [runs[0].1.error_at_stop() < runs[runs.len() - 1].1.error_at_stop(), is_monotone],
-    )
+    let falls_overall = runs[0].1.error_at_stop() < runs[runs.len() - 1].1.error_at_stop();
+    let measured = listed(runs, |percent, outcome| format!("{percent}% → {}", error(outcome)));
+    (measured, [falls_overall, is_monotone])
 }
 
 /// The errors at the stop are within a factor of 1.1; and the numbers of updates within 1.25.
 fn agreement(runs: Runs<'_>) -> Judgement {
-    let [ours, theirs] = [&runs[0].1, &runs[1].1];
+    let ours = &runs[0].1;
+    let theirs = &runs[1].1;
     let measured = format!(
         "error {} in {:.1} updates, against its {} in {:.1}",
         error(ours),
@@ -280,13 +281,9 @@ fn agreement(runs: Runs<'_>) -> Judgement {
         error(theirs),
         theirs.updates_to_stop()
     );
-    (
-        measured,
-        [
-            is_within(ours.error_at_stop(), theirs.error_at_stop(), 1.1),
-            is_within(ours.updates_to_stop(), theirs.updates_to_stop(), 1.25),
-        ],
-    )
+    let errors_agree = is_within(ours.error_at_stop(), theirs.error_at_stop(), SIMILAR_ERROR);
+    let costs_agree = is_within(ours.updates_to_stop(), theirs.updates_to_stop(), SIMILAR_UPDATES);
+    (measured, [errors_agree, costs_agree])
 }
 
 /// The best length lies within `expected`; and some length in that range is within 5% of the best.
@@ -299,11 +296,6 @@ fn best_length(runs: Runs<'_>, [low, high]: [f64; 2]) -> Judgement {
     };
     let overall = least(&|_| true);
     let inside = least(&|length| (low..=high).contains(&length));
-    (
-        format!(
-            "error by L: {}",
-            listed(runs, |length, outcome| format!("{length} → {}", error(outcome)))
-        ),
-        [inside <= overall, inside <= 1.05 * overall],
-    )
+    let errors = listed(runs, |length, outcome| format!("{length} → {}", error(outcome)));
+    (format!("error by L: {errors}"), [inside <= overall, inside <= NEARLY_BEST * overall])
 }

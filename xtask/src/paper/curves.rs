@@ -87,9 +87,8 @@ impl Outcome {
     }
 
     pub fn share_stopped(&self) -> f64 {
-        average(
-            self.stops().map(|(curve, stop)| f64::from(curve.misfit[stop] <= self.stopping_misfit)),
-        )
+        let misfits = self.stops().map(|(curve, stop)| curve.misfit[stop]);
+        average(misfits.map(|misfit| f64::from(misfit <= self.stopping_misfit)))
     }
 
     pub fn updates_to_stop(&self) -> f64 {
@@ -122,9 +121,7 @@ mod tests {
             [9.0, 5.0, 1.0].map(|line| (outcome(line).mean_stop(), outcome(line).is_stable())),
             [(Some(1), true), (Some(2), false), (None, false)]
         );
-        assert!(
-            (outcome(5.0).error_at_stop() - 0.65).abs() < 1e-12
-                && outcome(5.0).updates_to_stop() == 1.5
-        );
+        assert!((outcome(5.0).error_at_stop() - 0.65).abs() < 1e-12);
+        assert!(outcome(5.0).updates_to_stop() == 1.5);
     }
 }

@@ -30,11 +30,8 @@ fn scale<'a>(
     palette: Palette,
     maps: impl IntoIterator<Item = &'a Named>,
 ) -> ColourScale {
-    ColourScale::covering(
-        label,
-        palette,
-        maps.into_iter().flat_map(|(_, field)| field.iter().copied()),
-    )
+    let values = maps.into_iter().flat_map(|(_, field)| field.iter().copied());
+    ColourScale::covering(label, palette, values)
 }
 
 fn row(sheet: &mut Sheet, problem: &Problem, maps: &[Named], scale: &ColourScale) {
@@ -60,7 +57,8 @@ fn fields(case: &Case, problem: &Problem, latent: Vec<Named>, truth: Option<Name
         .collect();
     let mut sheet = Sheet::new(latent.len());
     let shared = scale(FIELD, Palette::Viridis, mapped.iter().chain(&truth));
-    row(&mut sheet, problem, &latent, &scale("level-set function", Palette::Diverging, &latent));
+    let diverging = scale("level-set function", Palette::Diverging, &latent);
+    row(&mut sheet, problem, &latent, &diverging);
     row(&mut sheet, problem, &mapped, &shared);
     row(&mut sheet, problem, truth.as_slice(), &shared);
     sheet
@@ -75,21 +73,17 @@ pub fn set_up(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
     let solutions = problem.solutions(&truth.1)?;
     if let [heads] = &solutions[..] {
         sheet.map(&problem, "Truth", &truth.1, &colours, true);
-        sheet.map(
-            &problem,
-            "Head",
-            heads,
-            &ColourScale::covering("head", Palette::Magma, heads.iter().copied()),
-            true,
-        );
+        let head_colours = ColourScale::covering("head", Palette::Magma, heads.iter().copied());
+        sheet.map(&problem, "Head", heads, &head_colours, true);
         sheet.panel(problem.set_up_map("Wells"));
     } else {
         sheet.marked_map(&problem, "Truth", &truth.1, &colours);
         let maps =
             [1, 8].map(|pattern| (format!("Pattern {pattern}"), solutions[pattern - 1].clone()));
-        maps.iter().for_each(|(title, field)| {
-            sheet.marked_map(&problem, title, field, &scale("potential", Palette::Diverging, &maps))
-        });
+        let potential_colours = scale("potential", Palette::Diverging, &maps);
+        for (title, field) in &maps {
+            sheet.marked_map(&problem, title, field, &potential_colours);
+        }
     }
     Ok(sheet)
 }
@@ -128,8 +122,8 @@ pub fn estimates(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
             let name =
                 if cases.len() == 1 { format!("Repeat {repeat}") } else { case.label.clone() };
             let has_stopped = curve.misfit[stop] <= outcome.stopping_misfit;
-            latent
-                .push((if has_stopped { name } else { format!("{name}, no stop") }, mean.clone()));
+            let title = if has_stopped { name } else { format!("{name}, no stop") };
+            latent.push((title, mean.clone()));
         }
     }
     Ok(fields(&cases[0], &problem, latent, Some(truth(&problem)?)))
@@ -157,9 +151,9 @@ pub fn repeats(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
     let outcomes = outcomes(lab, cases)?;
     for quantity in [Quantity::Error, Quantity::Misfit] {
         let range = quantity.range(outcomes.iter(), true);
-        labelled(cases, &outcomes)
-            .into_iter()
-            .for_each(|(label, outcome)| sheet.repeats(label, quantity, outcome, range));
+        for (label, outcome) in labelled(cases, &outcomes) {
+            sheet.repeats(label, quantity, outcome, range);
+        }
     }
     Ok(sheet)
 }
@@ -170,16 +164,12 @@ pub fn rivals(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
     let outcomes = outcomes(lab, cases)?;
     let all = labelled(cases, &outcomes);
     for (title, quantity) in [("Misfit", Quantity::Misfit), ("Error", Quantity::Error)] {
-        sheet.means(title, quantity, &all[..2], quantity.range(outcomes[..2].iter(), true), true);
+        let range = quantity.range(outcomes[..2].iter(), true);
+        sheet.means(title, quantity, &all[..2], range, true);
     }
     if cases.len() > 2 {
-        sheet.means(
-            "Regularization",
-            Quantity::Alpha,
-            &all[2..],
-            Quantity::Alpha.range(outcomes[2..].iter(), true),
-            true,
-        );
+        let range = Quantity::Alpha.range(outcomes[2..].iter(), true);
+        sheet.means("Regularization", Quantity::Alpha, &all[2..], range, true);
     }
     Ok(sheet)
 }
@@ -192,13 +182,8 @@ pub fn wells(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
         let title = format!("M = {}", outcomes[0].data);
         sheet.panel(lab.problem(&cases[0].experiment)?.set_up_map(&title));
         for quantity in [Quantity::Error, Quantity::Misfit] {
-            sheet.means(
-                &title,
-                quantity,
-                &labelled(cases, &outcomes),
-                quantity.range(outcomes.iter(), false),
-                false,
-            );
+            let range = quantity.range(outcomes.iter(), false);
+            sheet.means(&title, quantity, &labelled(cases, &outcomes), range, false);
             sheet.mark_turning_point(&outcomes[1]);
         }
     }
@@ -211,13 +196,9 @@ pub fn noise_levels(lab: &Lab, cases: &[Case]) -> Result<Sheet> {
     let outcomes = outcomes(lab, cases)?;
     for quantity in [Quantity::Error, Quantity::Misfit] {
         for group in labelled(cases, &outcomes).chunks(5) {
-            sheet.means(
-                &format!("N = {}", group[0].1.members),
-                quantity,
-                group,
-                quantity.range(outcomes.iter(), false),
-                false,
-            );
+            let title = format!("N = {}", group[0].1.members);
+            let range = quantity.range(outcomes.iter(), false);
+            sheet.means(&title, quantity, group, range, false);
         }
     }
     Ok(sheet)

@@ -99,9 +99,8 @@ impl Experiment {
     /// Smaller steps get more updates, so that every run goes about as far past its stop.
     pub fn by_rho(&self, values: &[f64]) -> Vec<Case> {
         let updates = |rho: f64| {
-            self.updates.map(|updates| {
-                (updates as f64 * (0.3 + 0.7 * self.rho.ln() / rho.ln())).round() as usize
-            })
+            let stretch = 0.3 + 0.7 * self.rho.ln() / rho.ln();
+            self.updates.map(|updates| (updates as f64 * stretch).round() as usize)
         };
         let case = |&rho: &f64| Case {
             label: format!("\u{3c1} = {rho}"),

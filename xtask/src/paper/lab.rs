@@ -12,8 +12,18 @@ use super::curves::{Curve, Outcome};
 use super::experiments::{Experiment, Origin};
 use crate::Result;
 
-/// The examples' own seed, 1, fixes each truth and its noise. Repeat r draws its members from this plus r.
+/// The examples' own seed, 1, fixes each truth and its noise. Repeat r draws its members from
+/// this plus r.
 pub const FIRST_SEED: u64 = 1001;
+
+/// An experiment of up to this many repeats keeps each one's mean, for figures that show them all.
+const FEW_REPEATS: usize = 5;
+
+/// What a quick run makes of more repeats than that.
+const QUICK_REPEATS: usize = 2;
+
+/// A guess at the updates of a run that stops by itself. It only orders the work and sizes the bar.
+const TYPICAL_UPDATES: usize = 9;
 
 pub struct Lab {
     folder: PathBuf,
@@ -49,29 +59,22 @@ impl Lab {
             .filter(|experiment| self.stored(experiment).is_none())
             .collect();
         let work = |experiment: &Experiment| {
-            (experiment.members * (1 + experiment.updates.unwrap_or(9))) as u64
+            (experiment.members * (1 + experiment.updates.unwrap_or(TYPICAL_UPDATES))) as u64
         };
-        pending.sort_by_key(|experiment| {
-            std::cmp::Reverse(work(experiment) * self.repeats(experiment) as u64)
-        });
+        let total_work =
+            |experiment: &Experiment| work(experiment) * self.repeats(experiment) as u64;
+        pending.sort_by_key(|experiment| std::cmp::Reverse(total_work(experiment)));
         eprintln!("{} of {} experiments are still to run.", pending.len(), distinct.len());
 
-        let bar = ProgressBar::new(
-            pending
-                .iter()
-                .map(|experiment| work(experiment) * self.repeats(experiment) as u64)
-                .sum(),
-        );
+        let bar = ProgressBar::new(pending.iter().copied().map(total_work).sum());
         bar.set_style(ProgressStyle::with_template(
             "{bar:40} {percent}%  {elapsed} so far, about {eta} left",
         )?);
         // With a pool of one thread for each experiment, no core ever waits for another.
         let solves = pending.into_iter().par_bridge().map(|experiment| -> Result<usize> {
             let run = || {
-                rayon::ThreadPoolBuilder::new()
-                    .num_threads(1)
-                    .build()?
-                    .install(|| self.run(experiment, || bar.inc(work(experiment))))
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+                pool.install(|| self.run(experiment, || bar.inc(work(experiment))))
             };
             let outcome = std::thread::scope(|scope| scope.spawn(run).join())
                 .map_err(|_| "an experiment panicked")??;
@@ -108,11 +111,8 @@ impl Lab {
                 "method.max_iterations=40".to_owned(),
             ],
         };
-        let mut problem = Problem::parse(
-            text(experiment)?,
-            Path::new(""),
-            &[self.overrides(experiment), stopping].concat(),
-        )?;
+        let overrides = [self.overrides(experiment), stopping].concat();
+        let mut problem = Problem::parse(text(experiment)?, Path::new(""), &overrides)?;
         let truth = problem.truth().ok_or("the example has no truth")?.to_vec();
         let weights = problem.cell_weights();
 
@@ -128,13 +128,17 @@ impl Lab {
                 curve.misfit.push(iteration.record.misfit);
                 curve.alpha.extend(iteration.record.alpha);
                 curve.error.push(relative_error(experiment.origin, mean, &truth, &weights));
-                outcome.iterates.extend((experiment.repeats == 1).then(|| mean.to_vec()));
+                if experiment.repeats == 1 {
+                    outcome.iterates.push(mean.to_vec());
+                }
             })?;
             // A run that breaks down later keeps the curve that it has: that is a result too.
             if curve.misfit.is_empty() {
                 run.status()?;
             }
-            outcome.means.extend((experiment.repeats <= 5).then(|| run.members().mean()));
+            if experiment.repeats <= FEW_REPEATS {
+                outcome.means.push(run.members().mean());
+            }
             outcome.curves.push(curve);
             report_repeat();
         }
@@ -142,7 +146,11 @@ impl Lab {
     }
 
     fn repeats(&self, experiment: &Experiment) -> usize {
-        if self.is_quick && experiment.repeats > 5 { 2 } else { experiment.repeats }
+        if self.is_quick && experiment.repeats > FEW_REPEATS {
+            QUICK_REPEATS
+        } else {
+            experiment.repeats
+        }
     }
 
     fn overrides(&self, experiment: &Experiment) -> Vec<String> {
@@ -170,32 +178,31 @@ impl Lab {
 
     fn path(&self, experiment: &Experiment) -> PathBuf {
         // FNV-1a, which unlike the standard hasher is the same in every build.
-        let hash = self.recipe(experiment).bytes().fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-        });
+        const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+        const PRIME: u64 = 0x100_0000_01b3;
+        let absorb = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(PRIME);
+        let hash = self.recipe(experiment).bytes().fold(OFFSET_BASIS, absorb);
         self.folder.join(format!("{}-{hash:016x}.json", experiment.example))
     }
 
     fn stored(&self, experiment: &Experiment) -> Option<Outcome> {
-        let outcome: Outcome =
-            serde_json::from_slice(&std::fs::read(self.path(experiment)).ok()?).ok()?;
+        let json = std::fs::read(self.path(experiment)).ok()?;
+        let outcome: Outcome = serde_json::from_slice(&json).ok()?;
         (outcome.recipe == self.recipe(experiment)).then_some(outcome)
     }
 }
 
 fn text(experiment: &Experiment) -> Result<&'static str> {
-    Ok(enkf_examples::EXAMPLES
-        .iter()
-        .find(|example| example.name == experiment.example)
-        .ok_or("there is no such example")?
-        .files[0]
-        .1)
+    let example = enkf_examples::EXAMPLES.iter().find(|example| example.name == experiment.example);
+    let (_, text) = example.ok_or("there is no such example")?.files[0];
+    Ok(text)
 }
 
 fn relative_error(origin: Origin, estimate: &[f64], truth: &[f64], weights: &[f64]) -> f64 {
     let measured =
         |value: f64| if let Origin::PriorMean(mean) = origin { value - mean } else { value.exp() };
-    let [mut error, mut size] = [0.0; 2];
+    let mut error = 0.0;
+    let mut size = 0.0;
     for ((&estimate, &truth), weight) in estimate.iter().zip(truth).zip(weights) {
         error += weight * (measured(estimate) - measured(truth)).powi(2);
         size += weight * measured(truth).powi(2);

@@ -22,7 +22,8 @@ pub struct Args {
     #[arg(long)]
     quick: bool,
     /// Only these figures, and no claims
-    #[arg(long, value_name = "N,...", value_delimiter = ',', value_parser = clap::value_parser!(u8).range(1..=28))]
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    #[arg(value_parser = clap::value_parser!(u8).range(1..=28))]
     only: Vec<u8>,
     /// Where the figures go. Finished experiments are kept in it, and are not run again
     #[arg(long, value_name = "DIR", default_value = "target/figures")]
@@ -39,14 +40,12 @@ pub fn run(args: &Args) -> Result<()> {
         .iter()
         .filter(|(_, figure)| figure.needs_runs)
         .flat_map(|(_, figure)| &figure.cases);
-    lab.run_all(
-        for_figures
-            .chain(claims.iter().flat_map(|claim| &claim.cases))
-            .map(|case| &case.experiment),
-    )?;
+    let for_claims = claims.iter().flat_map(|claim| &claim.cases);
+    lab.run_all(for_figures.chain(for_claims).map(|case| &case.experiment))?;
 
     figures.par_iter().try_for_each(|(number, figure)| {
-        (figure.draw)(&lab, &figure.cases)?.save(&args.out.join(format!("figure-{number:02}")))
+        let sheet = (figure.draw)(&lab, &figure.cases)?;
+        sheet.save(&args.out.join(format!("figure-{number:02}")))
     })?;
     let findings = claims.iter().map(|claim| claim.test(&lab)).collect::<Result<Vec<_>>>()?;
     if !findings.is_empty() {
@@ -59,10 +58,9 @@ pub fn run(args: &Args) -> Result<()> {
     let page =
         context! { figures => Serde(captions), findings => Serde(findings), quick => args.quick };
     let index = args.out.join("index.html");
-    std::fs::write(
-        &index,
-        Environment::new().render_named_str("index.html", include_str!("index.html"), page)?,
-    )?;
+    let html =
+        Environment::new().render_named_str("index.html", include_str!("index.html"), page)?;
+    std::fs::write(&index, html)?;
     println!("Figures: {}", index.display());
     Ok(())
 }
@@ -78,9 +76,8 @@ mod tests {
         let args = Args { quick: true, only: vec![1, 11, 12, 24], out: folder.path().to_owned() };
         run(&args).unwrap();
         let numbers = std::fs::read_to_string(folder.path().join("figure-11.csv")).unwrap();
-        assert!(
-            numbers.contains("Levenberg-Marquardt") && folder.path().join("figure-24.png").exists()
-        );
+        assert!(numbers.contains("Levenberg-Marquardt"));
+        assert!(folder.path().join("figure-24.png").exists());
 
         let runs = || {
             let mut files: Vec<_> = std::fs::read_dir(folder.path().join("runs"))

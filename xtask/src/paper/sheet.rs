@@ -9,6 +9,22 @@ use enkf_plot::{Colour, ColourScale, Figure, Marker, Panel, Style};
 use super::curves::{ALPHA, ERROR, MISFIT, Outcome, Series};
 use crate::Result;
 
+/// An axis leaves out the largest of the repeats' values: one in this many.
+const VALUES_PER_OUTLIER: usize = 200;
+
+/// The room beyond the data at each end: as a share of a linear axis, and as a factor on a
+/// logarithmic one.
+const LINEAR_MARGIN: f64 = 0.05;
+const LOGARITHMIC_MARGIN: f64 = 1.2;
+
+/// A map's numbers are written to five decimals.
+const MAP_PRECISION: f64 = 1e5;
+
+/// A figure of more columns than this gets narrow panels.
+const MOST_WIDE_COLUMNS: usize = 3;
+const WIDE_PANEL: f64 = 300.0;
+const NARROW_PANEL: f64 = 215.0;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Quantity {
     Error,
@@ -47,7 +63,7 @@ impl Quantity {
             .copied()
             .collect();
         repeats.sort_by(f64::total_cmp);
-        repeats.truncate(repeats.len() - repeats.len() / 200);
+        repeats.truncate(repeats.len() - repeats.len() / VALUES_PER_OUTLIER);
         let lines = outcomes
             .clone()
             .filter(|_| self == Self::Misfit)
@@ -57,9 +73,10 @@ impl Quantity {
             [low.min(value), high.max(value)]
         });
         if self == Self::Error {
-            [(low - 0.05 * (high - low)).max(0.0), high + 0.05 * (high - low)]
+            let margin = LINEAR_MARGIN * (high - low);
+            [(low - margin).max(0.0), high + margin]
         } else {
-            [low / 1.2, high * 1.2]
+            [low / LOGARITHMIC_MARGIN, high * LOGARITHMIC_MARGIN]
         }
     }
 
@@ -80,7 +97,8 @@ impl Sheet {
         Self { columns, panels: Vec::new(), rows: Vec::new() }
     }
 
-    /// A row of maps on one colour scale has its colour bar at the end; `has_bar` says where that is.
+    /// A row of maps on one colour scale has its colour bar at the end; `has_bar` says where that
+    /// is.
     pub fn map(
         &mut self,
         problem: &Problem,
@@ -111,15 +129,12 @@ impl Sheet {
         panel: Panel,
         has_bar: bool,
     ) {
+        let panel_number = self.panels.len() + 1;
+        let rounded = |number: f64| Cell::from((number * MAP_PRECISION).round() / MAP_PRECISION);
         for ([x, y], &value) in problem.cell_centres().into_iter().zip(field) {
-            let numbers = [x, y, value].map(|number| Cell::from((number * 1e5).round() / 1e5));
-            self.rows.push(
-                [(self.panels.len() + 1).into(), title.into()]
-                    .into_iter()
-                    .chain([None.into()])
-                    .chain(numbers)
-                    .collect(),
-            );
+            let mut row = vec![panel_number.into(), title.into(), None.into()];
+            row.extend([x, y, value].map(rounded));
+            self.rows.push(row);
         }
         self.panels.push(if has_bar { panel } else { panel.without_colour_bar() });
     }
@@ -159,30 +174,23 @@ impl Sheet {
     ) {
         let mut chart = quantity.chart(title, range);
         for (index, (label, outcome)) in outcomes.iter().enumerate().filter(|_| with_repeats) {
-            chart = chart.lines(
-                self.record_repeats(label, quantity, outcome),
-                Style::new(Colour::series(index)).width(0.6).opacity(0.2),
-            );
+            let lines = self.record_repeats(label, quantity, outcome);
+            chart = chart.lines(lines, Style::new(Colour::series(index)).width(0.6).opacity(0.2));
         }
         let shares_lines =
             outcomes.iter().all(|(_, outcome)| outcome.noise_level == outcomes[0].1.noise_level);
         for (index, (label, outcome)) in outcomes.iter().enumerate() {
-            let mean = self
-                .record(&format!("{label}: mean {}", quantity.label()), &quantity.mean(outcome));
-            chart = chart.line(&mean, Style::new(Colour::series(index)).width(2.0).label(*label));
+            let style = || Style::new(Colour::series(index));
+            let series = format!("{label}: mean {}", quantity.label());
+            let mean = self.record(&series, &quantity.mean(outcome));
+            chart = chart.line(&mean, style().width(2.0).label(*label));
             if !shares_lines {
                 // A run that stops at once has no line to show.
-                chart = chart.points(
-                    &mean[mean.len() - 1..],
-                    Style::new(Colour::series(index)).marker(Marker::Circle, 3.5),
-                );
+                chart = chart.points(&mean[mean.len() - 1..], style().marker(Marker::Circle, 3.5));
             }
             if quantity == Quantity::Misfit && !shares_lines {
                 self.record(&format!("{label}: stopping line"), &[outcome.stopping_misfit]);
-                chart = chart.horizontal(
-                    outcome.stopping_misfit,
-                    Style::new(Colour::series(index)).width(1.0).dashed(),
-                );
+                chart = chart.horizontal(outcome.stopping_misfit, style().width(1.0).dashed());
             }
         }
         let chart =
@@ -203,15 +211,11 @@ impl Sheet {
         }
         self.record("noise level", &[outcome.noise_level]);
         self.record("stopping line", &[outcome.stopping_misfit]);
+        let stop_style = Style::new(Colour::BLACK).width(1.1).dashed().label("stopping line");
+        let noise_style = Style::new(Colour::GREY).width(1.3).label("noise level");
         chart
-            .horizontal(
-                outcome.stopping_misfit,
-                Style::new(Colour::BLACK).width(1.1).dashed().label("stopping line"),
-            )
-            .horizontal(
-                outcome.noise_level,
-                Style::new(Colour::GREY).width(1.3).label("noise level"),
-            )
+            .horizontal(outcome.stopping_misfit, stop_style)
+            .horizontal(outcome.noise_level, noise_style)
     }
 
     fn record_repeats(
@@ -223,10 +227,8 @@ impl Sheet {
         let numbered = (1..).zip(&outcome.curves);
         numbered
             .map(|(repeat, curve): (usize, _)| {
-                self.record(
-                    &format!("{name}: {} of repeat {repeat}", quantity.label()),
-                    quantity.series()(curve),
-                )
+                let series = format!("{name}: {} of repeat {repeat}", quantity.label());
+                self.record(&series, quantity.series()(curve))
             })
             .collect()
     }
@@ -249,23 +251,16 @@ impl Sheet {
 
     /// Writes `stem` with the endings png, svg and csv.
     pub fn save(self, stem: &Path) -> Result<()> {
-        let figure = Figure::new(self.columns, self.panels).panel_width(if self.columns > 3 {
-            215.0
-        } else {
-            300.0
-        });
+        let width = if self.columns > MOST_WIDE_COLUMNS { NARROW_PANEL } else { WIDE_PANEL };
+        let figure = Figure::new(self.columns, self.panels).panel_width(width);
         std::fs::write(stem.with_extension("svg"), figure.svg())?;
         std::fs::write(stem.with_extension("png"), figure.png(2.0)?)?;
-        Ok(std::fs::write(
-            stem.with_extension("csv"),
-            write_csv(&["panel", "series", "iteration", "x", "y", "value"], self.rows),
-        )?)
+        let csv = write_csv(&["panel", "series", "iteration", "x", "y", "value"], self.rows);
+        Ok(std::fs::write(stem.with_extension("csv"), csv)?)
     }
 }
 
 fn with_turning_point(chart: Panel, outcome: &Outcome, label: &str) -> Panel {
-    chart.vertical(
-        outcome.turning_point() as f64,
-        Style::new(Colour::PURPLE).width(1.2).dashed().label(label),
-    )
+    let style = Style::new(Colour::PURPLE).width(1.2).dashed().label(label);
+    chart.vertical(outcome.turning_point() as f64, style)
 }
