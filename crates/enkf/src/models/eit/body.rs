@@ -6,7 +6,7 @@ use pde_cem::{Body, Direction, Mesh, Outline, Place};
 use crate::document::{Item, Section, read_bytes};
 use crate::error::{Error, Result};
 use crate::memory;
-use crate::problem::parameters::Positive;
+use crate::models::Positive;
 
 const MESH_KEYS: &[&str] = &["radius", "centre", "polygon", "elements", "grading", "file", "scale"];
 const ELECTRODE_KEYS: &[&str] =
@@ -42,7 +42,7 @@ impl Recipe {
 
     pub fn mesh(&self, elements: &Item<'_>) -> Result<Body> {
         let count = elements.count(1, MOST_ELEMENTS)?;
-        memory::check(memory::EIT_BYTES_PER_ELEMENT * count as f64, "this mesh")
+        memory::check(super::BYTES_PER_ELEMENT * count as f64, "this mesh")
             .map_err(|error| elements.blame(error))?;
         Body::from_outline(&self.outline, &self.places, count, self.grading)
             .map_err(|error| elements.error(error))
