@@ -3,24 +3,21 @@
 use enkf_traits::Grid;
 
 use crate::gaussian_field::Expansion;
+use crate::karhunen_loeve::MOST_MODES as MOST_EIGENFUNCTIONS;
+use crate::laplacian::MOST_MODES as MOST_COSINES;
+use crate::variable_length::RUNG;
 use crate::{Covariance, Error, FieldKind, GaussianField, KarhunenLoeve, Kernel, Laplacian};
 use crate::{Places, VariableLength};
 
 const DEFAULT_SD: f64 = 1.0;
 const DEFAULT_SMOOTHNESS: f64 = 1.5;
 
-/// The limits of [`KarhunenLoeve::new`] and of [`Laplacian`].
-const MOST_EIGENFUNCTIONS: usize = 2000;
-const MOST_COSINES: usize = 1 << 18;
-
 const BYTES_PER_VALUE: f64 = size_of::<f64>() as f64;
 /// Six copies of a basis with 16 cells a mode and a quarter more columns than modes.
 const VALUES_PER_SQUARED_MODE: f64 = 6.0 * 16.0 * 1.25;
 /// The amplitudes of one length lie on a grid of a little over twice the size each way.
 const AMPLITUDES_PER_CELL: f64 = 4.5;
-/// [`VariableLength`] keeps amplitudes for every step of this ratio in the length.
-const LENGTH_STEP: f64 = 1.08;
-/// Its scratch space, counted as the amplitudes of so many more steps.
+/// The scratch space of a [`VariableLength`], counted as the amplitudes of so many more lengths.
 const SCRATCH_STEPS: f64 = 8.0;
 /// The largest grid from which it interpolates to points.
 const MOST_CELLS_UNDER_POINTS: usize = 128 * 128;
@@ -140,7 +137,7 @@ impl FieldPrior {
                 Places::Grid(grid) => grid.cell_count(),
                 Places::Points(_) => MOST_CELLS_UNDER_POINTS,
             };
-            let steps = (max / min).log(LENGTH_STEP) + SCRATCH_STEPS;
+            let steps = (max / min).log(RUNG) + SCRATCH_STEPS;
             return BYTES_PER_VALUE * AMPLITUDES_PER_CELL * cells as f64 * steps;
         }
         // More than the most are refused before any are sought.

@@ -12,7 +12,7 @@ use crate::resample::Resampler;
 use crate::subspace::{leading_eigenpairs, nearest_rotation, product};
 
 /// The most modes. The basis is dense, and its size grows as their square.
-const MOST_MODES: usize = 2000;
+pub(crate) const MOST_MODES: usize = 2000;
 
 /// Sixteen cells a mode give about seven to the shortest wavelength.
 const CELLS_PER_MODE: usize = 16;

@@ -6,7 +6,7 @@ use faer::Mat;
 use crate::error::{Error, check_inside, positive, require};
 use crate::subspace::product;
 
-const MOST_MODES: usize = 1 << 18;
+pub(crate) const MOST_MODES: usize = 1 << 18;
 
 /// With no number of modes given, they are kept until they hold this share of the variance.
 const DEFAULT_SHARE: f64 = 0.999;

@@ -4,7 +4,7 @@ use crate::error::{Error, positive, require};
 use crate::{Circulant, Covariance, Kernel, Laplacian};
 
 /// The ratio between the lengths whose amplitudes are tabulated.
-const RUNG: f64 = 1.08;
+pub(crate) const RUNG: f64 = 1.08;
 
 /// The most that the greatest length may be times the least, which bounds the table at 121 rungs.
 const MOST_LENGTH_RATIO: f64 = 1e4;
