@@ -5,6 +5,7 @@ mod compare;
 mod installs;
 mod ktc;
 mod paper;
+mod release;
 
 use clap::Parser;
 
@@ -16,6 +17,8 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 enum Command {
     /// Installs the last commit with cargo and pip, outside the checkout, and runs it
     CheckInstalls,
+    /// Holds the Rust API, the examples' answers and the Python package against the release
+    CheckRelease(release::Args),
     /// Prints our speed as ratios to the strongest baselines, measured in one run
     Compare(compare::Args),
     /// Scores the ktc2023 example as the Kuopio Tomography Challenge 2023 does
@@ -34,6 +37,7 @@ fn main() -> std::process::ExitCode {
     }
     let result = match Command::parse() {
         Command::CheckInstalls => installs::run(),
+        Command::CheckRelease(args) => release::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Ktc2023(args) => ktc::run(&args),
         Command::ReproduceFigures(args) => paper::run(&args),
