@@ -78,8 +78,17 @@ fn a_changed_function_fails() {
         ("const fn f() {}", "fn f() {}"),
         ("fn f() {}", "unsafe fn f() {}"),
     ];
-    for (released, today) in changes {
-        fails(&format!("pub {released}"), &format!("pub {today}"), "a::f has changed");
+    // One crate holds them all, since rustdoc is slow to start.
+    let crate_of = |functions: &[&str]| -> String {
+        let modules = functions.iter().enumerate();
+        modules.map(|(case, function)| format!("pub mod m{case} {{ pub {function} }}")).collect()
+    };
+    let released = crate_of(&changes.map(|(released, _)| released));
+    let today = crate_of(&changes.map(|(_, today)| today));
+    let found = breaks(&released, &today);
+    for (case, change) in changes.iter().enumerate() {
+        let message = format!("a::m{case}::f has changed");
+        assert!(found.iter().any(|one| one.starts_with(&message)), "{change:?}");
     }
 }
 
@@ -155,8 +164,8 @@ fn other_additions_pass() {
 #[test]
 fn private_matters_pass() {
     passes(
-        "mod m { pub struct S; pub fn f(s: S) {} pub struct Unused; impl Unused { pub fn g() {} } } \
-         pub use m::{S, f};",
+        "mod m { pub struct S; pub fn f(s: S) {} } \
+         mod unused { pub struct U; impl U { pub fn g() {} } } pub use m::{S, f};",
         "mod n { pub struct Inner; } mod o { pub fn f(s: crate::S) {} } \
          pub use n::Inner as S; pub use o::*;",
     );
