@@ -58,12 +58,7 @@ fn file_differences(name: &str, released: &[u8], today: &[u8]) -> Result<Vec<Str
     match (name, extension) {
         ("summary.json", _) => by_key(read_json, &FREE_IN_SUMMARY),
         ("scene.json", _) => by_key(read_json, &FREE_IN_SCENE),
-        ("checkpoint.bin", _) => {
-            let mut found = by_key(checkpoint_header, &["seconds"])?;
-            found
-                .extend(differs_unless(checkpoint_members(released) == checkpoint_members(today))?);
-            Ok(found)
-        }
+        ("checkpoint.bin", _) => by_key(checkpoint_inputs, &[]),
         (_, "csv") => by_key(read_columns, &[]),
         (_, "toml") => by_key(|bytes| Ok(toml::from_slice(bytes)?), &[]),
         (_, "vti" | "vtu") => differs_unless(keeps_every_line(released, today)),
@@ -91,18 +86,11 @@ pub fn read_columns(bytes: &[u8]) -> Result<Value> {
     Ok(columns.collect::<Map<_, _>>().into())
 }
 
-/// The line of the format, the line of JSON, that line's checksum, and the members.
-fn checkpoint_parts(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    const PARTS: usize = 4;
-    bytes.splitn(PARTS, |byte| *byte == b'\n')
-}
-
-fn checkpoint_header(bytes: &[u8]) -> Result<Value> {
-    read_json(checkpoint_parts(bytes).nth(1).unwrap_or_default())
-}
-
-fn checkpoint_members(bytes: &[u8]) -> Option<&[u8]> {
-    checkpoint_parts(bytes).last()
+/// The checksums by which `resume` knows the problem, from the second line. The rest is not
+/// compared, since the clock decides at which iteration the last checkpoint is taken.
+fn checkpoint_inputs(bytes: &[u8]) -> Result<Value> {
+    let header = read_json(bytes.split(|byte| *byte == b'\n').nth(1).unwrap_or_default())?;
+    Ok(header.get("inputs").ok_or("it has no `inputs`")?.clone())
 }
 
 /// A VTK file has a line for each array, so new arrays are new lines.
@@ -162,15 +150,12 @@ mod tests {
     }
 
     #[test]
-    fn a_checkpoint_keeps_its_history_and_members() {
+    fn a_checkpoint_keeps_the_checksums_of_its_inputs() {
         holds(
             "checkpoint.bin",
-            "enkf\n{\"history\":[1.5],\"seconds\":1}\nsum\nmem\nbers",
-            "enkf\n{\"history\":[1.5],\"seconds\":2}\nother sum\nmem\nbers",
-            &[
-                "enkf\n{\"history\":[2.5],\"seconds\":1}\nsum\nmem\nbers",
-                "enkf\n{\"history\":[1.5],\"seconds\":1}\nsum\nnum\nbers",
-            ],
+            "enkf\n{\"history\":[1],\"inputs\":{\"seed\":\"a\"}}\nmembers",
+            "enkf\n{\"history\":[1,2],\"inputs\":{\"seed\":\"a\"}}\nlater members",
+            &["enkf\n{\"history\":[1],\"inputs\":{\"seed\":\"b\"}}\nmembers", "enkf\n{}\n"],
         );
     }
 
