@@ -11,9 +11,9 @@ use super::files::{FREE_IN_SUMMARY, files_under, read_columns, read_json};
 use super::json::{self, Numbers};
 use crate::Result;
 
-/// Other processors round differently, and the iterations magnify that. A change of method or of
-/// random draws moves the figures by far more than this.
-const ROUNDING: Numbers = Numbers::Within(1e-6);
+/// Ten times what another processor has been seen to change: without fused multiply-add in the
+/// C maths library, the figures of the two `eit` examples move by 2e-4.
+const ROUNDING: Numbers = Numbers::Within(2e-3);
 
 pub fn to_store(released: &Outcome) -> Result<Value> {
     let mut files = digests(&released.run_folder())?;
