@@ -3,7 +3,9 @@
 import ast
 import importlib
 import inspect
+import shutil
 import sys
+import tempfile
 import textwrap
 from collections.abc import Iterator
 from inspect import Parameter, Signature
@@ -97,21 +99,22 @@ def is_required(parameter: Parameter) -> bool:
     return parameter.default is Parameter.empty and parameter.kind not in VARIADIC
 
 
-def import_released(source: Path) -> ModuleType:
-    """Imports it in place of today's. Its type stub serves as the native module, unbuilt."""
+def released_interface(source: Path) -> Interface:
+    """Imports a copy in place of today's package. Its type stub serves as the native module."""
     for name in [name for name in sys.modules if name.partition(".")[0] == "enkf"]:
         del sys.modules[name]
-    native = ModuleType("enkf._native")
-    stub = (source / "python/enkf/_native.pyi").read_text("utf-8")
-    exec(f"from __future__ import annotations\nVERSION = ''\n{stub}", vars(native))
-    sys.modules[native.__name__] = native
-    sys.path.insert(0, str(source / "python"))
-    return importlib.import_module("enkf")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(source / "python/enkf", Path(folder, "enkf"))
+        stub = (copy / "_native.pyi").read_text("utf-8")
+        native = f"from __future__ import annotations\nVERSION = ''\n{stub}"
+        (copy / "_native.py").write_text(native, "utf-8")
+        sys.path.insert(0, folder)
+        return interface_of(importlib.import_module("enkf"))
 
 
 def main() -> None:
     today = interface_of(importlib.import_module("enkf"))
-    released = interface_of(import_released(Path(sys.argv[1])))
+    released = released_interface(Path(sys.argv[1]))
     if found := list(breaks(released, today)):
         sys.exit("\n".join(found))
     print(f"{len(released)} names are kept, with their arguments")

@@ -1,6 +1,7 @@
 """The rules of interface.py and manual.py, on small packages and pages."""
 
 import importlib.util
+import subprocess
 import sys
 from pathlib import Path
 
@@ -47,6 +48,17 @@ def test_a_change_of_interface(
     promised = interface_of_source(released, tmp_path / "released.py", monkeypatch)
     kept = interface_of_source(today, tmp_path / "today.py", monkeypatch)
     assert list(breaks(promised, kept)) == ([expected] if expected else [])
+
+
+def test_the_released_source_is_read_and_not_the_installed_package(tmp_path: Path) -> None:
+    package = tmp_path / "python/enkf"
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text("from enkf._native import old\n__all__ = ['old']")
+    (package / "_native.pyi").write_text("import enkf\ndef old() -> None: ...")
+    script = Path(__file__).with_name("interface.py")
+    ended = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True)
+    assert ended.returncode == 1
+    assert ended.stderr == "old is gone\n"
 
 
 def test_an_example_may_warn_but_not_fail() -> None:
