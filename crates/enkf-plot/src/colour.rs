@@ -1,6 +1,6 @@
 use std::fmt;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use crate::axis::{Scale, UNIT_RANGE, extent, widened};
 
 /// Red, green and blue. The named ones stay apart for colour-blind readers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,13 +20,15 @@ impl Colour {
 
     /// The colour of series number `index`.
     pub fn series(index: usize) -> Self {
-        [Self::BLUE, Self::RED, Self::GREEN, Self::YELLOW, Self::PURPLE, Self::SKY][index % 6]
+        let cycle = [Self::BLUE, Self::RED, Self::GREEN, Self::YELLOW, Self::PURPLE, Self::SKY];
+        cycle[index % cycle.len()]
     }
 }
 
 impl fmt::Display for Colour {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "#{:02x}{:02x}{:02x}", self.0[0], self.0[1], self.0[2])
+        let [red, green, blue] = self.0;
+        write!(formatter, "#{red:02x}{green:02x}{blue:02x}")
     }
 }
 
@@ -50,7 +52,8 @@ pub struct ColourScale {
     palette: Palette,
 }
 
-const SHADES: usize = 255;
+/// With one more index for "clear", a cell of an image fits in a byte.
+pub(crate) const SHADES: usize = 255;
 
 impl ColourScale {
     /// A scale that covers the finite `values`; a diverging one is centred on zero.
@@ -59,13 +62,13 @@ impl ColourScale {
         palette: Palette,
         values: impl IntoIterator<Item = f64>,
     ) -> Self {
-        let [low, high] = crate::axis::extent(values).unwrap_or([0.0, 1.0]);
+        let [low, high] = extent(values).unwrap_or(UNIT_RANGE);
         let range = if palette == Palette::Diverging {
             [low.min(-high), high.max(-low)]
         } else {
             [low, high]
         };
-        Self { label: label.into(), range: crate::axis::widened(range), palette }
+        Self { label: label.into(), range: widened(range), palette }
     }
 
     /// The colour of `value`; beyond the scale, that of its end.
@@ -73,45 +76,25 @@ impl ColourScale {
         self.shade(self.shade_of(value))
     }
 
-    fn shade_of(&self, value: f64) -> usize {
-        (((value - self.range[0]) / (self.range[1] - self.range[0]) * SHADES as f64) as usize)
-            .min(SHADES - 1)
+    pub(crate) fn axis(&self) -> Scale {
+        Scale { range: self.range, is_log: false, is_whole: false }
     }
 
-    fn shade(&self, shade: usize) -> Colour {
-        let (gradient, shade) = match self.palette {
-            Palette::Viridis => (colorous::VIRIDIS, shade),
-            Palette::Magma => (colorous::MAGMA, shade),
-            Palette::Diverging => (colorous::RED_BLUE, SHADES - 1 - shade),
+    pub(crate) fn shade_of(&self, value: f64) -> usize {
+        let shade = self.axis().share(value) * SHADES as f64;
+        (shade as usize).min(SHADES - 1)
+    }
+
+    pub(crate) fn shade(&self, shade: usize) -> Colour {
+        let last = SHADES - 1;
+        let along = |gradient: colorous::Gradient, step: usize| {
+            Colour(gradient.eval_continuous(step as f64 / last as f64).into_array())
         };
-        Colour(gradient.eval_continuous(shade as f64 / (SHADES - 1) as f64).into_array())
-    }
-
-    /// A `data:` address for a PNG of `values`, one pixel each, clear where a value is not finite.
-    pub(crate) fn image(&self, columns: usize, values: &[f64]) -> Option<String> {
-        let pixel =
-            |&value: &f64| if value.is_finite() { 1 + self.shade_of(value) as u8 } else { 0 };
-        let mut bytes = Vec::new();
-        let mut encoder = png::Encoder::new(
-            &mut bytes,
-            columns as u32,
-            values.len().checked_div(columns)? as u32,
-        );
-        encoder.set_color(png::ColorType::Indexed);
-        encoder.set_compression(png::Compression::Fast);
-        encoder.set_palette(
-            [[255; 3]]
-                .into_iter()
-                .chain((0..SHADES).map(|shade| self.shade(shade).0))
-                .flatten()
-                .collect::<Vec<_>>(),
-        );
-        encoder.set_trns(vec![0]);
-        encoder
-            .write_header()
-            .ok()?
-            .write_image_data(&values.iter().map(pixel).collect::<Vec<_>>())
-            .ok()?;
-        Some(format!("data:image/png;base64,{}", BASE64_STANDARD.encode(bytes)))
+        match self.palette {
+            Palette::Viridis => along(colorous::VIRIDIS, shade),
+            Palette::Magma => along(colorous::MAGMA, shade),
+            // Reversed, so that red is positive.
+            Palette::Diverging => along(colorous::RED_BLUE, last - shade),
+        }
     }
 }

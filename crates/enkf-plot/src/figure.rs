@@ -1,13 +1,15 @@
-use resvg::{tiny_skia, usvg};
+use crate::Panel;
+use crate::bitmap::Bitmap;
+use crate::canvas::{Canvas, Pixel};
+use crate::layout::Layout;
+use crate::svg::Svg;
 
-use crate::render::Layout;
-use crate::svg::{Svg, escape};
-use crate::{Colour, Panel};
+const PANEL_WIDTH: f64 = 350.0;
 
 /// A figure could not be turned into a PNG.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the figure cannot be drawn: {0}")]
-pub struct Error(String);
+pub struct Error(pub(crate) String);
 
 /// Panels in rows.
 #[derive(Clone, Debug)]
@@ -26,7 +28,7 @@ impl From<Panel> for Figure {
 impl Figure {
     /// Lays `panels` out row by row, `columns` to a row.
     pub fn new(columns: usize, panels: Vec<Panel>) -> Self {
-        Self { columns: columns.max(1), panels, panel_width: 350.0 }
+        Self { columns: columns.max(1), panels, panel_width: PANEL_WIDTH }
     }
 
     /// The width of a chart's plotting area in pixels; 350 by default. Text keeps its size.
@@ -37,37 +39,11 @@ impl Figure {
 
     /// A self-contained SVG document, which can also be placed in HTML.
     pub fn svg(&self) -> String {
-        let mut layouts: Vec<_> =
-            self.panels.iter().map(|panel| Layout::new(panel, self.panel_width)).collect();
-        let mut column_starts = vec![0.0];
-        for column in 0..self.columns {
-            let mut layouts: Vec<_> =
-                layouts.iter_mut().skip(column).step_by(self.columns).collect();
-            let left = layouts.iter().map(|layout| layout.left).fold(0.0, f64::max);
-            layouts.iter_mut().for_each(|layout| layout.left = left);
-            column_starts.push(
-                column_starts[column]
-                    + layouts.iter().map(|layout| layout.size()[0]).fold(0.0, f64::max),
-            );
-        }
-        let mut body = Svg::default();
-        let mut height = 0.0;
-        for row in layouts.chunks(self.columns) {
-            row.iter()
-                .zip(&column_starts)
-                .for_each(|(layout, &x)| layout.draw(&mut body, [x, height]));
-            height += row.iter().map(|layout| layout.size()[1]).fold(0.0, f64::max);
-        }
-        let width = column_starts[self.columns].ceil();
-        let height = height.ceil();
-        let label = escape(
-            &self.panels.iter().map(|panel| panel.title.as_str()).collect::<Vec<_>>().join("; "),
-        );
-        format!(
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" role="img" aria-label="{label}" font-family="DejaVu Sans, Helvetica, Arial, sans-serif" fill="{}"><rect width="{width}" height="{height}" fill="white"/>{}</svg>"#,
-            Colour::BLACK,
-            body.0
-        )
+        let page = Page::of(self);
+        let titles: Vec<_> = self.panels.iter().map(|panel| panel.title.as_str()).collect();
+        let mut svg = Svg::new(page.size, &titles.join("; "));
+        page.draw(&mut svg);
+        svg.finish()
     }
 
     /// A PNG with `zoom` pixels for each of the SVG's.
@@ -75,28 +51,60 @@ impl Figure {
     /// # Errors
     /// If the figure is empty or too large.
     pub fn png(&self, zoom: f32) -> Result<Vec<u8>, Error> {
-        let fonts = usvg::FontdbResolver::new(|| {
-            let mut fonts = usvg::fontdb::Database::new();
-            fonts.load_font_data(dejavu::sans::regular().to_vec());
-            fonts
-        });
-        let resolvers = usvg::Resolvers { font: &fonts, ..usvg::Resolvers::default() };
-        let tree = usvg::Tree::from_str(&self.svg(), &usvg::Options::default(), &resolvers)
-            .map_err(|error| Error(error.to_string()))?;
-        let [width, height] =
-            [tree.size().width(), tree.size().height()].map(|side| (side * zoom).ceil() as u32);
-        let mut pixmap = tiny_skia::Pixmap::new(width, height)
-            .ok_or_else(|| Error(format!("it would be {width} x {height} pixels")))?;
-        pixmap.fill(tiny_skia::Color::WHITE);
-        resvg::render(&tree, tiny_skia::Transform::from_scale(zoom, zoom), &mut pixmap.as_mut());
-        pixmap.encode_png().map_err(|error| Error(error.to_string()))
+        let page = Page::of(self);
+        let mut bitmap = Bitmap::new(page.size, zoom)?;
+        page.draw(&mut bitmap);
+        bitmap.png()
+    }
+}
+
+/// A figure whose panels have their places.
+struct Page<'a> {
+    /// Each with its north-west corner.
+    panels: Vec<(Layout<'a>, Pixel)>,
+    size: Pixel,
+}
+
+impl<'a> Page<'a> {
+    fn of(figure: &'a Figure) -> Self {
+        let Figure { columns, panel_width, .. } = *figure;
+        let mut layouts: Vec<_> =
+            figure.panels.iter().map(|panel| Layout::new(panel, panel_width)).collect();
+
+        let mut column_starts = Vec::new();
+        let mut width = 0.0;
+        for index in 0..columns {
+            let mut column: Vec<_> = layouts.iter_mut().skip(index).step_by(columns).collect();
+            // The y axes of a column line up.
+            let left = column.iter().map(|layout| layout.left).fold(0.0, f64::max);
+            for layout in &mut column {
+                layout.left = left;
+            }
+            column_starts.push(width);
+            width += column.iter().map(|layout| layout.width()).fold(0.0, f64::max);
+        }
+
+        let mut corners = Vec::new();
+        let mut height = 0.0;
+        for row in layouts.chunks(columns) {
+            corners.extend(column_starts.iter().map(|&x| [x, height]));
+            height += row.iter().map(Layout::height).fold(0.0, f64::max);
+        }
+        let panels = layouts.into_iter().zip(corners).collect();
+        Self { panels, size: [width, height].map(f64::ceil) }
+    }
+
+    fn draw(&self, canvas: &mut impl Canvas) {
+        for (layout, corner) in &self.panels {
+            layout.draw(canvas, *corner);
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ColourScale, Palette, Style};
+    use crate::{Colour, ColourScale, Marker, Palette, Style};
 
     fn pixels(panel: Panel) -> tiny_skia::Pixmap {
         tiny_skia::Pixmap::decode_png(&Figure::from(panel).png(1.0).unwrap()).unwrap()
@@ -120,6 +128,47 @@ mod tests {
             [at(120, 100), at(280, 100), at(120, 260)],
             [scale.colour(0.0), Colour::WHITE, scale.colour(1.0)]
         );
+    }
+
+    /// How many pixels are red once `draw` has added to a chart of the unit square.
+    fn red_pixels(draw: impl FnOnce(Panel, Style) -> Panel) -> usize {
+        let chart = Panel::chart("unit square", "", "").x_range(0.0, 1.0).y_range(0.0, 1.0);
+        let image = pixels(draw(chart, Style::new(Colour::RED).width(10.0)));
+        let colours = image.pixels().iter().map(|pixel| [pixel.red(), pixel.green(), pixel.blue()]);
+        colours.filter(|&colour| colour == Colour::RED.0).count()
+    }
+
+    #[test]
+    fn lines_are_clipped_dashed_and_broken_at_gaps() {
+        let across = [[-5.0, 0.5], [5.0, 0.5]];
+        let solid = red_pixels(|chart, style| chart.line(&across, style));
+        assert!((3400..=3500).contains(&solid), "{solid}");
+        let dashed = red_pixels(|chart, style| chart.line(&across, style.dashed()));
+        assert!((2000..=2100).contains(&dashed), "{dashed}");
+        let broken = [across[0], [0.5, f64::NAN], across[1]];
+        assert_eq!(red_pixels(|chart, style| chart.line(&broken, style)), 0);
+    }
+
+    #[test]
+    fn each_marker_has_its_area() {
+        let radius = 50.0;
+        let areas = [
+            (Marker::Circle, std::f64::consts::PI),
+            (Marker::Square, 4.0),
+            (Marker::Triangle, 1.75),
+        ];
+        for (marker, area) in areas {
+            let red =
+                red_pixels(|chart, style| chart.points(&[[0.5; 2]], style.marker(marker, radius)));
+            let share = red as f64 / (area * radius * radius);
+            assert!((0.95..=1.0).contains(&share), "{marker:?}: {share}");
+        }
+    }
+
+    #[test]
+    fn an_empty_figure_has_no_png() {
+        let error = Figure::from(Panel::blank()).png(1.0).unwrap_err();
+        assert_eq!(error.to_string(), "the figure cannot be drawn: it would be 0 x 0 pixels");
     }
 
     #[test]

@@ -11,11 +11,17 @@
 //! assert!(Figure::from(panel).svg().contains("stopping line"));
 //! ```
 //!
-//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in any release.
+//! This crate is a part of the `enkf` program, and not an interface of its own: it may change in
+//! any release.
 
 mod axis;
+mod bitmap;
+mod canvas;
 mod colour;
 mod figure;
+mod font;
+mod image;
+mod layout;
 mod panel;
 mod render;
 mod style;

@@ -1,4 +1,5 @@
 use crate::axis::Axis;
+use crate::image::Image;
 use crate::{ColourScale, Style};
 
 #[derive(Clone, Debug)]
@@ -7,10 +8,35 @@ pub(crate) enum Layer {
     Lines(Vec<Vec<[f64; 2]>>, Style),
     Points(Vec<[f64; 2]>, Style),
     /// A line across the panel, where the given axis has this value.
-    Rule(usize, f64, Style),
-    /// A `data:` address, and the rectangle's south-west and north-east corners.
-    Image(String, [[f64; 2]; 2]),
+    Rule {
+        axis: usize,
+        value: f64,
+        style: Style,
+    },
+    /// With the south-west and north-east corners of its rectangle.
+    Image(Image, [[f64; 2]; 2]),
     Text([f64; 2], String),
+}
+
+impl Layer {
+    pub fn style(&self) -> Option<&Style> {
+        match self {
+            Self::Lines(_, style) | Self::Points(_, style) | Self::Rule { style, .. } => {
+                Some(style)
+            }
+            Self::Image(..) | Self::Text(..) => None,
+        }
+    }
+
+    /// The values that `axis` must cover to show this layer.
+    pub fn coordinates(&self, axis: usize) -> Vec<f64> {
+        match self {
+            Self::Lines(lines, _) => lines.iter().flatten().map(|point| point[axis]).collect(),
+            Self::Points(points, _) => points.iter().map(|point| point[axis]).collect(),
+            Self::Rule { axis: along, value, .. } if *along == axis => vec![*value],
+            _ => Vec::new(),
+        }
+    }
 }
 
 /// One set of axes and what is drawn in them. Points that are not finite are left out.
@@ -19,7 +45,7 @@ pub struct Panel {
     pub(crate) title: String,
     pub(crate) axes: [Axis; 2],
     /// For a map, the south-west and north-east corners.
-    pub(crate) bounds: Option<[[f64; 2]; 2]>,
+    bounds: Option<[[f64; 2]; 2]>,
     pub(crate) layers: Vec<Layer>,
     pub(crate) colour_bar: Option<ColourScale>,
 }
@@ -47,6 +73,10 @@ impl Panel {
     /// An empty place in a figure.
     pub fn blank() -> Self {
         Self::chart("", "", "")
+    }
+
+    pub(crate) fn is_map(&self) -> bool {
+        self.bounds.is_some()
     }
 
     pub(crate) fn is_blank(&self) -> bool {
@@ -87,12 +117,11 @@ impl Panel {
     /// Values that are not finite stay blank.
     #[must_use]
     pub fn raster(mut self, columns: usize, values: &[f64], scale: &ColourScale) -> Self {
-        self.layers.extend(
-            scale
-                .image(columns, values)
-                .zip(self.bounds)
-                .map(|(image, bounds)| Layer::Image(image, bounds)),
-        );
+        if let Some(bounds) = self.bounds
+            && let Some(image) = Image::new(columns, values, scale)
+        {
+            self.layers.push(Layer::Image(image, bounds));
+        }
         Self { colour_bar: Some(scale.clone()), ..self }
     }
 
@@ -124,13 +153,13 @@ impl Panel {
     /// A line across the panel at height `y`.
     #[must_use]
     pub fn horizontal(self, y: f64, style: Style) -> Self {
-        self.with(Layer::Rule(1, y, style))
+        self.with(Layer::Rule { axis: 1, value: y, style })
     }
 
     /// A line down the panel at `x`.
     #[must_use]
     pub fn vertical(self, x: f64, style: Style) -> Self {
-        self.with(Layer::Rule(0, x, style))
+        self.with(Layer::Rule { axis: 0, value: x, style })
     }
 
     /// Small text centred at `position`.

@@ -1,248 +1,203 @@
-//! Lays out and draws one panel: title above, legend below, colour bar to the right.
+//! Draws one panel. The origin is the north-west corner of its plotting area.
 
-use crate::axis::Scale;
+use crate::canvas::{Anchor, Canvas, FRAME_COLOUR, Pixel, Text};
+use crate::image::Image;
+use crate::layout::{
+    Layout, LegendEntry, MOST_BAR_TICKS, SMALL_TEXT, TITLE_HEIGHT, X_AXIS_HEIGHT, text_width,
+    widest,
+};
 use crate::panel::Layer;
-use crate::svg::{Pixel, Svg, text_width};
-use crate::{Colour, ColourScale, Panel, Style};
+use crate::{Colour, ColourScale, Style};
 
-const SMALL: f64 = 11.0;
-const NORMAL: f64 = 12.0;
-const TITLE_HEIGHT: f64 = 32.0;
-const X_AXIS_HEIGHT: f64 = 44.0;
-const LEGEND_ROW: f64 = 17.0;
+/// The font size of a title that has room.
+const TITLE_TEXT: f64 = 14.0;
+/// The font size of the names of axes.
+const AXIS_TEXT: f64 = 12.0;
+/// The font size of text inside the plotting area.
+const NOTE_TEXT: f64 = 9.5;
 
-type Ticks = Vec<(f64, String)>;
+const GRID_COLOUR: Colour = Colour([0xe8; 3]);
 
-pub(crate) struct Layout<'a> {
-    panel: &'a Panel,
-    scales: [Scale; 2],
-    ticks: [Ticks; 2],
-    /// The size of the plotting area.
-    area: Pixel,
-    /// The room that the y axis needs; a figure may widen it to line panels up.
-    pub left: f64,
-    right: f64,
-    /// Each legend entry's style, whether it has a line, and its place under the plotting area.
-    legend: Vec<(&'a Style, bool, Pixel)>,
-}
-
-fn widest(ticks: &Ticks) -> f64 {
-    ticks.iter().map(|(_, label)| text_width(label, SMALL)).fold(0.0, f64::max)
-}
-
-fn bar_scale(colours: &ColourScale) -> Scale {
-    Scale { range: colours.range, is_log: false, is_whole: false }
-}
-
-impl<'a> Layout<'a> {
-    /// `width` is that of a chart's plotting area; a map's longer side is a little less.
-    pub fn new(panel: &'a Panel, width: f64) -> Self {
-        let scales = [0, 1].map(|axis| {
-            panel.axes[axis].fit(panel.layers.iter().flat_map(|layer| coordinates(layer, axis)))
-        });
-        let area = if panel.bounds.is_some() {
-            let [x, y] = scales.map(|scale| scale.range[1] - scale.range[0]);
-            let aspect = (y / x).clamp(0.25, 4.0);
-            let height = (0.86 * width * aspect).min(1.1 * width);
-            [height / aspect, height]
-        } else {
-            [width, 0.68 * width]
-        };
-        let mut most = (area[0] / 32.0) as usize;
-        while most > 1
-            && (widest(&scales[0].ticks(most)) + 9.0)
-                * (scales[0].ticks(most).len() as f64 - 1.0).max(1.0)
-                > area[0]
-        {
-            most -= 1;
-        }
-        let ticks = [scales[0].ticks(most), scales[1].ticks((area[1] / 24.0).max(3.0) as usize)];
-        let left = 34.0 + widest(&ticks[1]).max(20.0);
-        let right = panel.colour_bar.as_ref().map_or(8.0 + widest(&ticks[0]) / 2.0, |colours| {
-            60.0 + widest(&bar_scale(colours).ticks(6))
-        });
-        let mut layout = Self {
-            panel,
-            scales,
-            ticks,
-            area,
-            left,
-            right: right.max(0.9 * width - area[0]),
-            legend: Vec::new(),
-        };
-
-        let mut place = [0.0; 2];
-        for layer in &panel.layers {
-            let (Layer::Lines(_, style) | Layer::Points(_, style) | Layer::Rule(_, _, style)) =
-                layer
-            else {
-                continue;
-            };
-            let Some(label) = &style.label else { continue };
-            let width = 36.0 + 0.92 * text_width(label, SMALL);
-            if place[0] > 0.0 && place[0] + width > area[0] + layout.right + 36.0 {
-                place = [0.0, place[1] + LEGEND_ROW];
-            }
-            layout.legend.push((style, !matches!(layer, Layer::Points(..)), place));
-            place[0] += width;
-        }
-        layout
-    }
-
-    pub fn size(&self) -> Pixel {
-        if self.panel.is_blank() {
-            return [0.0; 2];
-        }
-        let legend = self.legend.last().map_or(0.0, |(.., place)| place[1] + LEGEND_ROW + 4.0);
-        [
-            self.left + self.area[0] + self.right,
-            TITLE_HEIGHT + self.area[1] + X_AXIS_HEIGHT + legend,
-        ]
-    }
-
-    /// Draws the panel with its north-west corner at `corner`.
-    pub fn draw(&self, svg: &mut Svg, corner: Pixel) {
+impl Layout<'_> {
+    /// Draws the panel with its north-west corner at `[x, y]`.
+    pub fn draw(&self, canvas: &mut impl Canvas, [x, y]: Pixel) {
         if self.panel.is_blank() {
             return;
         }
-        let [width, height] = self.area;
-        svg.raw(format_args!(
-            r#"<g transform="translate({:.1} {:.1})">"#,
-            corner[0] + self.left,
-            corner[1] + TITLE_HEIGHT
-        ));
-        let room = width + 2.0 * self.left.min(self.right) - 8.0;
-        let title_size = (14.0 * room / text_width(&self.panel.title, 13.0)).min(14.0);
-        svg.text([width / 2.0, -14.0], &self.panel.title, title_size, "middle", "");
-        self.draw_axes(svg);
-        // An inner viewport clips the layers without an id, which would clash between figures in a page.
-        svg.raw(format_args!(r#"<svg width="{width:.1}" height="{height:.1}">"#));
-        self.panel.layers.iter().for_each(|layer| self.draw_layer(svg, layer));
-        svg.0.push_str("</svg>");
-        svg.frame([0.0; 2], self.area);
-        if let Some(colours) = &self.panel.colour_bar {
-            self.draw_colour_bar(svg, colours);
-        }
-        for &(style, has_line, [x, y]) in &self.legend {
-            let x = x - 20.0;
-            let y = y + height + X_AXIS_HEIGHT + 8.0;
-            if has_line {
-                let visible = Style {
-                    opacity: style.opacity.max(0.6),
-                    width: style.width.max(1.0),
-                    ..style.clone()
-                };
-                svg.strokes([[[x, y], [x + 18.0, y]]], &visible);
+        canvas.shifted([x + self.left, y + TITLE_HEIGHT], |canvas| {
+            self.draw_title(canvas);
+            self.draw_axes(canvas);
+            canvas.clipped(self.area, |canvas| {
+                for layer in &self.panel.layers {
+                    self.draw_layer(canvas, layer);
+                }
+            });
+            canvas.frame([0.0; 2], self.area);
+            if let Some(colours) = &self.panel.colour_bar {
+                self.draw_colour_bar(canvas, colours);
             }
-            if !has_line || style.marker.is_some() {
-                svg.markers([[x + 9.0, y]], style, self.panel.bounds.is_some());
+            for entry in &self.legend {
+                self.draw_legend_entry(canvas, entry);
             }
-            svg.text([x + 23.0, y], style.label.as_deref().unwrap_or_default(), SMALL, "start", "");
-        }
-        svg.0.push_str("</g>");
+        });
     }
 
+    /// Where a point of the data lies; NaN along an axis that cannot show it.
     fn pixel(&self, [x, y]: [f64; 2]) -> Pixel {
-        // Far-off points are pulled in, since renderers lose precision on them.
+        /// In lengths of the axis. Renderers lose precision on points that are further off.
+        const FURTHEST: f64 = 1e3;
         let share = |axis: usize, value| {
-            Some(self.scales[axis].share(value))
-                .filter(|share| share.is_finite())
-                .map_or(f64::NAN, |share| share.clamp(-1e3, 1e3))
+            let share = self.scales[axis].share(value);
+            if share.is_finite() { share.clamp(-FURTHEST, FURTHEST) } else { f64::NAN }
         };
         [self.area[0] * share(0, x), self.area[1] * (1.0 - share(1, y))]
     }
 
-    fn draw_axes(&self, svg: &mut Svg) {
-        let [width, height] = self.area;
-        let xs = self.ticks[0]
-            .iter()
-            .map(|(value, label)| (width * self.scales[0].share(*value), label));
-        let ys = self.ticks[1]
-            .iter()
-            .map(|(value, label)| (height * (1.0 - self.scales[1].share(*value)), label));
-        let mut rule = |from: [f64; 2], to: [f64; 2], colour| {
-            let across = xs
-                .clone()
-                .map(|(x, _)| [[x, from[0]], [x, to[0]]])
-                .chain(ys.clone().map(|(y, _)| [[from[1], y], [to[1], y]]));
-            svg.strokes(across, &Style::new(colour).width(1.0));
-        };
-        if self.panel.bounds.is_none() {
-            rule([0.0; 2], [height, width], Colour([0xe8; 3]));
-        }
-        rule([height, 0.0], [height + 4.0, -4.0], Colour([0x55; 3]));
-        xs.for_each(|(x, label)| svg.text([x, height + 13.0], label, SMALL, "middle", ""));
-        ys.for_each(|(y, label)| svg.text([-7.0, y], label, SMALL, "end", ""));
-        svg.text([width / 2.0, height + 31.0], &self.panel.axes[0].label, NORMAL, "middle", "");
-        svg.upright_text([14.0 - self.left, height / 2.0], &self.panel.axes[1].label, NORMAL);
+    /// A long title shrinks to fit the panel.
+    fn draw_title(&self, canvas: &mut impl Canvas) {
+        const ABOVE_AREA: f64 = 14.0;
+        const MARGINS: f64 = 8.0;
+        /// Less than the title's own size, since words are narrower than the estimate.
+        const MEASURED_SIZE: f64 = 13.0;
+        let title = &self.panel.title;
+        let width = self.area[0];
+        let room = width + 2.0 * self.left.min(self.right) - MARGINS;
+        let size = (TITLE_TEXT * room / text_width(title, MEASURED_SIZE)).min(TITLE_TEXT);
+        canvas.text(Text::new(title, [width / 2.0, -ABOVE_AREA], size));
     }
 
-    fn draw_layer(&self, svg: &mut Svg, layer: &Layer) {
-        let is_map = self.panel.bounds.is_some();
+    fn draw_axes(&self, canvas: &mut impl Canvas) {
+        const TICK_LENGTH: f64 = 4.0;
+        const X_LABELS_BELOW_AREA: f64 = 13.0;
+        const X_NAME_BELOW_AREA: f64 = 31.0;
+        const Y_LABELS_LEFT_OF_AREA: f64 = 7.0;
+        const Y_NAME_FROM_EDGE: f64 = 14.0;
+        let [width, height] = self.area;
+        let [x_ticks, y_ticks] = &self.ticks;
+        let [x_scale, y_scale] = &self.scales;
+        let xs = x_ticks.iter().map(|tick| width * x_scale.share(tick.value));
+        let ys = y_ticks.iter().map(|tick| height * (1.0 - y_scale.share(tick.value)));
+
+        if !self.panel.is_map() {
+            let verticals = xs.clone().map(|x| [[x, 0.0], [x, height]]);
+            let horizontals = ys.clone().map(|y| [[0.0, y], [width, y]]);
+            canvas.strokes(verticals.chain(horizontals), &thin(GRID_COLOUR));
+        }
+        let x_marks = xs.clone().map(|x| [[x, height], [x, height + TICK_LENGTH]]);
+        let y_marks = ys.clone().map(|y| [[0.0, y], [-TICK_LENGTH, y]]);
+        canvas.strokes(x_marks.chain(y_marks), &thin(FRAME_COLOUR));
+
+        for (x, tick) in xs.zip(x_ticks) {
+            canvas.text(Text::new(&tick.label, [x, height + X_LABELS_BELOW_AREA], SMALL_TEXT));
+        }
+        for (y, tick) in ys.zip(y_ticks) {
+            let label = Text::new(&tick.label, [-Y_LABELS_LEFT_OF_AREA, y], SMALL_TEXT);
+            canvas.text(label.anchor(Anchor::End));
+        }
+
+        let [x_axis, y_axis] = &self.panel.axes;
+        let below = [width / 2.0, height + X_NAME_BELOW_AREA];
+        canvas.text(Text::new(&x_axis.label, below, AXIS_TEXT));
+        let beside = [Y_NAME_FROM_EDGE - self.left, height / 2.0];
+        canvas.text(Text::new(&y_axis.label, beside, AXIS_TEXT).upright());
+    }
+
+    fn draw_layer(&self, canvas: &mut impl Canvas, layer: &Layer) {
+        let [width, height] = self.area;
+        let is_outlined = self.panel.is_map();
+        let pixel = |&point: &[f64; 2]| self.pixel(point);
         match layer {
             Layer::Lines(lines, style) => {
-                svg.strokes(
-                    lines.iter().map(|line| line.iter().map(|&point| self.pixel(point))),
-                    style,
-                );
+                canvas.strokes(lines.iter().map(|line| line.iter().map(pixel)), style);
                 if style.marker.is_some() {
-                    svg.markers(
-                        lines.iter().flatten().map(|&point| self.pixel(point)),
-                        style,
-                        is_map,
-                    );
+                    canvas.markers(lines.iter().flatten().map(pixel), style, is_outlined);
                 }
             }
             Layer::Points(points, style) => {
-                svg.markers(points.iter().map(|&point| self.pixel(point)), style, is_map)
+                canvas.markers(points.iter().map(pixel), style, is_outlined);
             }
-            Layer::Rule(axis, value, style) => {
+            Layer::Rule { axis, value, style } => {
                 let [x, y] = self.pixel([*value; 2]);
-                svg.strokes(
-                    [if *axis == 0 {
-                        [[x, 0.0], [x, self.area[1]]]
-                    } else {
-                        [[0.0, y], [self.area[0], y]]
-                    }],
-                    style,
-                );
+                let ends =
+                    if *axis == 0 { [[x, 0.0], [x, height]] } else { [[0.0, y], [width, y]] };
+                canvas.strokes([ends], style);
             }
-            Layer::Image(address, corners) => {
-                let [[west, south], [east, north]] = corners.map(|corner| self.pixel(corner));
-                svg.image(address, [west, north], [east - west, south - north]);
+            Layer::Image(image, corners) => {
+                let [[west, south], [east, north]] = corners.each_ref().map(pixel);
+                canvas.image(image, [west, north], [east - west, south - north]);
             }
-            Layer::Text(position, text) => svg.text(self.pixel(*position), text, 9.5, "middle", ""),
+            Layer::Text(position, words) => {
+                canvas.text(Text::new(words, pixel(position), NOTE_TEXT));
+            }
         }
     }
 
-    fn draw_colour_bar(&self, svg: &mut Svg, colours: &ColourScale) {
-        let x = self.area[0] + 12.0;
+    fn draw_colour_bar(&self, canvas: &mut impl Canvas, colours: &ColourScale) {
+        const RIGHT_OF_AREA: f64 = 12.0;
+        const WIDTH: f64 = 12.0;
+        // These three count from the bar's left side.
+        const TICK_END: f64 = 15.0;
+        const LABEL_START: f64 = 18.0;
+        const NAME_PAST_LABELS: f64 = 32.0;
+        /// A bar up to this high has room for half of the ticks.
+        const SHORT_BAR: f64 = 120.0;
+        let x = self.area[0] + RIGHT_OF_AREA;
         let height = self.area[1];
-        let [low, high] = colours.range;
-        let shades: Vec<f64> =
-            (0..128).map(|row| high - (high - low) * (f64::from(row) + 0.5) / 128.0).collect();
-        svg.image(&colours.image(1, &shades).unwrap_or_default(), [x, 0.0], [12.0, height]);
-        svg.frame([x, 0.0], [12.0, height]);
-        let scale = bar_scale(colours);
-        let ticks = scale.ticks(if height > 120.0 { 6 } else { 3 });
-        for (value, label) in &ticks {
-            let y = height * (1.0 - scale.share(*value));
-            svg.strokes(
-                [[[x + 12.0, y], [x + 15.0, y]]],
-                &Style::new(Colour([0x55; 3])).width(1.0),
-            );
-            svg.text([x + 18.0, y], label, SMALL, "start", "");
+        if let Some(gradient) = gradient(colours) {
+            canvas.image(&gradient, [x, 0.0], [WIDTH, height]);
         }
-        svg.upright_text([x + 32.0 + widest(&ticks), height / 2.0], &colours.label, NORMAL);
+        canvas.frame([x, 0.0], [WIDTH, height]);
+
+        let scale = colours.axis();
+        let most = if height > SHORT_BAR { MOST_BAR_TICKS } else { MOST_BAR_TICKS / 2 };
+        let ticks = scale.ticks(most);
+        for tick in &ticks {
+            let y = height * (1.0 - scale.share(tick.value));
+            canvas.strokes([[[x + WIDTH, y], [x + TICK_END, y]]], &thin(FRAME_COLOUR));
+            let label = Text::new(&tick.label, [x + LABEL_START, y], SMALL_TEXT);
+            canvas.text(label.anchor(Anchor::Start));
+        }
+        let beside = [x + NAME_PAST_LABELS + widest(&ticks), height / 2.0];
+        canvas.text(Text::new(&colours.label, beside, AXIS_TEXT).upright());
+    }
+
+    fn draw_legend_entry(&self, canvas: &mut impl Canvas, entry: &LegendEntry<'_>) {
+        const LEFT_OF_AREA: f64 = 20.0;
+        const BELOW_AXIS: f64 = 8.0;
+        const SAMPLE_LENGTH: f64 = 18.0;
+        const LABEL_START: f64 = 23.0;
+        // A faint line shows in a bundle, but a lone sample of it would not.
+        const LEAST_OPACITY: f64 = 0.6;
+        const LEAST_WIDTH: f64 = 1.0;
+        let style = entry.style;
+        let x = entry.offset[0] - LEFT_OF_AREA;
+        let y = entry.offset[1] + self.area[1] + X_AXIS_HEIGHT + BELOW_AXIS;
+        if entry.has_line {
+            let visible = Style {
+                opacity: style.opacity.max(LEAST_OPACITY),
+                width: style.width.max(LEAST_WIDTH),
+                ..style.clone()
+            };
+            canvas.strokes([[[x, y], [x + SAMPLE_LENGTH, y]]], &visible);
+        }
+        if !entry.has_line || style.marker.is_some() {
+            canvas.markers([[x + SAMPLE_LENGTH / 2.0, y]], style, self.panel.is_map());
+        }
+        let label = Text::new(entry.label, [x + LABEL_START, y], SMALL_TEXT);
+        canvas.text(label.anchor(Anchor::Start));
     }
 }
 
-/// The values that a layer needs on one axis.
-fn coordinates(layer: &Layer, axis: usize) -> Vec<f64> {
-    match layer {
-        Layer::Lines(lines, _) => lines.iter().flatten().map(|point| point[axis]).collect(),
-        Layer::Points(points, _) => points.iter().map(|point| point[axis]).collect(),
-        Layer::Rule(along, value, _) if *along == axis => vec![*value],
-        _ => Vec::new(),
-    }
+fn thin(colour: Colour) -> Style {
+    Style::new(colour).width(1.0)
+}
+
+/// One column with the colours of the scale, the highest at the top.
+fn gradient(colours: &ColourScale) -> Option<Image> {
+    /// Enough that no steps show.
+    const ROWS: u32 = 128;
+    let [low, high] = colours.range;
+    let middle_of = |row| high - (high - low) * (f64::from(row) + 0.5) / f64::from(ROWS);
+    let values: Vec<f64> = (0..ROWS).map(middle_of).collect();
+    Image::new(1, &values, colours)
 }

@@ -21,10 +21,21 @@ pub struct Style {
     pub(crate) label: Option<String>,
 }
 
+const LINE_WIDTH: f64 = 1.8;
+/// Of points whose style names no marker.
+const DOT_RADIUS: f64 = 2.5;
+
 impl Style {
     /// A solid line of this colour, with no markers and no entry in the legend.
     pub fn new(colour: Colour) -> Self {
-        Self { colour, width: 1.8, opacity: 1.0, is_dashed: false, marker: None, label: None }
+        Self {
+            colour,
+            width: LINE_WIDTH,
+            opacity: 1.0,
+            is_dashed: false,
+            marker: None,
+            label: None,
+        }
     }
 
     /// The line's width in pixels.
@@ -55,5 +66,10 @@ impl Style {
     #[must_use]
     pub fn label(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
+    }
+
+    /// The marker and its radius.
+    pub(crate) fn marker_or_dot(&self) -> (Marker, f64) {
+        self.marker.unwrap_or((Marker::Circle, DOT_RADIUS))
     }
 }

@@ -1,108 +1,146 @@
-//! The few SVG elements that figures are made of, in pixels.
+//! The canvas that writes SVG.
 
-use std::fmt::Write;
+use std::fmt::{self, Write};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use crate::canvas::{
+    Anchor, Canvas, DASHES, Pixel, RIM_WIDTH, TRIANGLE_HEIGHT, TRIANGLE_TIP, Text, is_finite,
+    joints, printable,
+};
+use crate::image::Image;
 use crate::{Colour, Marker, Style};
 
-pub(crate) type Pixel = [f64; 2];
-
-/// A generous estimate of the width of `text`.
-pub(crate) fn text_width(text: &str, size: f64) -> f64 {
-    0.6 * size * text.chars().count() as f64
-}
-
-pub(crate) fn escape(text: &str) -> String {
-    let is_invalid = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    text.replace(is_invalid, " ")
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-}
-
-#[derive(Default)]
-pub(crate) struct Svg(pub String);
+pub(crate) struct Svg(String);
 
 impl Svg {
-    pub fn raw(&mut self, markup: std::fmt::Arguments<'_>) {
+    /// A white page. `label` describes it to those who cannot see it.
+    pub fn new([width, height]: Pixel, label: &str) -> Self {
+        let mut svg = Self(String::new());
+        write!(svg, r#"<svg xmlns="http://www.w3.org/2000/svg""#);
+        write!(svg, r#" width="{width}" height="{height}" viewBox="0 0 {width} {height}""#);
+        write!(svg, r#" role="img" aria-label="{}""#, escape(label));
+        write!(svg, r#" font-family="DejaVu Sans, Helvetica, Arial, sans-serif""#);
+        write!(svg, r#" fill="{}">"#, Colour::BLACK);
+        write!(svg, r#"<rect width="{width}" height="{height}" fill="white"/>"#);
+        svg
+    }
+
+    pub fn finish(self) -> String {
+        self.0 + "</svg>"
+    }
+
+    /// What `write!` calls. It has no result, since a string takes whatever is written.
+    fn write_fmt(&mut self, markup: fmt::Arguments<'_>) {
         let _ = self.0.write_fmt(markup);
     }
+}
 
-    /// `anchor` is start, middle or end; `[x, y]` is on the text's middle line.
-    pub fn text(&mut self, [x, y]: Pixel, text: &str, size: f64, anchor: &str, attributes: &str) {
-        let y = y + 0.35 * size;
-        let text = escape(text);
-        self.raw(format_args!(r#"<text x="{x:.1}" y="{y:.1}" font-size="{size:.1}" text-anchor="{anchor}"{attributes}>{text}</text>"#));
+impl Canvas for Svg {
+    fn shifted(&mut self, [x, y]: Pixel, draw: impl FnOnce(&mut Self)) {
+        write!(self, r#"<g transform="translate({x:.1} {y:.1})">"#);
+        draw(self);
+        write!(self, "</g>");
     }
 
-    pub fn upright_text(&mut self, [x, y]: Pixel, text: &str, size: f64) {
-        self.text(
-            [x, y],
-            text,
-            size,
-            "middle",
-            &format!(r#" transform="rotate(-90 {x:.1} {y:.1})""#),
-        );
+    fn clipped(&mut self, [width, height]: Pixel, draw: impl FnOnce(&mut Self)) {
+        // An inner viewport clips without an id, which would clash between figures in a page.
+        write!(self, r#"<svg width="{width:.1}" height="{height:.1}">"#);
+        draw(self);
+        write!(self, "</svg>");
     }
 
-    pub fn image(&mut self, address: &str, [x, y]: Pixel, [width, height]: Pixel) {
-        self.raw(format_args!(
-            r#"<image x="{x:.2}" y="{y:.2}" width="{width:.2}" height="{height:.2}" preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" href="{address}"/>"#
-        ));
+    fn text(&mut self, text: Text<'_>) {
+        let [x, y] = text.position;
+        let anchor = match text.anchor {
+            Anchor::Start => "start",
+            Anchor::Middle => "middle",
+            Anchor::End => "end",
+        };
+        write!(self, r#"<text x="{x:.1}" y="{:.1}""#, text.baseline());
+        write!(self, r#" font-size="{:.1}" text-anchor="{anchor}""#, text.size);
+        if text.is_upright {
+            write!(self, r#" transform="rotate(-90 {x:.1} {y:.1})""#);
+        }
+        write!(self, ">{}</text>", escape(text.words));
     }
 
-    pub fn frame(&mut self, [x, y]: Pixel, [width, height]: Pixel) {
-        self.raw(format_args!(r##"<rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}" fill="none" stroke="#555"/>"##));
+    fn image(&mut self, image: &Image, [x, y]: Pixel, [width, height]: Pixel) {
+        let Ok(png) = image.png() else { return };
+        write!(self, r#"<image x="{x:.2}" y="{y:.2}" width="{width:.2}" height="{height:.2}""#);
+        write!(self, r#" preserveAspectRatio="none""#);
+        // Drawing programs heed the attribute, and browsers the style.
+        write!(self, r#" image-rendering="optimizeSpeed" style="image-rendering:pixelated""#);
+        write!(self, r#" href="data:image/png;base64,{}"/>"#, BASE64_STANDARD.encode(png));
     }
 
-    /// Strokes each of `lines`, which break at points that are not finite.
-    pub fn strokes<L: IntoIterator<Item = Pixel>>(
+    fn frame(&mut self, [x, y]: Pixel, [width, height]: Pixel) {
+        write!(self, r#"<rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}""#);
+        // `FRAME_COLOUR`, in short.
+        write!(self, r##" fill="none" stroke="#555"/>"##);
+    }
+
+    fn strokes<Line: IntoIterator<Item = Pixel>>(
         &mut self,
-        lines: impl IntoIterator<Item = L>,
+        lines: impl IntoIterator<Item = Line>,
         style: &Style,
     ) {
-        self.0.push_str("<path d=\"");
-        for line in lines {
-            let mut command = 'M';
-            for [x, y] in line {
-                if (x + y).is_finite() {
-                    self.raw(format_args!("{command}{x:.1} {y:.1}"));
-                }
-                command = if (x + y).is_finite() { 'L' } else { 'M' };
-            }
+        write!(self, r#"<path d=""#);
+        for ([x, y], is_joined) in lines.into_iter().flat_map(joints) {
+            let command = if is_joined { 'L' } else { 'M' };
+            write!(self, "{command}{x:.1} {y:.1}");
         }
         let Style { colour, width, opacity, .. } = style;
-        let dashes = if style.is_dashed { r#" stroke-dasharray="6 4""# } else { "" };
-        self.raw(format_args!(r#"" fill="none" stroke="{colour}" stroke-width="{width}" stroke-opacity="{opacity}" stroke-linejoin="round"{dashes}/>"#));
+        write!(self, r#"" fill="none" stroke="{colour}" stroke-width="{width}""#);
+        write!(self, r#" stroke-opacity="{opacity}" stroke-linejoin="round""#);
+        if style.is_dashed {
+            let [dash, gap] = DASHES;
+            write!(self, r#" stroke-dasharray="{dash} {gap}""#);
+        }
+        write!(self, "/>");
     }
 
-    /// With `is_outlined`, each marker gets a rim that shows on any background.
-    pub fn markers(
+    fn markers(
         &mut self,
         points: impl IntoIterator<Item = Pixel>,
         style: &Style,
         is_outlined: bool,
     ) {
-        let (marker, r) = style.marker.unwrap_or((Marker::Circle, 2.5));
-        let side = 2.0 * r;
-        let outline = match marker {
-            Marker::Circle => format!("m-{r} 0a{r} {r} 0 1 0 {side} 0a{r} {r} 0 1 0-{side} 0"),
-            Marker::Square => format!("m-{r}-{r}h{side}v{side}h-{side}z"),
-            Marker::Triangle => format!("m0-{:.1}l{r} {:.1}h-{side}z", 1.15 * r, 1.75 * r),
-        };
-        self.0.push_str("<path d=\"");
-        points
-            .into_iter()
-            .filter(|[x, y]| (x + y).is_finite())
-            .for_each(|[x, y]| self.raw(format_args!("M{x:.1} {y:.1}{outline}")));
-        let rim = if is_outlined {
-            format!(r#" stroke="{}" stroke-width="0.7""#, Colour::BLACK)
-        } else {
-            String::new()
-        };
-        self.raw(format_args!(
-            r#"" fill="{}" fill-opacity="{}"{rim}/>"#,
-            style.colour, style.opacity
-        ));
+        let (marker, radius) = style.marker_or_dot();
+        let outline = outline(marker, radius);
+        write!(self, r#"<path d=""#);
+        for [x, y] in points.into_iter().filter(|&point| is_finite(point)) {
+            write!(self, "M{x:.1} {y:.1}{outline}");
+        }
+        write!(self, r#"" fill="{}" fill-opacity="{}""#, style.colour, style.opacity);
+        if is_outlined {
+            write!(self, r#" stroke="{}" stroke-width="{RIM_WIDTH}""#, Colour::BLACK);
+        }
+        write!(self, "/>");
     }
+}
+
+/// The path of a marker, relative to its point.
+fn outline(marker: Marker, radius: f64) -> String {
+    let side = 2.0 * radius;
+    match marker {
+        Marker::Circle => {
+            let half_turn = format!("a{radius} {radius} 0 1 0");
+            format!("m-{radius} 0{half_turn} {side} 0{half_turn}-{side} 0")
+        }
+        Marker::Square => format!("m-{radius}-{radius}h{side}v{side}h-{side}z"),
+        Marker::Triangle => {
+            let tip = TRIANGLE_TIP * radius;
+            let height = TRIANGLE_HEIGHT * radius;
+            format!("m0-{tip:.1}l{radius} {height:.1}h-{side}z")
+        }
+    }
+}
+
+fn escape(text: &str) -> String {
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }

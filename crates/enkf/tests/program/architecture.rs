@@ -12,7 +12,8 @@ const HEAVY: &[&str] = &[
     "csv",
     "npyz",
     "flate2",
-    "resvg",
+    "rustybuzz",
+    "tiny-skia",
     "png",
     "minijinja",
 ];
