@@ -6,7 +6,6 @@ use serde_json::Value;
 const HEAVY: &[&str] = &[
     "clap",
     "indicatif",
-    "miette",
     "toml",
     "serde_json",
     "csv",
