@@ -219,7 +219,7 @@ fn the_spe10_field() {
     let folder = std::env::var("ENKF_DATA").expect("ENKF_DATA names the data folder");
     let bytes =
         std::fs::read(format!("{folder}/fields/spe10_model1_log_permeability.npy")).unwrap();
-    let field: Vec<f64> = npyz::NpyFile::new(&bytes[..]).unwrap().into_vec().unwrap();
+    let field = enkf_formats::Array::parse(&bytes, None).unwrap().values().to_vec();
     let rows = 20;
     let columns = 100;
     let cells = 0..rows * columns;

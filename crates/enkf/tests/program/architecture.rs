@@ -9,7 +9,7 @@ const HEAVY: &[&str] = &[
     "toml",
     "serde_json",
     "csv",
-    "npyz",
+    "calamine",
     "flate2",
     "rustybuzz",
     "tiny-skia",
