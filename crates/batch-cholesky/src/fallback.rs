@@ -4,9 +4,8 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{
     LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::sparse::{Pair, SparseColMatRef, SparseRowMat, SymbolicSparseColMat, Triplet};
 use faer::{Conj, MatMut, Par, Side};
-use sprs::{CsMat, TriMat};
 
 use crate::system::Term;
 use crate::{Error, NotPositiveDefinite};
@@ -15,9 +14,9 @@ use crate::{Error, NotPositiveDefinite};
 pub(crate) struct Fallback {
     pub interior: usize,
     /// The upper triangle of A.
-    pattern: CsMat<f64>,
+    pattern: SymbolicSparseColMat<usize>,
     /// The fixed map from coefficients to A's stored entries.
-    assembly: CsMat<f64>,
+    assembly: SparseRowMat<usize, f64>,
     /// The terms of B and D, with row <= column.
     pub border_terms: Vec<Term>,
     symbolic: SymbolicCholesky<usize>,
@@ -38,27 +37,16 @@ impl Fallback {
             })
             .partition(|term| (term.column as usize) < interior);
 
-        let mut pattern = TriMat::new((interior, interior));
-        (0..interior).for_each(|rank| pattern.add_triplet(rank, rank, 1.0));
-        inner
-            .iter()
-            .for_each(|term| pattern.add_triplet(term.row as usize, term.column as usize, 1.0));
-        let pattern: CsMat<f64> = pattern.to_csc();
-        let mut assembly = TriMat::new((pattern.nnz(), coefficients));
-        for term in &inner {
-            let entry = pattern
-                .nnz_index(term.row as usize, term.column as usize)
-                .expect("the pattern was made from these terms");
-            assembly.add_triplet(entry.0, term.coefficient as usize, term.weight);
-        }
+        let pattern = pattern_of(&inner, interior)?;
+        let assembly = assembly_of(&inner, &pattern, coefficients)?;
         let symbolic = factorize_symbolic_cholesky(
-            view(&pattern),
+            pattern.as_ref(),
             Side::Upper,
             SymmetricOrdering::Identity,
             Default::default(),
         )
         .map_err(|_| Error::TooLarge)?;
-        Ok(Self { interior, assembly: assembly.to_csr(), pattern, border_terms, symbolic })
+        Ok(Self { interior, assembly, pattern, border_terms, symbolic })
     }
 
     pub fn factor_len(&self) -> usize {
@@ -70,13 +58,16 @@ impl Fallback {
         coefficients: &[f64],
         factor: &mut [f64],
     ) -> Result<(), NotPositiveDefinite> {
-        let values: Vec<f64> = (self.assembly.outer_iterator())
-            .map(|row| row.iter().map(|(index, weight)| weight * coefficients[index]).sum())
-            .collect();
+        let value_of = |entry| {
+            let indices = self.assembly.symbolic().col_idx_of_row_raw(entry);
+            let weights = self.assembly.val_of_row(entry);
+            indices.iter().zip(weights).map(|(&index, weight)| weight * coefficients[index]).sum()
+        };
+        let values: Vec<f64> = (0..self.assembly.nrows()).map(value_of).collect();
         if !values.iter().all(|value| value.is_finite()) {
             return Err(NotPositiveDefinite);
         }
-        let matrix = SparseColMatRef::new(view(&self.pattern), &values);
+        let matrix = SparseColMatRef::new(self.pattern.as_ref(), &values);
         let mut scratch = MemBuffer::new(
             self.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()),
         );
@@ -152,13 +143,29 @@ impl Fallback {
     }
 }
 
-fn view(pattern: &CsMat<f64>) -> SymbolicSparseColMatRef<'_, usize> {
-    let starts = pattern.indptr().into_raw_storage();
-    SymbolicSparseColMatRef::new_checked(
-        pattern.rows(),
-        pattern.cols(),
-        starts,
-        None,
-        pattern.indices(),
-    )
+/// The entries that `terms` touch, and the whole diagonal.
+fn pattern_of(terms: &[Term], order: usize) -> Result<SymbolicSparseColMat<usize>, Error> {
+    let diagonal = (0..order).map(|rank| Pair::new(rank, rank));
+    let touched = terms.iter().map(|term| Pair::new(term.row as usize, term.column as usize));
+    let entries: Vec<_> = diagonal.chain(touched).collect();
+    let (pattern, _) = SymbolicSparseColMat::try_new_from_indices(order, order, &entries)
+        .map_err(|_| Error::TooLarge)?;
+    Ok(pattern)
+}
+
+/// The weights of `terms`: a row for each entry of `pattern`, a column for each coefficient.
+fn assembly_of(
+    terms: &[Term],
+    pattern: &SymbolicSparseColMat<usize>,
+    coefficients: usize,
+) -> Result<SparseRowMat<usize, f64>, Error> {
+    let weight_of = |term: &Term| {
+        let [row, column, coefficient] = term.indices();
+        let rows = pattern.row_idx_of_col_raw(column);
+        let place = rows.binary_search(&row).expect("the pattern was made from these terms");
+        Triplet::new(pattern.col_ptr()[column] + place, coefficient, term.weight)
+    };
+    let weights: Vec<_> = terms.iter().map(weight_of).collect();
+    SparseRowMat::try_new_from_triplets(pattern.row_idx().len(), coefficients, &weights)
+        .map_err(|_| Error::TooLarge)
 }

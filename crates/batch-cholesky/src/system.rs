@@ -1,3 +1,5 @@
+use faer::sparse::{SparseColMat, Triplet};
+
 use crate::error::{Error, check_index};
 
 /// `weight * coefficients[coefficient]`, added at (`row`, `column`).
@@ -72,17 +74,14 @@ impl System {
                 found: coefficients.len(),
             });
         }
-        let mut lower = sprs::TriMat::new((self.unknowns, self.unknowns));
-        for term in &self.terms {
+        let lower_entry = |term: &Term| {
             let [row, column, coefficient] = term.indices();
-            let weight = term.weight;
-            lower.add_triplet(row.max(column), row.min(column), weight * coefficients[coefficient]);
-        }
-        Ok(lower
-            .to_csc::<usize>()
-            .iter()
-            .map(|(&value, (row, column))| (row, column, value))
-            .collect())
+            Triplet::new(row.max(column), row.min(column), term.weight * coefficients[coefficient])
+        };
+        let entries: Vec<_> = self.terms.iter().map(lower_entry).collect();
+        let lower = SparseColMat::try_new_from_triplets(self.unknowns, self.unknowns, &entries)
+            .map_err(|_| Error::TooLarge)?;
+        Ok(lower.triplet_iter().map(|entry| (entry.row, entry.col, *entry.val)).collect())
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
