@@ -6,13 +6,13 @@ use serde_json::Value;
 const HEAVY: &[&str] = &[
     "clap",
     "indicatif",
-    "miette",
     "toml",
     "serde_json",
     "csv",
-    "npyz",
+    "calamine",
     "flate2",
-    "resvg",
+    "rustybuzz",
+    "tiny-skia",
     "png",
     "minijinja",
 ];
