@@ -5,10 +5,11 @@ members the first axis is the member, and on a grid row 0 is the northern one.
 """
 
 from enkf._fields import Distribution, GaussianField, Grid, LearntField, LevelSet
-from enkf._inversion import ByDistance, Inversion, Record, Result
+from enkf._inversion import ByDistance, Inversion
 from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
 from enkf._native import VERSION, InversionError
+from enkf._results import Finding, Record, Result
 from enkf._runs import Run, resume, run
 
 __version__: str = VERSION
@@ -20,6 +21,7 @@ __all__ = [
     "ByDistance",
     "Darcy",
     "Distribution",
+    "Finding",
     "GaussianField",
     "Grid",
     "Inversion",

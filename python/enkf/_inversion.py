@@ -1,7 +1,8 @@
 """Ask and tell."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from enkf import _native
 from enkf._arrays import Array, choose, count, doubles, finite, spread_over
+from enkf._results import Finding, Record, Result, verdict_in_words
 
 Method = Literal["regularizing", "tempered", "es-mda", "unregularized", "levenberg-marquardt"]
 
@@ -33,36 +35,6 @@ class ByDistance:
         return self.radius, *([None if row[0] != row[0] else row for row in rows] for rows in padded)
 
 
-@dataclass(frozen=True)
-class Record:
-    """One evaluation of the ensemble."""
-
-    iteration: int
-    """The number of updates made before it."""
-    misfit: float
-    """The distance from the mean prediction to the data, in standard deviations of the noise."""
-    alpha: float | None
-    """The inflation of the noise in the update that followed, if one did."""
-    failures: dict[int, str]
-    """The members that failed, and why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A finished inversion."""
-
-    status: str
-    """ "converged" if the stopping rule was met; otherwise "stalled" or "iteration-limit"."""
-    mean: Array
-    """The estimate, in the shape of one member."""
-    sd: Array
-    """The members' spread. It estimates the uncertainty for "tempered" and "es-mda" alone."""
-    ensemble: Array = field(repr=False)
-    prediction: Array = field(repr=False)
-    """The mean of the final predictions, in the shape of the data."""
-    history: list[Record] = field(repr=False)
-
-
 def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
     choose(method, _native.methods(), "method")
     given = [name for name, value in options.items() if value is not None]
@@ -84,24 +56,25 @@ def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int,
         return spread_over(sd, shape, "sd")
     if sd is None and covariance is not None:
         return finite(covariance, "covariance")
-    raise ValueError("give either sd, or sd=None and a covariance")
+    raise ValueError("give either sd, or sd=None and a covariance; or neither, and learn_noise=True")
 
 
 class Inversion:
     """An inversion that hands out members with `ask` and takes their predictions back with `tell`.
 
     `ensemble` holds the first members along its first axis. `sd` is the noise's standard deviation,
-    for all data or for each; or it is None, and `covariance` is given. The other options mean what
-    they do under `[method]` in a problem file. One that `method` does not use raises ValueError,
-    as does any value out of range.
+    for all data or for each; or it is None, and `covariance` is given. With `learn_noise` both may be
+    left out. The other options mean what they do under `[method]` in a problem file. One that
+    `method` does not use raises ValueError, as does any value out of range. The default method is
+    "regularizing", or with `learn_noise` "tempered".
     """
 
     def __init__(
         self,
         ensemble: ArrayLike,
         data: ArrayLike,
-        sd: ArrayLike | None,
-        method: Method = "regularizing",
+        sd: ArrayLike | None = None,
+        method: Method | None = None,
         seed: int = 1,
         *,
         covariance: ArrayLike | None = None,
@@ -118,7 +91,15 @@ class Inversion:
         max_iterations: int | None = None,
         stall_window: int | None = None,
         max_failed_share: float | None = None,
+        learn_noise: bool = False,
+        robust: bool = False,
     ) -> None:
+        if method is None:
+            method = "tempered" if learn_noise else "regularizing"
+        if learn_noise and not _native.method_uses(method, "learn_noise"):
+            raise ValueError(f"learn_noise needs the method 'tempered', and not {method!r}")
+        if learn_noise and sd is None and covariance is None:
+            sd = 1.0
         numbers = dict(
             noise_level=noise_level,
             rho=rho,
@@ -139,6 +120,8 @@ class Inversion:
             **{name: None if value is None else count(value, name) for name, value in counts.items()},
             "alphas": None if alphas is None else list(alphas),
             "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
+            "learn_noise": bool(learn_noise),
+            "robust": bool(robust),
             **_localisation_choices(localisation),
         }
         members = finite(ensemble, "ensemble")
@@ -170,6 +153,12 @@ class Inversion:
         ):
             raise ValueError(f"predictions must have the shape {(members, *self._data_shape)}, but have {values.shape}")
         self._native.tell(values.ravel(), [(failures or {}).get(member) for member in range(members)])
+        history = self.history
+        if len(history) == 1 and (left_out := history[0].left_out):
+            warnings.warn(
+                f"these data are no-data marks or absurdly far from every member, and are left out: {list(left_out)}",
+                stacklevel=2,
+            )
         return self.status
 
     @property
@@ -181,13 +170,52 @@ class Inversion:
     def history(self) -> list[Record]:
         """A record for each evaluation so far."""
         return [
-            Record(index, misfit, alpha, dict(failures))
-            for index, (misfit, alpha, failures) in enumerate(self._native.history())
+            Record(index, misfit, alpha, dict(failures), filled, tuple(left_out))
+            for index, (misfit, alpha, failures, filled, left_out) in enumerate(self._native.history())
         ]
 
-    def result(self) -> Result:
-        """The outcome. Raises InversionError until the inversion has stopped."""
+    def result(self, forward: Callable[[Array], ArrayLike] | None = None) -> Result:
+        """The outcome, with a warning unless it is sound. Raises InversionError until the inversion has stopped.
+
+        `forward` predicts the data for one member, and is called once, at the estimate. Without it the
+        verdict rests on the members alone, whose mean may not fit where they do.
+        """
+        result = self._judged(forward, runs=1)
+        if result.verdict != "sound":
+            warnings.warn(verdict_in_words(result.verdict, result.findings), stacklevel=2)
+        return result
+
+    def _judged(self, forward: Callable[[Array], ArrayLike] | None, runs: int) -> Result:
         if self.status is None:
             raise _native.InversionError("the inversion has not stopped yet")
-        members, prediction = self.ask(), self._native.mean_prediction().reshape(self._data_shape)
-        return Result(self.status, members.mean(axis=0), members.std(axis=0, ddof=1), members, prediction, self.history)
+        member_shape = self._shape[1:]
+        answers: list[str | Sequence[float]] = []
+        judged = self._native.judge(0 if forward is None else runs, answers)
+        while forward is not None and judged["wanted"] is not None:
+            answers.append(_answer(forward, np.reshape(judged["wanted"], member_shape)))
+            judged = self._native.judge(runs, answers)
+        members = self.ask()
+        history = self.history
+        return Result(
+            status=self.status,
+            mean=members.mean(axis=0) if judged["estimate"] is None else np.reshape(judged["estimate"], member_shape),
+            sd=members.std(axis=0, ddof=1),
+            ensemble=members,
+            prediction=self._native.mean_prediction().reshape(self._data_shape),
+            history=history,
+            verdict=judged["verdict"],
+            findings=[Finding(kind=kind, message=message) for kind, message in judged["findings"]],
+            estimate_misfit=judged["estimate_misfit"],
+            noise_scale=judged["noise_scale"],
+            spread_is_uncertainty=judged["spread_is_uncertainty"],
+            outliers=sorted([*history[0].left_out, *judged["outliers"]]),
+        )
+
+
+def _answer(forward: Callable[[Array], ArrayLike], member: Array) -> str | Sequence[float]:
+    """The predictions for `member`, or why there are none. No failure here may lose the result."""
+    try:
+        predictions: list[float] = doubles(forward(member), "what forward returns").ravel().tolist()
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return predictions

@@ -1,7 +1,7 @@
 """The loop that calls a Python model."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from functools import partial
 from typing import Any
@@ -10,24 +10,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enkf._arrays import Array, doubles
-from enkf._inversion import Inversion, Method, Record, Result
+from enkf._inversion import Inversion, Method
 from enkf._models import Pde
 from enkf._native import InversionError
+from enkf._results import Record, Result, verdict_in_words
 
 Forward = Callable[[Array], ArrayLike]
+
+# A built-in model is cheap enough to seek a better estimate with, if the mean does not fit.
+_BUILT_IN_RUNS = 16
 
 
 def invert(
     forward: Forward,
     ensemble: ArrayLike,
     data: ArrayLike,
-    sd: ArrayLike | None,
-    method: Method = "regularizing",
+    sd: ArrayLike | None = None,
+    method: Method | None = None,
     vectorized: bool = False,
     seed: int = 1,
     executor: Executor | None = None,
     *,
     callback: Callable[[Record], object] | None = None,
+    check_estimate: bool = True,
     **options: Any,
 ) -> Result:
     """Finds the members for which `forward` predicts `data`, whose noise has the standard deviation `sd`.
@@ -38,10 +43,14 @@ def invert(
 
     A member whose call raises an exception or gives NaN has failed: it is replaced, with a warning
     at the end. If too many fail, the first one's exception is raised, or else InversionError.
+
+    `forward` is called once more at the estimate, unless `check_estimate` is false. There is a warning
+    unless the result's verdict is "sound".
     """
     inversion = Inversion(ensemble, data, sd, method, seed, **options)
+    evaluate = partial(_evaluate, forward, inversion._data_shape, vectorized, executor)
     while inversion.status is None:
-        predictions, errors = _evaluate(forward, inversion, vectorized, executor)
+        predictions, errors = evaluate(inversion.ask())
         try:
             inversion.tell(
                 predictions, {member: f"{type(error).__name__}: {error}" for member, error in errors.items()}
@@ -52,38 +61,50 @@ def invert(
             raise
         if callback is not None:
             callback(inversion.history[-1])
-    result = inversion.result()
-    reasons = [reason for record in result.history for reason in record.failures.values()]
-    if reasons:
-        warnings.warn(
-            f"{len(reasons)} runs failed, and those members were replaced. The first: {reasons[0]}", stacklevel=2
-        )
-    if result.status != "converged":
-        warnings.warn(f"the stopping rule was not met: the status is {result.status!r}", stacklevel=2)
-    misfit, noise = result.history[-1].misfit, np.sqrt(result.prediction.size)
-    if method in ("tempered", "es-mda") and result.status == "converged" and misfit > 3 * noise:
-        warnings.warn(f"the misfit is {misfit:.3g}, where noise alone would give {noise:.3g}", stacklevel=2)
+
+    def predict(member: Array) -> ArrayLike:
+        predictions, errors = evaluate(member[None])
+        if errors:
+            raise errors[0]
+        return predictions
+
+    result = inversion._judged(predict if check_estimate else None, _BUILT_IN_RUNS if isinstance(forward, Pde) else 1)
+    for warning in _warnings(result):
+        warnings.warn(warning, stacklevel=2)
     return result
 
 
+def _warnings(result: Result) -> Iterator[str]:
+    if result.verdict != "sound":
+        yield verdict_in_words(result.verdict, result.findings)
+    if result.status != "converged":
+        yield f"the stopping rule was not met: the status is {result.status!r}"
+    reasons = [reason for record in result.history for reason in record.failures.values()]
+    if reasons:
+        yield f"{len(reasons)} runs failed, and those members were replaced. The first: {reasons[0]}"
+    if result.filled_predictions:
+        yield f"{result.filled_predictions} predictions were missing, and the other members' mean stood in for them"
+
+
 def _evaluate(
-    forward: Forward, inversion: Inversion, vectorized: bool, executor: Executor | None
+    forward: Forward, shape: tuple[int, ...], vectorized: bool, executor: Executor | None, members: Array
 ) -> tuple[ArrayLike, dict[int, Exception]]:
     if executor is None and isinstance(forward, Pde):
-        outputs, failures = forward._evaluate(inversion.ask())
+        outputs, failures = forward._evaluate(members)
         return outputs, {member: InversionError(reason) for member, reason in failures.items()}
     if executor is None and vectorized:
         try:
-            return forward(inversion.ask()), {}
+            # It gets a copy, which it may change before it fails.
+            return forward(members.copy()), {}
         except Exception:
             # Members are then tried one by one, to find those at fault.
             pass
 
-    members, shape = inversion.ask(), inversion._data_shape
     inputs = members[:, None] if vectorized else members
     futures = [executor.submit(forward, member) for member in inputs] if executor else []
     calls = [future.result for future in futures] or [partial(forward, member) for member in inputs]
-    predictions, errors = np.full((len(members), *shape), np.nan), {}
+    predictions = np.full((len(members), *shape), np.nan)
+    errors = {}
     try:
         for member, call in enumerate(calls):
             try:

@@ -13,6 +13,7 @@ import numpy as np
 
 from enkf import _native
 from enkf._arrays import Array
+from enkf._results import Finding, verdict_in_words
 
 
 class Run:
@@ -22,6 +23,12 @@ class Run:
         self.folder = Path(folder)
         self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text("utf-8"))
         self.status: str = self.summary["status"]
+        self.verdict: str | None = self.summary.get("verdict")
+        """ "sound", "doubtful" or "poor"; None for a run of the first release."""
+        self.findings = [Finding(finding) for finding in self.summary.get("findings", [])]
+        self.estimate_misfit: float | None = self.summary.get("estimate_misfit")
+        self.noise_scale: float | None = self.summary.get("noise_scale")
+        self.spread_is_uncertainty: bool = self.summary.get("spread_is_uncertainty", False)
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.status}>"
@@ -97,6 +104,8 @@ def launcher() -> list[str]:
 
 def _finished(folder: Path, notes: list[str]) -> Run:
     finished = Run(folder)
+    if finished.verdict not in ("sound", None):
+        notes.append(verdict_in_words(finished.verdict, finished.findings))
     if finished.status != "converged":
         notes.append(f"the stopping rule was not met: see {folder / 'report.html'}")
     for note in notes:

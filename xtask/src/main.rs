@@ -6,6 +6,7 @@ mod installs;
 mod ktc;
 mod paper;
 mod release;
+mod verdicts;
 
 use clap::Parser;
 
@@ -27,6 +28,8 @@ enum Command {
     ReproduceFigures(paper::Args),
     /// Measures how often the truth lies in the ensemble's 90% band, and what localisation gains
     Uncertainty(choices::UncertaintyArgs),
+    /// Judges inversions whose right answer is known, and prints how the verdicts fared
+    Verdicts(verdicts::Args),
     /// Compares a learnt correlation length with fixed ones, on the paper's shapes
     Length(choices::LengthArgs),
 }
@@ -42,6 +45,7 @@ fn main() -> std::process::ExitCode {
         Command::Ktc2023(args) => ktc::run(&args),
         Command::ReproduceFigures(args) => paper::run(&args),
         Command::Uncertainty(args) => choices::uncertainty(&args),
+        Command::Verdicts(args) => verdicts::run(&args),
         Command::Length(args) => choices::length(&args),
     };
     result.map_or_else(

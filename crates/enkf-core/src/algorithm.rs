@@ -13,7 +13,7 @@ use enkf_traits::Draws;
 use crate::analysis::{Alpha, Analysis};
 use crate::gain::Gain;
 use crate::spectrum::Spectrum;
-use crate::{Ensemble, Error, Observations, Predictions, Record, Settings, Status, step};
+use crate::{Ensemble, Error, Observations, Outset, Predictions, Record, Settings, Status, step};
 
 /// What one pass of the algorithm came to: it has a status or else an alpha.
 pub(crate) struct Pass {
@@ -24,6 +24,7 @@ pub(crate) struct Pass {
 }
 
 /// One pass, for n = `earlier.len()`. Only the `survivors` count in the statistics, and move.
+/// The probes of `outset` move with them, for the verdict.
 pub(crate) fn pass(
     u: &mut Ensemble,
     w: &Predictions,
@@ -31,6 +32,7 @@ pub(crate) fn pass(
     survivors: &[usize],
     settings: &Settings,
     earlier: &[Record],
+    outset: Option<&mut Outset>,
 ) -> Result<Pass, Error> {
     let n = earlier.len();
 
@@ -44,7 +46,8 @@ pub(crate) fn pass(
     //     answer.
     let misfit = analysis.misfit;
     let tau_eta = settings.tau * y.noise_level();
-    let is_done = step::is_finished(&settings.step, earlier).unwrap_or(misfit <= tau_eta);
+    let due = step::due_weight(settings, earlier, &analysis)?;
+    let is_done = step::is_finished(&settings.step, earlier, due).unwrap_or(misfit <= tau_eta);
     let status =
         if is_done { Some(Status::Converged) } else { step::give_up(settings, y, earlier, misfit) };
     if status.is_some() {
@@ -52,16 +55,13 @@ pub(crate) fn pass(
     }
 
     // (3) Analysis step. Choose alpha, then u_j += C^uw (C^ww + alpha Gamma)^-1 (y - w_j).
-    let (alpha, spectrum) = match step::alpha(&settings.step, earlier, &analysis) {
+    let (alpha, spectrum) = match step::alpha(&settings.step, earlier, due, &analysis) {
         Alpha::Keeping(rho) => analysis.decompose(|modes| first_alpha(&analysis, modes, rho))?,
         Alpha::Fixed(alpha) => analysis.decompose(|_| alpha)?,
     };
     let perturbations = Draws::new(settings.seed, "perturbation").iteration(n);
     let gain = Gain { analysis: &analysis, spectrum, alpha, members: u.members(), perturbations };
-    match &settings.localisation {
-        None => gain.weights()?.apply(u.matrix_mut()),
-        Some(localisation) => gain.tapered(&localisation.0, y)?.apply(u.matrix_mut()),
-    }
+    gain.apply(u, y, settings.localisation.as_ref(), outset)?;
     Ok(Pass { mean_prediction: analysis.mean_prediction, misfit, status, alpha: Some(alpha) })
 }
 

@@ -5,6 +5,7 @@
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
+use crate::dense::product;
 use crate::spectrum::Spectrum;
 use crate::{Error, Observations, Predictions, Update};
 
@@ -12,6 +13,8 @@ use crate::{Error, Observations, Predictions, Update};
 const BLOCK: usize = 2048;
 /// The search for alpha takes fourth powers of whitened sizes, which must stay finite.
 const LARGEST: f64 = 1e70;
+/// A mode with less than this share of the noise's variance is no longer known to three digits.
+const FAINT: f64 = 1e-6;
 
 /// The statistics of the members that did not fail.
 pub(crate) struct Analysis<'a> {
@@ -23,6 +26,24 @@ pub(crate) struct Analysis<'a> {
     /// The whitened residual of the mean prediction, as one column.
     pub residual: Mat<f64>,
     pub misfit: f64,
+    /// The number of data that have any weight.
+    pub counted: f64,
+}
+
+/// The residual, split along the directions in which the members' predictions vary.
+pub(crate) struct Modes {
+    pub each: Vec<Mode>,
+    /// The squared residual in all other directions.
+    pub rest: f64,
+    /// The number of data that have any weight.
+    pub counted: f64,
+}
+
+pub(crate) struct Mode {
+    /// The variance of the whitened predictions.
+    pub eigenvalue: f64,
+    /// The square of the residual's part.
+    pub square: f64,
 }
 
 /// How to choose alpha.
@@ -52,15 +73,15 @@ impl<'a> Analysis<'a> {
                 .zip(values)
                 .for_each(|(anomaly, (value, mean))| *anomaly = (value - mean) * scale);
         });
-        let mut residual = Mat::from_fn(data.len(), 1, |i, _| data[i] - mean[i]);
         observations.whiten(anomalies.as_mut());
-        observations.whiten(residual.as_mut());
+        let residual = observations.residual(&mean);
 
         let misfit = residual.norm_l2();
         if !(misfit < LARGEST && anomalies.squared_norm_l2() < LARGEST * LARGEST) {
             return Err(Error::Overflow);
         }
-        Ok(Self { survivors, update, mean_prediction: mean, anomalies, residual, misfit })
+        let counted = observations.counted() as f64;
+        Ok(Self { survivors, update, mean_prediction: mean, anomalies, residual, misfit, counted })
     }
 
     pub fn has_spread(&self) -> bool {
@@ -93,6 +114,43 @@ impl<'a> Analysis<'a> {
             .ok_or(Error::Overflow)
     }
 
+    /// The square of the whitened residual, on average over members and data.
+    pub fn mean_square(&self) -> f64 {
+        (self.misfit * self.misfit + self.anomalies.squared_norm_l2()) / self.counted
+    }
+
+    /// The modes that count beside a noise of this `variance`.
+    pub fn modes(&self, variance: f64) -> Result<Modes, Error> {
+        let (_, spectrum) = self.decompose(|_| variance)?;
+        let coordinates = spectrum.coordinates(self.residual.as_ref());
+        let mode = |(k, &eigenvalue): (usize, &f64)| {
+            let square = coordinates[(k, 0)].powi(2) * spectrum.split_eigenvalue(k).0 / eigenvalue;
+            (eigenvalue > FAINT * variance).then_some(Mode { eigenvalue, square })
+        };
+        let each: Vec<Mode> = spectrum.eigenvalues.iter().enumerate().filter_map(mode).collect();
+        let within: f64 = each.iter().map(|mode| mode.square).sum();
+        let rest = (self.misfit * self.misfit - within).max(0.0);
+        Ok(Modes { each, rest, counted: self.counted })
+    }
+
+    /// The weights on the survivors that make the Kalman update for a whitened `residual`.
+    pub fn weights_for(
+        &self,
+        residual: &Mat<f64>,
+        spectrum: &Spectrum<'_>,
+        alpha: f64,
+    ) -> Vec<f64> {
+        let mut damped = spectrum.coordinates(residual.as_ref());
+        let scale = (self.survivors.len() as f64 - 1.0).sqrt() * shrinkage(self.update);
+        for (value, eigenvalue) in damped.col_as_slice_mut(0).iter_mut().zip(&spectrum.eigenvalues)
+        {
+            *value /= scale * (eigenvalue + alpha);
+        }
+        let weights = product(spectrum.members.as_ref(), damped.as_ref());
+        let centre = weights.sum() / weights.nrows() as f64;
+        weights.col_as_slice(0).iter().map(|weight| weight - centre).collect()
+    }
+
     /// |r|^2 - |alpha (D D' + alpha)^-1 r|^2 as a function of alpha, summed over the modes of D.
     /// The part of r outside their span is never explained.
     pub fn explained(&self, spectrum: &Spectrum<'_>) -> impl Fn(f64) -> f64 {
@@ -108,7 +166,7 @@ impl<'a> Analysis<'a> {
 }
 
 /// Summing offsets from one member gives a datum on which all agree no anomaly at all.
-fn mean_of(predictions: &Predictions, survivors: &[usize]) -> Vec<f64> {
+pub(crate) fn mean_of(predictions: &Predictions, survivors: &[usize]) -> Vec<f64> {
     let count = survivors.len() as f64;
     let first = predictions.member(survivors[0]);
     let mut mean = vec![0.0; first.len()];

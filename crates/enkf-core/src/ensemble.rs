@@ -120,6 +120,26 @@ impl Ensemble {
         (mean, sd)
     }
 
+    /// The sum of the members with these `weights`, which sum to 1, or with `None` their mean.
+    ///
+    /// # Panics
+    /// If there is not a weight for each member.
+    pub fn combined(&self, weights: Option<&[f64]>) -> Vec<f64> {
+        let Some(weights) = weights else { return self.mean() };
+        assert_eq!(weights.len(), self.members(), "there must be a weight for each member");
+        let mut sums = vec![0.0; self.member_len];
+        for (member, weight) in self.iter().zip(weights) {
+            sums.iter_mut().zip(member).for_each(|(sum, value)| *sum += weight * value);
+        }
+        sums
+    }
+
+    /// The members with only the unknowns at these `places`.
+    pub(crate) fn select(&self, places: &[usize]) -> Self {
+        let values = self.iter().flat_map(|member| places.iter().map(|&place| member[place]));
+        Self { member_len: places.len(), values: values.collect() }
+    }
+
     /// Multiplies each member's distance from the mean by `factor`.
     pub(crate) fn scale_spread(&mut self, factor: f64) {
         let mean = self.mean();

@@ -59,6 +59,21 @@ pub enum Error {
     /// Predictions came after the inversion had stopped.
     #[error("the inversion has stopped and takes no more predictions")]
     Stopped,
+    /// The noise covariance claims that some combinations of the data have no noise at all.
+    #[error(
+        "the noise covariance must be positive definite, but is singular: its rank is {rank} of \
+         {size}. Add a variance to its diagonal, for the noise that each datum has by itself"
+    )]
+    #[non_exhaustive]
+    SingularCovariance {
+        /// The number of its eigenvalues that are more than rounding.
+        rank: usize,
+        /// The number of data.
+        size: usize,
+    },
+    /// A verdict was asked for while the inversion goes on.
+    #[error("the inversion has not stopped yet")]
+    NotStopped,
 }
 
 pub(crate) fn check_size(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {

@@ -11,7 +11,7 @@ use crate::localisation::Taper;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
-use crate::{Error, Observations, Update};
+use crate::{Ensemble, Error, Localisation, Observations, Outset, Update};
 
 pub(crate) struct Gain<'a> {
     pub analysis: &'a Analysis<'a>,
@@ -23,7 +23,31 @@ pub(crate) struct Gain<'a> {
 }
 
 impl<'a> Gain<'a> {
-    pub fn weights(&self) -> Result<Weights, Error> {
+    /// Moves the members, and the probes as if they were among their unknowns.
+    pub fn apply(
+        &self,
+        members: &mut Ensemble,
+        observations: &Observations,
+        localisation: Option<&'a Localisation>,
+        outset: Option<&mut Outset>,
+    ) -> Result<(), Error> {
+        let probes =
+            outset.and_then(|outset| Some((outset.probe_places(), outset.probes.as_mut()?)));
+        let Some(Localisation(taper)) = localisation else {
+            let weights = self.weights()?;
+            weights.apply(members.matrix_mut());
+            probes.into_iter().for_each(|(_, probes)| weights.apply(probes.matrix_mut()));
+            return Ok(());
+        };
+        let tapered = self.tapered(taper, observations)?;
+        tapered.apply(members.matrix_mut());
+        if let Some((places, probes)) = probes {
+            Tapered { taper: &taper.of_unknowns(&places), ..tapered }.apply(probes.matrix_mut());
+        }
+        Ok(())
+    }
+
+    fn weights(&self) -> Result<Weights, Error> {
         let Self { analysis, spectrum, alpha, .. } = self;
         let shared = spectrum.coordinates(analysis.residual.as_ref());
         let noise = self.white_noise().map(|noise| spectrum.coordinates(noise.as_ref()));
@@ -45,11 +69,7 @@ impl<'a> Gain<'a> {
 
     /// The taper goes between unknowns and the data as measured, so whitening that mixes the data
     /// is moved from the residuals into the gain.
-    pub fn tapered(
-        &self,
-        taper: &'a Taper,
-        observations: &Observations,
-    ) -> Result<Tapered<'a>, Error> {
+    fn tapered(&self, taper: &'a Taper, observations: &Observations) -> Result<Tapered<'a>, Error> {
         let Analysis { anomalies, residual, survivors, update, .. } = self.analysis;
         let by_member = |value: &dyn Fn(usize, usize) -> f64| {
             let mut matrix = Mat::zeros(anomalies.nrows(), self.members);

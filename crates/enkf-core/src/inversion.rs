@@ -1,10 +1,12 @@
+use std::borrow::Cow;
+
 use enkf_traits::{Draws, Failure};
 
 use crate::algorithm::{self, Pass};
+use crate::screen::{Screened, screen};
 use crate::update::replace_failed;
-use crate::{Ensemble, Error, Observations, Predictions, Settings, Update};
-
-type Failures = Vec<(usize, Failure)>;
+use crate::{Ensemble, Error, Observations, Outset, Predictions, Settings, Unreached, Update};
+use crate::{reach, robust};
 
 /// Why an inversion stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +33,11 @@ pub struct Record {
     pub alpha: Option<f64>,
     /// The members that failed, and why.
     pub failures: Vec<(usize, Failure)>,
+    /// The number of missing predictions that were filled in, since too many members lacked a few.
+    pub filled: usize,
+    /// In the first record, the data that lie far outside what the members predict. Those that are
+    /// left out stay so, and must be stored for [`Inversion::resume`].
+    pub unreached: Vec<Unreached>,
 }
 
 impl Record {
@@ -41,7 +48,7 @@ impl Record {
         alpha: Option<f64>,
         failures: Vec<(usize, Failure)>,
     ) -> Self {
-        Self { iteration, misfit, alpha, failures }
+        Self { iteration, misfit, alpha, failures, filled: 0, unreached: Vec::new() }
     }
 }
 
@@ -62,11 +69,26 @@ impl Record {
 #[derive(Clone, Debug)]
 pub struct Inversion {
     ensemble: Ensemble,
-    observations: Observations,
-    settings: Settings,
+    pub(crate) observations: Observations,
+    /// The observations without the data that are left out, if any are.
+    kept: Option<Observations>,
+    pub(crate) settings: Settings,
     history: Vec<Record>,
     mean_prediction: Vec<f64>,
     status: Option<Status>,
+    pub(crate) outset: Option<Outset>,
+    pub(crate) last: Option<Last>,
+}
+
+/// The evaluation at which an inversion stopped.
+#[derive(Clone, Debug)]
+pub(crate) struct Last {
+    pub predictions: Predictions,
+    pub survivors: Vec<usize>,
+    /// The data that no member predicted.
+    pub blank: Vec<usize>,
+    /// With the weights that the data then had.
+    pub observations: Observations,
 }
 
 impl Inversion {
@@ -79,15 +101,18 @@ impl Inversion {
         observations: Observations,
         settings: Settings,
     ) -> Result<Self, Error> {
-        let mut inversion = Self::resume(ensemble, observations, settings, Vec::new())?;
+        let outset = Some(Outset::new(&ensemble, settings.seed));
+        let begun = Self::resume(ensemble, observations, settings, Vec::new())?;
+        let mut inversion = Self { outset, ..begun };
         if let Update::Linearised { step } = inversion.settings.update {
-            inversion.ensemble.scale_spread(step);
+            inversion.each_ensemble().for_each(|ensemble| ensemble.scale_spread(step));
         }
         Ok(inversion)
     }
 
     /// Goes on from the [`ask`](Self::ask) and [`history`](Self::history) of an inversion that had
-    /// not stopped, to the result that it would have had, bit for bit.
+    /// not stopped, to the result that it would have had, bit for bit. Its verdict also needs
+    /// [`Self::with_outset`].
     ///
     /// # Errors
     /// As [`Self::new`], or if a record was followed by no update.
@@ -104,14 +129,37 @@ impl Inversion {
         if history.iter().any(|record| record.alpha.is_none()) {
             return Err(Error::Stopped);
         }
+        let unreached = history.first().map_or(&[][..], |first| &first.unreached);
+        let data = observations.values().len();
+        if let Some(stray) = unreached.iter().find(|each| each.datum >= data) {
+            return Err(Error::Size { what: "data", expected: stray.datum + 1, found: data });
+        }
         Ok(Self {
+            kept: without_left_out(&observations, unreached)?,
             ensemble,
             observations,
             settings,
             history,
             mean_prediction: Vec::new(),
             status: None,
+            outset: None,
+            last: None,
         })
+    }
+
+    /// Gives a resumed inversion the [`outset`](Self::outset) of the one that it continues. Without
+    /// that, the verdict leaves out every check against the prior.
+    ///
+    /// # Errors
+    /// If it is of an ensemble of another shape.
+    pub fn with_outset(self, outset: Outset) -> Result<Self, Error> {
+        outset.check(&self.ensemble)?;
+        Ok(Self { outset: Some(outset), ..self })
+    }
+
+    /// What is kept of the first ensemble for the verdict.
+    pub fn outset(&self) -> Option<&Outset> {
+        self.outset.as_ref()
     }
 
     /// The members to evaluate next; once stopped, the final ensemble.
@@ -123,7 +171,9 @@ impl Inversion {
     /// or updates the ensemble and returns `None`.
     ///
     /// Failed members are left out of the statistics and replaced: after an update by draws from
-    /// the Gaussian fitted to the others, and at the stop by the others' mean.
+    /// the Gaussian fitted to the others, and at the stop by the others' mean. A member whose
+    /// misfit is 1000 times the median has failed too. A datum that is a no-data mark, or absurdly
+    /// far from all the first predictions, is left out: see [`Record::unreached`].
     ///
     /// # Errors
     /// If the predictions have the wrong size, too many members failed, all agree exactly at the
@@ -133,44 +183,70 @@ impl Inversion {
             return Err(Error::Stopped);
         }
         let iteration = self.history.len();
-        let (survivors, failures) = self.sort_members(predictions)?;
-        let Self { ensemble, observations, settings, history, .. } = self;
-        let Pass { mean_prediction, misfit, status, alpha } =
-            algorithm::pass(ensemble, predictions, observations, &survivors, settings, history)?;
+        let members = self.ensemble.members();
+        let Self { observations, settings, history, .. } = self;
+        let usable = self.kept.as_ref().unwrap_or(observations);
+        let Screened { predictions, survivors, failures, filled, blank } =
+            screen(predictions, members, usable, settings, iteration)?;
 
-        let goes_on = status.is_none();
-        let failed: Vec<usize> = failures.iter().map(|(member, _)| *member).collect();
-        let draws = goes_on.then(|| Draws::new(settings.seed, "replacement").iteration(iteration));
-        replace_failed(ensemble.matrix_mut(), &survivors, &failed, draws);
-        if goes_on && settings.inflation != 1.0 {
-            ensemble.scale_spread(settings.inflation);
+        let mut unreached = Vec::new();
+        if iteration == 0 {
+            unreached = reach::of_first_members(&predictions, &survivors, observations, settings);
         }
+        let newly_kept = without_left_out(observations, &unreached)?;
+        let kept = newly_kept.as_ref().unwrap_or(usable);
+        let weighted = weigh(kept, &predictions, &survivors, &blank, settings)?;
+        let Pass { mean_prediction, misfit, status, alpha } = algorithm::pass(
+            &mut self.ensemble,
+            &predictions,
+            &weighted,
+            &survivors,
+            settings,
+            history,
+            self.outset.as_mut(),
+        )?;
+        self.last = status.map(|_| Last {
+            predictions: predictions.into_owned(),
+            survivors: survivors.clone(),
+            blank,
+            observations: weighted.into_owned(),
+        });
 
-        self.history.push(Record { iteration, misfit, alpha, failures });
+        let failed: Vec<usize> = failures.iter().map(|(member, _)| *member).collect();
+        self.renew(&survivors, &failed, status.is_none());
+        self.kept = newly_kept.or(self.kept.take());
+        self.history.push(Record { iteration, misfit, alpha, failures, filled, unreached });
         self.mean_prediction = mean_prediction;
         self.status = status;
         Ok(status)
     }
 
-    /// The members that can be used, and the rest with their reasons.
-    fn sort_members(&self, predictions: &Predictions) -> Result<(Vec<usize>, Failures), Error> {
-        let members = self.ensemble.members();
-        let outcomes = predictions.screen(members, &self.observations)?;
-        let mut survivors = Vec::new();
-        let mut failures = Vec::new();
-        for (member, outcome) in outcomes.into_iter().enumerate() {
-            match outcome {
-                Ok(()) => survivors.push(member),
-                Err(failure) => failures.push((member, failure)),
+    /// Replaces the failed members, and inflates the spread if the run goes on.
+    fn renew(&mut self, survivors: &[usize], failed: &[usize], goes_on: bool) {
+        let Settings { seed, inflation, .. } = self.settings;
+        let iteration = self.history.len();
+        let draws = goes_on.then(|| Draws::new(seed, "replacement").iteration(iteration));
+        for ensemble in self.each_ensemble() {
+            replace_failed(ensemble.matrix_mut(), survivors, failed, draws);
+            if goes_on && inflation != 1.0 {
+                ensemble.scale_spread(inflation);
             }
         }
-        let failed = failures.len();
-        if survivors.len() < 2 || failed as f64 > self.settings.max_failed_share * members as f64 {
-            let iteration = self.history.len();
-            let (member, failure) = failures.swap_remove(0);
-            return Err(Error::TooManyFailures { iteration, failed, members, member, failure });
-        }
-        Ok((survivors, failures))
+    }
+
+    /// The members, and the probes if there are any.
+    fn each_ensemble(&mut self) -> impl Iterator<Item = &mut Ensemble> {
+        let probes = self.outset.as_mut().and_then(|outset| outset.probes.as_mut());
+        [&mut self.ensemble].into_iter().chain(probes)
+    }
+
+    pub(crate) fn kept_observations(&self) -> &Observations {
+        self.kept.as_ref().unwrap_or(&self.observations)
+    }
+
+    pub(crate) fn left_out(&self) -> impl Iterator<Item = usize> {
+        let unreached = self.history.iter().take(1).flat_map(|first| &first.unreached);
+        unreached.filter(|each| each.is_left_out).map(|each| each.datum)
     }
 
     /// Why the inversion stopped, if it has.
@@ -197,4 +273,33 @@ impl Inversion {
     pub fn into_ensemble(self) -> Ensemble {
         self.ensemble
     }
+}
+
+/// `None` if none of `unreached` is left out.
+fn without_left_out(
+    observations: &Observations,
+    unreached: &[Unreached],
+) -> Result<Option<Observations>, Error> {
+    let mut sd = observations.sd().to_vec();
+    for each in unreached.iter().filter(|each| each.is_left_out) {
+        sd[each.datum] = f64::INFINITY;
+    }
+    (sd != observations.sd()).then(|| observations.widened(sd)).transpose()
+}
+
+/// The observations as one update sees them: without the `blank` ones, and robustly if asked.
+fn weigh<'a>(
+    kept: &'a Observations,
+    predictions: &Predictions,
+    survivors: &[usize],
+    blank: &[usize],
+    settings: &Settings,
+) -> Result<Cow<'a, Observations>, Error> {
+    let mut sd = kept.sd().to_vec();
+    if settings.robust {
+        let surprises = robust::surprises(predictions, survivors, kept, settings.learn_noise);
+        sd = robust::widened_sd(&surprises, kept);
+    }
+    blank.iter().for_each(|&datum| sd[datum] = f64::INFINITY);
+    if sd == kept.sd() { Ok(Cow::Borrowed(kept)) } else { kept.widened(sd).map(Cow::Owned) }
 }

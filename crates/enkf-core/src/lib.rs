@@ -5,7 +5,7 @@
 //! An [`Inversion`] hands out members with [`ask`](Inversion::ask) and takes their predictions
 //! back with [`tell`](Inversion::tell), so the caller decides where the model runs.
 //! [`Inversion::run`] is that loop on rayon's threads. Results are the same, bit for bit, at any
-//! number of threads.
+//! number of threads. [`Inversion::judge`] then says whether the answer deserves trust.
 //!
 //! ```
 #![doc = include_str!("../examples/two_unknowns.rs")]
@@ -13,18 +13,27 @@
 
 mod algorithm;
 mod analysis;
+mod covariance;
 mod dense;
 mod driver;
 mod ensemble;
 mod error;
 mod gain;
 mod inversion;
+mod judge;
 mod localisation;
+mod marks;
 mod method;
+mod noise;
 mod observations;
+mod outset;
 mod predictions;
+mod reach;
+mod robust;
+mod screen;
 mod settings;
 mod spectrum;
+mod statistics;
 mod step;
 mod svd;
 mod tapered;
@@ -37,8 +46,12 @@ pub use enkf_traits::{
 pub use ensemble::Ensemble;
 pub use error::Error;
 pub use inversion::{Inversion, Record, Status};
+pub use judge::{Background, Finding, Judgement, RunAt, Verdict};
 pub use localisation::Localisation;
+pub use marks::is_no_data_mark;
 pub use method::{Method, MethodKind};
 pub use observations::Observations;
+pub use outset::Outset;
 pub use predictions::Predictions;
+pub use reach::Unreached;
 pub use settings::{Settings, Step, Update};

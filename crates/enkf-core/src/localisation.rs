@@ -55,6 +55,15 @@ impl Localisation {
     }
 }
 
+impl Taper {
+    /// The taper for the unknowns at these `places` alone.
+    pub fn of_unknowns(&self, places: &[usize]) -> Self {
+        let Self::Distance { unknowns, data } = self else { return self.clone() };
+        let unknowns = places.iter().map(|&place| unknowns[place]).collect();
+        Self::Distance { unknowns, data: data.clone() }
+    }
+}
+
 /// Equation 4.10 of Gaspari and Cohn (1999).
 pub(crate) fn by_distance(a: Place, b: Place) -> f64 {
     let Some((a, b)) = a.zip(b) else { return 1.0 };

@@ -57,11 +57,12 @@ impl MethodKind {
             Self::Regularizing | Self::Unregularized => {
                 &["rho", "tau", "stall_window", "localisation", "inflation"]
             }
-            Self::Tempered => &["pace", "update", "localisation", "inflation"],
+            Self::Tempered => &["pace", "learn_noise", "update", "localisation", "inflation"],
             Self::EsMda => &["steps", "alphas", "update", "localisation", "inflation"],
             Self::LevenbergMarquardt => &["rho", "tau", "stall_window", "difference_step"],
         };
-        own.contains(&key) || ["seed", "max_iterations", "max_failed_share"].contains(&key)
+        own.contains(&key)
+            || ["seed", "robust", "max_iterations", "max_failed_share"].contains(&key)
     }
 }
 
@@ -106,6 +107,10 @@ pub struct Method {
     pub stall_window: Option<usize>,
     /// See [`Settings::max_failed_share`].
     pub max_failed_share: Option<f64>,
+    /// See [`Settings::learn_noise`]. With a kind that does not use it, this is an error.
+    pub learn_noise: bool,
+    /// See [`Settings::robust`].
+    pub robust: bool,
 }
 
 impl Method {
@@ -135,6 +140,8 @@ impl Method {
         settings.inflation = self.used("inflation", self.inflation).unwrap_or(settings.inflation);
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings.max_failed_share = self.max_failed_share.unwrap_or(settings.max_failed_share);
+        settings.learn_noise = self.learn_noise;
+        settings.robust = self.robust;
         settings.check()?;
         Ok(settings)
     }

@@ -1,18 +1,21 @@
+use std::sync::Arc;
+
+use enkf_traits::{Failure, Outcome};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
 use faer::{Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use crate::dense;
 use crate::error::{Error, check_size, require};
+use crate::{covariance, dense, marks};
 
-/// Rounding leaves a correlation matrix no more asymmetric than this.
-const ASYMMETRY: f64 = 1e-10;
 /// MODFLOW marks dry and inactive cells with 1e30, which may come back rounded down.
 const NO_DATA: f64 = 1e29;
 /// A prediction of that size is a mark only if it is also this many times its datum.
 const FAR_BEYOND: f64 = 1e9;
+/// A member that lacks no more than this share of its predictions still says much.
+const FEW_GAPS: f64 = 0.05;
 
 /// Measured data, the covariance Gamma of their noise, and the size of that noise.
 #[derive(Clone, Debug)]
@@ -22,6 +25,7 @@ pub struct Observations {
     /// The Cholesky factor of the noise's correlation matrix, if the noise is correlated.
     correlation: Option<Mat<f64>>,
     noise_level: f64,
+    names: Option<Arc<[String]>>,
 }
 
 impl Observations {
@@ -37,30 +41,33 @@ impl Observations {
             let what = format_args!("the standard deviation of datum {index}");
             require(sd > 0.0 && sd.is_finite(), what, "positive and finite", sd)?;
         }
-        Ok(Self { noise_level: (values.len() as f64).sqrt(), values, sd, correlation: None })
+        let noise_level = (values.len() as f64).sqrt();
+        Ok(Self { values, sd, correlation: None, noise_level, names: None })
     }
 
     /// Data whose noise has the full matrix `covariance`, given row by row.
     ///
     /// # Errors
-    /// As [`Self::independent`], or if the matrix is not symmetric and positive definite.
+    /// As [`Self::independent`], or if the matrix is not symmetric and positive definite by
+    /// more than rounding.
     pub fn correlated(values: Vec<f64>, covariance: &[f64]) -> Result<Self, Error> {
         let count = values.len();
         check_size("entries in the noise covariance", count * count, covariance.len())?;
-        let covariance = MatRef::from_row_major_slice(covariance, count, count);
+        let matrix = MatRef::from_row_major_slice(covariance, count, count);
         let observations =
-            Self::independent(values, (0..count).map(|i| covariance[(i, i)].sqrt()).collect())?;
+            Self::independent(values, (0..count).map(|i| matrix[(i, i)].sqrt()).collect())?;
         let sd = &observations.sd;
-        let correlation = Mat::from_fn(count, count, |i, j| covariance[(i, j)] / sd[i] / sd[j]);
-        if !(0..count)
-            .all(|i| (0..i).all(|j| (correlation[(i, j)] - correlation[(j, i)]).abs() <= ASYMMETRY))
-        {
-            return Err(Error::Covariance);
-        }
-        Ok(Self {
-            correlation: Some(dense::cholesky(correlation).ok_or(Error::Covariance)?),
-            ..observations
-        })
+        let correlation = Mat::from_fn(count, count, |i, j| matrix[(i, j)] / sd[i] / sd[j]);
+        Ok(Self { correlation: Some(covariance::factor(&correlation)?), ..observations })
+    }
+
+    /// Sets the words by which messages name each datum, in place of "datum 0" and so on.
+    ///
+    /// # Errors
+    /// If there is not one for each datum.
+    pub fn with_names(self, names: Vec<String>) -> Result<Self, Error> {
+        check_size("names, one for each datum", self.values.len(), names.len())?;
+        Ok(Self { names: Some(names.into()), ..self })
     }
 
     /// Sets eta, the norm of the whitened noise. The default is the root of the number of data.
@@ -94,11 +101,79 @@ impl Observations {
     }
 
     /// Whether `prediction` can be used for datum `index`. It cannot if it is not finite, or is a
-    /// simulator's no-data mark: 1e29 or more in size, when the datum is nowhere near that.
+    /// simulator's no-data mark, such as -9999 or 1e30, when the datum is nowhere near that.
     pub fn accepts(&self, index: usize, prediction: f64) -> bool {
-        let scale = |(value, sd): (&f64, &f64)| FAR_BEYOND * (value.abs() + sd);
-        prediction.abs() < NO_DATA
-            || self.values.get(index).zip(self.sd.get(index)).map(scale) > Some(prediction.abs())
+        let size = || self.values.get(index).map(|value| value.abs() + self.sd[index]);
+        if marks::is_listed(prediction) {
+            return size() > Some(0.5 * prediction.abs());
+        }
+        prediction.abs() < NO_DATA || size().map(|size| FAR_BEYOND * size) > Some(prediction.abs())
+    }
+
+    /// Whether all but a few of one member's `predictions` are [accepted](Self::accepts). Such a
+    /// member is kept, with its gaps filled, if too many would fail otherwise.
+    pub fn has_few_gaps(&self, predictions: &[f64]) -> bool {
+        let is_gap = |&(index, &value): &(usize, &f64)| !self.accepts(index, value);
+        let gaps = predictions.iter().enumerate().filter(is_gap).count();
+        gaps as f64 <= FEW_GAPS * predictions.len() as f64
+    }
+
+    /// Fails a member at its first gap.
+    pub(crate) fn screen(&self, predictions: &[f64]) -> Outcome {
+        let is_gap = |&(index, &value): &(usize, &f64)| !self.accepts(index, value);
+        match predictions.iter().enumerate().find(is_gap) {
+            Some((index, value)) => {
+                Err(Failure::new(format!("it predicted {value:e} for {}", self.name(index))))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn name(&self, index: usize) -> String {
+        self.names.as_ref().map_or_else(|| format!("datum {index}"), |names| names[index].clone())
+    }
+
+    /// The number of data that have any weight.
+    pub(crate) fn counted(&self) -> usize {
+        self.sd.iter().filter(|sd| sd.is_finite()).count()
+    }
+
+    /// With a factor on every sd.
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
+        Self { sd: self.sd.iter().map(|sd| factor * sd).collect(), ..self.clone() }
+    }
+
+    /// With as much independent noise added as brings each datum to this `sd`. One whose sd is
+    /// infinite is thereby left out.
+    pub(crate) fn widened(&self, sd: Vec<f64>) -> Result<Self, Error> {
+        let kept = |i: usize| if sd[i].is_finite() { self.sd[i] / sd[i] } else { 0.0 };
+        let weakened = |factor: &Mat<f64>| {
+            let before = dense::product(factor.as_ref(), factor.transpose());
+            let entry = |i, j| if i == j { 1.0 } else { kept(i) * before[(i, j)] * kept(j) };
+            dense::cholesky(Mat::from_fn(sd.len(), sd.len(), entry)).ok_or(Error::Covariance)
+        };
+        let correlation = self.correlation.as_ref().map(weakened).transpose()?;
+        let values = self.values.clone();
+        let mut widened = Self { values, sd, correlation, names: self.names.clone(), ..*self };
+        widened.noise_level *= (widened.counted() as f64 / self.counted() as f64).sqrt();
+        Ok(widened)
+    }
+
+    /// The whitened residual of a prediction, as one column.
+    pub(crate) fn residual(&self, prediction: &[f64]) -> Mat<f64> {
+        let mut residual = Mat::from_fn(prediction.len(), 1, |i, _| self.values[i] - prediction[i]);
+        self.whiten(residual.as_mut());
+        residual
+    }
+
+    pub(crate) fn misfit(&self, prediction: &[f64]) -> f64 {
+        self.residual(prediction).norm_l2()
+    }
+
+    /// The misfit if the noise were independent, which is quick to find.
+    pub(crate) fn distance(&self, prediction: &[f64]) -> f64 {
+        let data = self.values.iter().zip(&self.sd).zip(prediction);
+        data.map(|((value, sd), predicted)| ((value - predicted) / sd).powi(2)).sum::<f64>().sqrt()
     }
 
     /// Undoes the part of whitening that mixes the data.

@@ -42,6 +42,18 @@ impl Predictions {
         &self.values[member * self.data_len..][..self.data_len]
     }
 
+    /// The mean and the sd of each datum's prediction, among the `chosen` members.
+    pub(crate) fn mean_and_sd(&self, chosen: &[usize]) -> (Vec<f64>, Vec<f64>) {
+        let mean = crate::analysis::mean_of(self, chosen);
+        let mut squares = vec![0.0; self.data_len];
+        for &member in chosen {
+            let values = self.member(member).iter().zip(&mean);
+            squares.iter_mut().zip(values).for_each(|(sum, (y, mean))| *sum += (y - mean).powi(2));
+        }
+        let sd = squares.into_iter().map(|sum| (sum / (chosen.len() as f64 - 1.0)).sqrt());
+        (mean, sd.collect())
+    }
+
     /// Each member's outcome, after looking at its values too.
     pub(crate) fn screen(
         &self,
@@ -56,16 +68,7 @@ impl Predictions {
         )?;
         let screen = |(values, outcome): (&[f64], &Outcome)| {
             outcome.clone()?;
-            match values
-                .iter()
-                .enumerate()
-                .find(|&(index, &value)| !observations.accepts(index, value))
-            {
-                Some((index, value)) => {
-                    Err(Failure::new(format!("it predicted {value:e} for datum {index}")))
-                }
-                None => Ok(()),
-            }
+            observations.screen(values)
         };
         Ok(self.values.par_chunks(self.data_len).zip(&self.outcomes).map(screen).collect())
     }

@@ -83,6 +83,11 @@ pub struct Settings {
     pub max_failed_share: f64,
     /// Seeds perturbations and the replacements of failed members. The default is 0.
     pub seed: u64,
+    /// Estimates one factor on the noise's sds, which then give only proportions. It needs
+    /// [`Step::Tempered`].
+    pub learn_noise: bool,
+    /// Takes the noise to have heavy tails, so that wild data lose their weight.
+    pub robust: bool,
 }
 
 impl Settings {
@@ -98,6 +103,8 @@ impl Settings {
             stall_window: Some(10),
             max_failed_share: 0.5,
             seed: 0,
+            learn_noise: false,
+            robust: false,
         }
     }
 
@@ -156,6 +163,8 @@ impl Settings {
         if let Update::Linearised { step } = self.update {
             require((1e-12..=1.0).contains(&step), "difference_step", "from 1e-12 to 1", step)?;
         }
+        let can_learn = !self.learn_noise || matches!(self.step, Step::Tempered { .. });
+        require(can_learn, "learn_noise", "off unless the method is tempered", 1.0)?;
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
         require(self.stall_window != Some(0), "stall_window", "at least 1", 0.0)?;
         let share = self.max_failed_share;

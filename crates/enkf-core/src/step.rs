@@ -2,9 +2,9 @@
 
 use crate::analysis::{Alpha, Analysis};
 use crate::settings::RHO;
-use crate::{Observations, Record, Settings, Status, Step};
+use crate::{Error, Observations, Record, Settings, Status, Step, noise};
 
-/// The steps 1 / alpha sum to 1 only to within rounding.
+/// The steps 1 / alpha reach their sum only to within rounding.
 const ROUNDING: f64 = 1e-12;
 /// A run has stalled if its last updates closed less than this share of the gap to its goal, which
 /// spares a slow last approach...
@@ -12,10 +12,23 @@ const SHARE_OF_THE_GAP: f64 = 0.05;
 /// ...and less than this share of what rho allows them, which spares a rho near 1.
 const SHARE_OF_THE_ALLOWED: f64 = 0.02;
 
+/// What the steps 1 / alpha must sum to: 1, unless the noise is learnt.
+pub(crate) fn due_weight(
+    settings: &Settings,
+    earlier: &[Record],
+    analysis: &Analysis<'_>,
+) -> Result<f64, Error> {
+    if !settings.learn_noise {
+        return Ok(1.0);
+    }
+    let first_misfit = earlier.first().map_or(analysis.misfit, |record| record.misfit);
+    noise::due_weight(analysis, weight(earlier), first_misfit)
+}
+
 /// Whether the steps have been used up; `None` for a method that stops by the discrepancy rule.
-pub(crate) fn is_finished(step: &Step, earlier: &[Record]) -> Option<bool> {
+pub(crate) fn is_finished(step: &Step, earlier: &[Record], due: f64) -> Option<bool> {
     match step {
-        Step::Tempered { .. } => Some(time_left(earlier) <= ROUNDING),
+        Step::Tempered { .. } => Some(due - weight(earlier) <= ROUNDING * due),
         Step::Scheduled { alphas } => Some(earlier.len() >= alphas.len()),
         Step::Regularizing { .. } | Step::Unregularized => None,
     }
@@ -36,13 +49,13 @@ pub(crate) fn give_up(
     }
 }
 
-pub(crate) fn alpha(step: &Step, earlier: &[Record], analysis: &Analysis<'_>) -> Alpha {
+pub(crate) fn alpha(step: &Step, earlier: &[Record], due: f64, analysis: &Analysis<'_>) -> Alpha {
     match *step {
         Step::Scheduled { ref alphas } => Alpha::Fixed(alphas[earlier.len()]),
         Step::Regularizing { rho } => Alpha::Keeping(rho),
         Step::Unregularized => Alpha::Fixed(1.0),
         Step::Tempered { pace } => {
-            Alpha::Fixed(1.0 / (pace * controlled_step(analysis)).min(time_left(earlier)))
+            Alpha::Fixed(1.0 / (pace * controlled_step(analysis)).min(due - weight(earlier)))
         }
     }
 }
@@ -50,16 +63,16 @@ pub(crate) fn alpha(step: &Step, earlier: &[Record], analysis: &Analysis<'_>) ->
 /// max(M / (2 mean Phi), sqrt(M / (2 var Phi))), for M data and the members' potentials Phi.
 fn controlled_step(analysis: &Analysis<'_>) -> f64 {
     let potentials = analysis.potentials();
-    let data = analysis.mean_prediction.len() as f64;
+    let data = analysis.counted;
     let count = potentials.len() as f64;
     let mean = potentials.iter().sum::<f64>() / count;
     let variance = potentials.iter().map(|phi| (phi - mean).powi(2)).sum::<f64>() / (count - 1.0);
     (data / (2.0 * mean)).max((data / (2.0 * variance)).sqrt())
 }
 
-/// 1 - t, where t is the sum of the steps 1 / alpha taken.
-fn time_left(earlier: &[Record]) -> f64 {
-    1.0 - earlier.iter().filter_map(|record| record.alpha).map(f64::recip).sum::<f64>()
+/// The weight that the data have had: the sum of the steps 1 / alpha.
+pub(crate) fn weight(earlier: &[Record]) -> f64 {
+    earlier.iter().filter_map(|record| record.alpha).fold(0.0, |sum, alpha| sum + alpha.recip())
 }
 
 /// Progress and the gap are both measured on a log scale.

@@ -4,12 +4,14 @@ use enkf_traits::Failure;
 use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 
+use crate::judging::{Answer, Judged, judge};
 use crate::threads::detached;
 use crate::{Input, InversionError, Output, invalid};
 
 type Places = Vec<Option<[f64; 3]>>;
-/// The misfit, the alpha that followed, and the failures.
-type Record = (f64, Option<f64>, Vec<(usize, String)>);
+/// The misfit, the alpha that followed, the failures, the number of predictions that were filled in,
+/// and the data that were left out.
+type Record = (f64, Option<f64>, Vec<(usize, String)>, usize, Vec<usize>);
 
 /// The keywords of Python's `Inversion`, which fill in a [`Method`].
 #[derive(FromPyObject)]
@@ -31,6 +33,8 @@ pub struct Choices {
     stall_window: Option<usize>,
     max_failed_share: Option<f64>,
     noise_level: Option<f64>,
+    learn_noise: bool,
+    robust: bool,
 }
 
 impl Choices {
@@ -52,6 +56,8 @@ impl Choices {
         method.max_iterations = self.max_iterations;
         method.stall_window = self.stall_window;
         method.max_failed_share = self.max_failed_share;
+        method.learn_noise = self.learn_noise;
+        method.robust = self.robust;
         Ok(method)
     }
 }
@@ -84,7 +90,8 @@ fn status_name(status: Status) -> &'static str {
 
 fn raised(error: Error) -> PyErr {
     match error {
-        Error::Size { .. } | Error::Value { .. } | Error::Covariance => invalid(error),
+        Error::Size { .. } | Error::Value { .. } => invalid(error),
+        Error::Covariance | Error::SingularCovariance { .. } => invalid(error),
         _ => InversionError::new_err(error.to_string()),
     }
 }
@@ -146,14 +153,18 @@ impl Inversion {
     }
 
     fn history(&self) -> Vec<Record> {
-        let failures = |record: &enkf_core::Record| {
-            record.failures.iter().map(|(member, why)| (*member, why.to_string())).collect()
+        let convert = |record: &enkf_core::Record| {
+            let failures = record.failures.iter().map(|(member, why)| (*member, why.to_string()));
+            let left_out = record.unreached.iter().filter(|each| each.is_left_out);
+            let left_out = left_out.map(|each| each.datum).collect();
+            (record.misfit, record.alpha, failures.collect(), record.filled, left_out)
         };
-        self.0
-            .history()
-            .iter()
-            .map(|record| (record.misfit, record.alpha, failures(record)))
-            .collect()
+        self.0.history().iter().map(convert).collect()
+    }
+
+    /// See [`judge`].
+    fn judge(&self, py: Python<'_>, runs: usize, answers: Vec<Answer>) -> PyResult<Judged> {
+        detached(py, |_| judge(&self.0, runs, answers))?.map_err(raised)
     }
 
     fn mean_prediction<'py>(&self, py: Python<'py>) -> Output<'py> {

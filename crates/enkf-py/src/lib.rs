@@ -4,6 +4,7 @@
 mod fields;
 mod inversion;
 mod job;
+mod judging;
 mod models;
 mod threads;
 

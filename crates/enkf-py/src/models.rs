@@ -1,15 +1,12 @@
 //! The built-in models, and the meshes and patterns that they take.
 
-use std::sync::atomic::Ordering;
-use std::sync::{Mutex, PoisonError};
-
+use enkf_core::Workers;
 use enkf_traits::ForwardModel;
 use numpy::{IntoPyArray, PyArrayMethods};
 use pde_cem::{Cem, Direction, Mesh, Outline, Patterns, Protocol};
 use pde_darcy::{Aquifer, Boundary, Darcy, Options, Reading, Side};
 use pyo3::prelude::*;
 use pyo3::types::PyString;
-use rayon::prelude::*;
 
 use crate::threads::detached;
 use crate::{GridParts, Input, Output, grid, invalid, zeros};
@@ -107,26 +104,13 @@ impl Model {
     ) -> PyResult<(Output<'py>, Vec<Option<String>>)> {
         let model = &*self.forward;
         let fields = fields.to_vec()?;
-        let batch = self.forward.batch_size();
         let members = fields.len() / model.input_len();
         let mut outputs = zeros(members, model.output_len())?;
         let mut outcomes = vec![Ok(()); members];
-        let evaluators = Mutex::new(Vec::new());
-        let idle = || evaluators.lock().unwrap_or_else(PoisonError::into_inner);
-        detached(py, |stop| {
-            let batches = fields[..members * model.input_len()]
-                .par_chunks(batch * model.input_len())
-                .zip(outputs.par_chunks_mut(batch * model.output_len().max(1)));
-            batches
-                .zip(outcomes.par_chunks_mut(batch))
-                .filter(|_| !stop.load(Ordering::Relaxed))
-                .for_each(|((fields, outputs), outcomes)| {
-                    let evaluator = idle().pop();
-                    let mut evaluator = evaluator.unwrap_or_else(|| model.evaluator());
-                    evaluator.evaluate(fields, outputs, outcomes);
-                    idle().push(evaluator);
-                });
-        })?;
+        let fields = &fields[..members * model.input_len()];
+        let workers = Workers::new(model);
+        detached(py, |stop| workers.evaluate_into(fields, &mut outputs, &mut outcomes, stop))?
+            .map_err(invalid)?;
         Ok((
             outputs.into_pyarray(py),
             outcomes.into_iter().map(|outcome| outcome.err().map(|why| why.to_string())).collect(),

@@ -40,7 +40,7 @@ mod words;
 
 #[doc(hidden)]
 pub use commands::main;
-pub use enkf_core::Status;
+pub use enkf_core::{Finding, Judgement, Status, Verdict};
 pub use error::Error;
 pub use job::{Event, Job};
 pub use problem::Problem;

@@ -7,8 +7,10 @@ mod resuming;
 mod smoothers;
 mod stopping;
 mod tempering;
+mod verdicts;
+mod wild;
 
-use enkf_core::{Ensemble, Observations};
+use enkf_core::{Ensemble, Inversion, Judgement, Observations, Settings};
 use enkf_traits::{Draws, FnModel, ForwardModel};
 use faer::{Mat, MatRef};
 
@@ -57,4 +59,25 @@ fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
     assert_eq!(a.len(), b.len());
     assert!(a.iter().chain(b).all(|value| value.is_finite()));
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
+
+/// The same data, with their sds stated `factor` times too large.
+fn restated(data: &Observations, factor: f64) -> Observations {
+    let sd = data.sd().iter().map(|sd| factor * sd).collect();
+    Observations::independent(data.values().to_vec(), sd).unwrap()
+}
+
+fn judged(
+    model: &dyn ForwardModel,
+    first: Ensemble,
+    data: Observations,
+    settings: Settings,
+) -> Judgement {
+    let mut inversion = Inversion::new(first, data, settings).unwrap();
+    inversion.run(model, |_| {}).unwrap();
+    inversion.judge(model).unwrap()
+}
+
+fn kinds(judgement: &Judgement) -> Vec<&str> {
+    judgement.findings.iter().map(|finding| finding.kind).collect()
 }

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use enkf_core::{Ensemble, Workers};
+use enkf_core::{Ensemble, Unreached, Workers};
 use enkf_external::Journal;
 use enkf_plot::{ColourScale, Figure, Palette, format_number};
 
@@ -17,7 +17,7 @@ use crate::names::{
 };
 use crate::problem::Problem;
 use crate::report::histogram;
-use crate::run::{Journalled, Pipeline};
+use crate::run::{Journalled, Pipeline, without_gaps};
 use crate::words::counted;
 
 /// The prior members that are solved to see whether they reach the data.
@@ -47,6 +47,8 @@ pub(super) fn check(
     let never = AtomicBool::new(false);
     if let Some(pipeline) = Pipeline::even_if_remote(&problem, &never) {
         console.warn(&try_prior(&problem, &pipeline, &members)?);
+    } else {
+        console.warn(problem.data.describe_marks().as_slice());
     }
 
     let is_chosen = out.is_some();
@@ -61,7 +63,7 @@ pub(super) fn check(
     }
     match Journalled::new(&problem, &out.join(FAILED_MEMBERS), &never) {
         _ if problem.model.solver().is_some() => {}
-        Ok(model) if runs_model => try_model(&model, &members, &out, console)?,
+        Ok(model) if runs_model => try_model(&problem, &model, &members, &out, console)?,
         Ok(_) => console.say("The model has not been run: add --run-model to try it."),
         Err(error) if runs_model || error.is_bad_input() => return Err(error),
         Err(error) => console.warn(&[error.message().to_owned()]),
@@ -84,7 +86,12 @@ fn try_prior(
         Vec::from_iter(failures.first().map(|first| {
             format!("{} of {tried} members of the prior fail: {first}", failures.len())
         }));
-    let unreached = problem.data.describe_unreached(&problem.data.out_of_reach(&predictions));
+    let Problem { data, settings, .. } = problem;
+    let unreached = Unreached::find(&predictions, &data.observations, settings).unwrap_or_default();
+    let unreached = data.in_rows(&unreached);
+    warnings.extend(data.describe_left_out(&unreached));
+    // How far the noise reaches is not known until it has been learnt.
+    let unreached = data.describe_unreached(&unreached).filter(|_| !settings.learn_noise);
     warnings.extend(unreached.map(|line| {
         line + ". Check the values and their units, and the prior's mean (a natural logarithm) and \
                 sd"
@@ -94,6 +101,7 @@ fn try_prior(
 
 /// Runs the first two members, which is enough to show that the model reads its inputs.
 fn try_model(
+    problem: &Problem,
     model: &Journalled<'_>,
     members: &Ensemble,
     out: &std::path::Path,
@@ -103,9 +111,10 @@ fn try_model(
     let start = Instant::now();
     let journal = Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?;
     let rows: Vec<_> = members.iter().collect();
-    model.run(&[0, 1], &|index| rows[index], 1, &journal, &|| {})?;
+    model.run(&[0, 1], &|index| problem.field.unknowns.input(rows[index]), 1, &journal, &|| {})?;
     let outputs = |member: usize| {
-        journal.answer(member).unwrap_or(Ok(Vec::new())).map_err(|failure| {
+        let answer = journal.answer(member).map(|answer| without_gaps(&problem.data, answer));
+        answer.unwrap_or(Ok(Vec::new())).map_err(|failure| {
             let error = Error::failed(format!("member {member} failed: {failure}"));
             model.log(0, member).into_iter().fold(error, Error::help)
         })
@@ -147,7 +156,7 @@ fn histograms(problem: &Problem) -> Figure {
     let panel = |(place, scalar): (usize, &Scalar)| {
         let values: Vec<f64> =
             first.iter().map(|latents| scalar.prior.value(latents[place])).collect();
-        histogram(&scalar.name, scalar.prior.is_logarithmic(), &values, None)
+        histogram(&scalar.name, scalar.prior.is_logarithmic(), &values)
     };
     let panels: Vec<_> = problem
         .field

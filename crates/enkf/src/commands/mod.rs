@@ -26,7 +26,8 @@ const PICTURE_SCALE: f32 = 1.5;
     version,
     after_help = "Start with: enkf new darcy demo && enkf run demo/problem.toml\n\nExit status: 0 \
                   the stopping rule was met, 1 the run failed, 2 bad input,\n3 results were \
-                  written but the rule was not met, 130 interrupted."
+                  written but the rule was not met,\n4 with --strict, the verdict is not sound, \
+                  130 interrupted."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -90,6 +91,9 @@ enum Command {
         /// Replaces a run that is already in the folder
         #[arg(long)]
         force: bool,
+        /// Exits with 4, and not 0, unless the verdict is sound
+        #[arg(long)]
+        strict: bool,
     },
     /// Continues a run that was interrupted, failed or reached its limit
     Resume {
@@ -101,10 +105,18 @@ enum Command {
         /// Goes on even though inputs have changed
         #[arg(long)]
         force: bool,
+        /// Exits with 4, and not 0, unless the verdict is sound
+        #[arg(long)]
+        strict: bool,
     },
     /// Evaluates the members of one Slurm task
     #[command(hide = true)]
-    Task { dir: PathBuf, iteration: usize },
+    Task {
+        dir: PathBuf,
+        iteration: usize,
+        #[arg(long)]
+        estimate: bool,
+    },
     /// Solves the model once, for a given log-conductivity
     Forward {
         #[command(flatten)]
@@ -157,13 +169,21 @@ fn execute(cli: Cli, launcher: Option<Vec<String>>, console: &Console) -> Result
             Command::Check { problem, out, run_model } => {
                 check::check(&problem, out, run_model, console)
             }
-            Command::Run { problem, out, force } => {
-                return run::run(&problem, &problem.output(out, "run"), force, launcher, console);
+            Command::Run { problem, out, force, strict } => {
+                let out = problem.output(out, "run");
+                return run::run(&problem, &out, run::Options { force, strict, launcher }, console);
             }
-            Command::Resume { dir, overrides, force } => {
-                return run::resume(&dir, &overrides, force, launcher, console);
+            Command::Resume { dir, overrides, force, strict } => {
+                return run::resume(
+                    &dir,
+                    &overrides,
+                    run::Options { force, strict, launcher },
+                    console,
+                );
             }
-            Command::Task { dir, iteration } => crate::job::run_task(&dir, iteration),
+            Command::Task { dir, iteration, estimate } => {
+                crate::job::run_task(&dir, iteration, estimate)
+            }
             Command::Forward { problem, field, out } => {
                 forward::forward(&problem, &field, &out, console)
             }

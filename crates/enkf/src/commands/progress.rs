@@ -50,6 +50,10 @@ impl<'c> Bar<'c> {
 
     pub fn show(&self, event: Event<'_>) {
         let (share, message) = match event {
+            Event::Judged(_) => return,
+            Event::Warning(warning) => {
+                return self.bar.suspend(|| self.console.warn(&[warning.to_owned()]));
+            }
             Event::Waiting { iteration, left, note } => (
                 1.0 - left as f64 / self.members as f64,
                 format!("iteration {iteration}, {left} left  {note}"),

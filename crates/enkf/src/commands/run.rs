@@ -13,35 +13,44 @@ use crate::job::Job;
 use crate::problem::Problem;
 use crate::report::Verdict;
 
+/// The exit statuses of a run that wrote its results.
+const RULE_NOT_MET: u8 = 3;
+const NOT_SOUND: u8 = 4;
+
+pub(super) struct Options {
+    pub force: bool,
+    pub strict: bool,
+    /// See [`Job::set_launcher`].
+    pub launcher: Option<Vec<String>>,
+}
+
 pub(super) fn run(
     args: &ProblemArgs,
     out: &Path,
-    force: bool,
-    launcher: Option<Vec<String>>,
+    options: Options,
     console: &Console,
 ) -> Result<u8> {
     let problem = Problem::read(&args.path(), &args.overrides)?;
-    drive(Job::start(problem, out, force)?, out, launcher, console)
+    drive(Job::start(problem, out, options.force)?, out, options, console)
 }
 
 pub(super) fn resume(
     dir: &Path,
     overrides: &[String],
-    force: bool,
-    launcher: Option<Vec<String>>,
+    options: Options,
     console: &Console,
 ) -> Result<u8> {
-    match Job::resume(dir, overrides, force)? {
-        Some(job) => drive(job, dir, launcher, console),
+    match Job::resume(dir, overrides, options.force)? {
+        Some(job) => drive(job, dir, options, console),
         None => {
             console.say("This run has already finished.");
-            Ok(conclude(&Stored::read(&Folder::at(dir))?, dir, console))
+            Ok(conclude(&Stored::read(&Folder::at(dir))?, dir, options.strict, console))
         }
     }
 }
 
-fn drive(mut job: Job, dir: &Path, launcher: Option<Vec<String>>, console: &Console) -> Result<u8> {
-    launcher.into_iter().for_each(|words| job.set_launcher(words));
+fn drive(mut job: Job, dir: &Path, options: Options, console: &Console) -> Result<u8> {
+    options.launcher.into_iter().for_each(|words| job.set_launcher(words));
     let stop = stop_on_signals().map_err(Error::failed)?;
     console.problem(job.problem());
     console.warn(job.notes());
@@ -49,7 +58,7 @@ fn drive(mut job: Job, dir: &Path, launcher: Option<Vec<String>>, console: &Cons
     let ending = job.run_and_load(&stop, &|event| bar.show(event));
     drop(bar);
     match ending {
-        Ok((_, stored)) => Ok(conclude(&stored, dir, console)),
+        Ok((_, stored)) => Ok(conclude(&stored, dir, options.strict, console)),
         Err(error) if error.is_interrupted() => {
             Err(error
                 .help(format!("nothing is lost: go on with `enkf resume` on {}", dir.display())))
@@ -68,25 +77,29 @@ fn stop_on_signals() -> std::io::Result<Arc<AtomicBool>> {
     Ok(stop)
 }
 
-fn conclude(run: &Stored, dir: &Path, console: &Console) -> u8 {
+fn conclude(run: &Stored, dir: &Path, is_strict: bool, console: &Console) -> u8 {
     let verdict = Verdict::of(run);
+    let has_converged = run.summary.status == Ending::Converged;
     console.say("");
     let fields = [("estimate", &run.mean), ("truth", &run.truth)]
         .map(|(name, values)| Some((name, values.as_deref()?)));
     console.preview(&run.domain, &fields.into_iter().flatten().collect::<Vec<_>>());
-    let has_converged = run.summary.status == Ending::Converged;
-    if verdict.is_good {
+    if has_converged && run.summary.is_sound() {
         console.say(&verdict.headline)
     } else {
         console.complain(&verdict.headline)
     }
-    verdict.details.iter().for_each(|line| console.say(line));
     verdict.advice.iter().for_each(|line| console.complain(format_args!("- {line}")));
+    verdict.details.iter().for_each(|line| console.say(line));
     if run.domain.is_empty() {
         crate::report::scalar_lines(run).iter().for_each(|line| console.say(line));
     }
     let seconds = format_number(run.summary.seconds.total, 2);
     console.say(format_args!("{} forward runs in {seconds} s.", run.summary.forward_runs));
     console.say(format_args!("Report: {}", dir.join("report.html").display()));
-    if has_converged { 0 } else { 3 }
+    match has_converged {
+        false => RULE_NOT_MET,
+        true if is_strict && !run.summary.is_sound() => NOT_SOUND,
+        true => 0,
+    }
 }

@@ -33,6 +33,8 @@ struct Header {
     out_of_reach: Vec<Unreached>,
     seconds: Seconds,
     inputs: Fingerprints,
+    #[serde(default)]
+    probes: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -42,6 +44,8 @@ struct Evaluation {
     spread: Option<f64>,
     error: Option<f64>,
     failures: Vec<(usize, String)>,
+    #[serde(default)]
+    filled: usize,
 }
 
 /// An open checkpoint, whose members are read on demand.
@@ -67,6 +71,7 @@ impl Checkpoint {
             alpha: record.alpha,
             spread: Some(*spread),
             error: *error,
+            filled: record.filled,
             failures: record
                 .failures
                 .iter()
@@ -81,6 +86,10 @@ impl Checkpoint {
             out_of_reach: progress.out_of_reach.clone(),
             seconds: progress.seconds,
             inputs: inputs.clone(),
+            // Probes that have overflowed could not be read back.
+            probes: Some(progress.probes.clone())
+                .filter(|all| all.iter().all(|x| x.is_finite()))
+                .unwrap_or_default(),
         };
         let json = serde_json::to_string(&header).map_err(Error::failed)?;
         folder.replace(CHECKPOINT, |file| {
@@ -148,13 +157,15 @@ impl Checkpoint {
     pub fn progress(&self) -> Progress {
         let iteration = |(index, stored): (usize, &Evaluation)| {
             let failures = stored.failures.iter().map(|(member, why)| (*member, Failure::new(why)));
-            let record = Record::new(index, stored.misfit, stored.alpha, failures.collect());
+            let mut record = Record::new(index, stored.misfit, stored.alpha, failures.collect());
+            record.filled = stored.filled;
             Iteration { record, spread: stored.spread.unwrap_or(f64::NAN), error: stored.error }
         };
-        let Header { history, out_of_reach, seconds, .. } = &self.header;
+        let Header { history, out_of_reach, probes, seconds, .. } = &self.header;
         Progress {
             history: history.iter().enumerate().map(iteration).collect(),
             out_of_reach: out_of_reach.clone(),
+            probes: probes.clone(),
             seconds: *seconds,
         }
     }

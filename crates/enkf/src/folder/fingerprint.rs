@@ -23,6 +23,7 @@ const FREE_KEYS: &[&str] = &[
     "model.url",
     "model.files",
     "method.max_iterations",
+    "method.check_estimate",
 ];
 
 #[derive(Clone, Default, Serialize, Deserialize)]

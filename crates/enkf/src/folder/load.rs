@@ -14,7 +14,6 @@ pub(crate) struct HistoryRow {
     pub iteration: f64,
     pub misfit: f64,
     pub alpha: f64,
-    pub spread: f64,
     pub error: f64,
 }
 
@@ -37,11 +36,19 @@ pub(crate) struct Stored {
     pub sd: Option<Vec<f64>>,
     pub truth: Option<Vec<f64>>,
     pub segmentation: Option<Vec<f64>>,
-    /// The members' values of each unknown scalar, in the first ensemble and in the last.
-    pub scalars: Vec<[Vec<f64>; 2]>,
+    pub scalars: Vec<ScalarValues>,
     pub failures: Vec<Failures>,
     /// Each datum that the prior cannot reach: its value, and the least and greatest prediction.
     pub out_of_reach: Vec<(String, [f64; 3])>,
+}
+
+/// One unknown scalar.
+pub(crate) struct ScalarValues {
+    /// Its value in each first member, and in each last one.
+    pub prior: Vec<f64>,
+    pub last: Vec<f64>,
+    /// The first release stored none.
+    pub estimate: Option<f64>,
 }
 
 /// The runs that failed for one reason, as iteration and member.
@@ -150,7 +157,7 @@ fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFil
 }
 
 fn history(folder: &Folder) -> Result<Vec<HistoryRow>> {
-    let names = [["iteration"], ["misfit"], ["alpha"], ["spread"]];
+    let names = [["iteration"], ["misfit"], ["alpha"]];
     let columns: Vec<_> = names
         .iter()
         .map(|name| Column::number(name))
@@ -162,7 +169,6 @@ fn history(folder: &Folder) -> Result<Vec<HistoryRow>> {
             iteration: row.number("iteration")?,
             misfit: row.number("misfit")?,
             alpha: value("alpha")?,
-            spread: value("spread")?,
             error: value("error")?,
         })
     })
@@ -190,7 +196,7 @@ fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
     Ok(rows.into_iter().flatten().collect())
 }
 
-fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<[Vec<f64>; 2]>> {
+fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<ScalarValues>> {
     let names: Vec<&str> = scene.scalars.iter().map(|scalar| scalar.name.trim()).collect();
     let columns = |name: &str| {
         let path = folder.path(name);
@@ -202,11 +208,15 @@ fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<[Vec<f64>; 2]>> {
             Ok(table.columns)
         }
     };
-    Ok(columns("prior_parameters.csv")?
-        .into_iter()
-        .zip(columns("parameters.csv")?)
-        .map(Into::into)
-        .collect())
+    let has_estimate = folder.path("estimate.csv").exists();
+    let estimate = has_estimate.then(|| columns("estimate.csv")).transpose()?;
+    let pairs = columns("prior_parameters.csv")?.into_iter().zip(columns("parameters.csv")?);
+    let values = |(place, (prior, last)): (usize, _)| ScalarValues {
+        prior,
+        last,
+        estimate: estimate.as_ref().map(|columns| columns[place][0]),
+    };
+    Ok(pairs.enumerate().map(values).collect())
 }
 
 /// The most frequent reason first.

@@ -1,20 +1,24 @@
 //! The run folder: its formats, and writing and reading it.
 
 mod checkpoint;
+mod fields;
 mod fingerprint;
 mod load;
 mod save;
 mod schema;
+mod tables;
 
 use std::fs::{self, File, TryLockError};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
+pub(crate) use fields::vtk;
 pub(crate) use fingerprint::Fingerprints;
 pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
-pub(crate) use save::{predictions_csv, save, save_history, vtk};
-pub(crate) use schema::{Ending, Scene};
+pub(crate) use save::save;
+pub(crate) use schema::{Ending, Scene, Summary};
+pub(crate) use tables::{predictions_csv, save_history};
 
 use crate::error::{Error, Result};
 use crate::models::Kind;
@@ -43,7 +47,10 @@ const RESULT_FILES: &[&str] = &[
     "prior_parameters.csv",
     "failures.csv",
     "out_of_reach.csv",
+    "outliers.csv",
+    "estimate.csv",
     "mean.npy",
+    "average.npy",
     "sd.npy",
     "ensemble.npy",
     "truth.npy",

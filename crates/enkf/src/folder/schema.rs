@@ -24,12 +24,25 @@ pub(crate) enum Ending {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Summary {
     pub format: u32,
+    /// "sound", "doubtful" or "poor". The first release wrote none.
+    #[serde(default)]
+    pub verdict: Option<String>,
+    #[serde(default)]
+    pub findings: Vec<Finding>,
     pub status: Ending,
     pub iterations: usize,
     pub forward_runs: usize,
     pub failed_runs: usize,
     pub misfit: Option<f64>,
+    #[serde(default)]
+    pub estimate_misfit: Option<f64>,
     pub noise_level: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub noise_scale: Option<f64>,
+    #[serde(default)]
+    pub spread_is_uncertainty: bool,
+    #[serde(default)]
+    pub filled_predictions: usize,
     pub seed: u64,
     pub simd: String,
     pub seconds: Seconds,
@@ -50,7 +63,22 @@ pub(crate) struct Summary {
     pub version: String,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Finding {
+    pub kind: String,
+    pub message: String,
+}
+
 impl Summary {
+    pub fn is_sound(&self) -> bool {
+        self.verdict.as_deref() == Some(enkf_core::Verdict::Sound.name())
+    }
+
+    /// The misfit that the noise alone would give, in stated sds.
+    pub fn expected_misfit(&self) -> f64 {
+        self.noise_level * self.noise_scale.unwrap_or(1.0)
+    }
+
     pub fn has_results(&self) -> bool {
         !matches!(self.status, Ending::Failed | Ending::Interrupted)
     }

@@ -1,18 +1,20 @@
 //! Iterations whose members run outside this process. Each begins with a checkpoint, and each
 //! member's result is kept in a journal until the next.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use enkf_core::{Ensemble, Predictions, Status};
+use enkf_core::{Predictions, Status};
 use enkf_external::{Answer, Journal};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::estimate::EstimateRun;
 use super::{Event, Job};
 use crate::error::{Error, Result};
 use crate::folder::{Folder, WORK, save_history};
 use crate::names::FAILED_MEMBERS;
 use crate::problem::{Problem, Runner};
-use crate::run::{Journalled, State, predictions};
+use crate::run::{Journalled, State, predictions, without_gaps};
 
 pub(super) struct Costly<'j> {
     job: &'j Job,
@@ -58,12 +60,25 @@ impl<'j> Costly<'j> {
             answered = Some(journal);
             Ok(predictions)
         };
-        let ending = state
-            .until_it_stops(evaluate, |_, iteration| (self.observe)(Event::Evaluated(iteration)));
-        ending.map_err(|error| match answered {
+        let announce = |state: &State<'_>, _: &_| self.job.announce(state, self.observe);
+        let ending = state.until_it_stops(evaluate, announce).map_err(|error| match answered {
             Some(journal) => self.explain(error, &journal),
             None => error,
-        })
+        });
+        let last = state.iteration().saturating_sub(1);
+        state.judge(ending, &mut |input| self.run_estimate(last, input))
+    }
+
+    /// The estimate runs as one more member of the last `iteration`.
+    fn run_estimate(&self, iteration: usize, input: &[f64]) -> Result<Answer> {
+        let Job { problem, folder, .. } = self.job;
+        if let Some(solver) = problem.model.solver() {
+            return Ok(solver.forward.predict(input));
+        }
+        let EstimateRun { input, journal } = EstimateRun::prepare(folder, iteration, input)?;
+        let index = problem.members;
+        self.answer_all(index..index + 1, &|_| input.clone(), &journal, &["--estimate"])?;
+        answer(&journal, index)
     }
 
     fn evaluate(&self, state: &State<'_>) -> Result<(Journal, Predictions)> {
@@ -76,44 +91,45 @@ impl<'j> Costly<'j> {
             );
             save_history(folder, problem, &state.progress.history)?;
         }
-        self.answer_all(state.members(), &journal)?;
-        let lost = |member| {
-            Error::failed(format!(
-                "{}: the result of member {member} has gone",
-                journal.folder().display()
-            ))
-        };
-        let answers: Vec<Answer> = (0..problem.members)
-            .map(|member| journal.answer(member).ok_or_else(|| lost(member)))
-            .collect::<Result<_>>()?;
-        let mut inputs = state.members().iter().map(|member| problem.field.unknowns.input(member));
-        for (name, bytes) in problem.model.kind.iteration_files(iteration, &mut inputs, &answers) {
+        let members: Vec<&[f64]> = state.members().iter().collect();
+        let input = |member: usize| problem.field.unknowns.input(members[member]);
+        self.answer_all(0..members.len(), &input, &journal, &[])?;
+        let answers = (0..members.len()).map(|member| answer(&journal, member));
+        let answers: Vec<Answer> = answers.collect::<Result<_>>()?;
+        let predictions = predictions(problem, &answers)?;
+
+        let whole: Vec<Answer> =
+            answers.into_iter().map(|answer| without_gaps(&problem.data, answer)).collect();
+        let mut inputs = (0..members.len()).map(input);
+        for (name, bytes) in problem.model.kind.iteration_files(iteration, &mut inputs, &whole) {
             folder.write(&name, bytes)?;
         }
-        Ok((journal, predictions(problem, &answers)?))
+        Ok((journal, predictions))
     }
 
-    fn answer_all(&self, members: &Ensemble, journal: &Journal) -> Result<()> {
+    /// `flags` are for a Slurm task, which finds the members' inputs by itself.
+    fn answer_all(
+        &self,
+        members: Range<usize>,
+        input: &(dyn Fn(usize) -> Vec<f64> + Sync),
+        journal: &Journal,
+        flags: &[&str],
+    ) -> Result<()> {
         let iteration = journal.iteration();
-        let left = journal.unanswered(0..members.members());
+        let left = journal.unanswered(members);
         let tell = |left, note: &str| (self.observe)(Event::Waiting { iteration, left, note });
         match &self.job.problem.runner {
-            Runner::Slurm(slurm) => slurm
-                .run(&left, &self.task_command(iteration)?, journal, self.stop, &tell)
-                .map_err(Error::from_external),
+            Runner::Slurm(slurm) => {
+                let mut command = self.task_command(iteration)?;
+                command.extend(flags.iter().map(|&flag| flag.to_owned()));
+                slurm.run(&left, &command, journal, self.stop, &tell).map_err(Error::from_external)
+            }
             Runner::Local(concurrent) => {
-                let len = members.member_len();
                 let count = AtomicUsize::new(left.len());
                 tell(left.len(), "");
                 let finished = || tell(count.fetch_sub(1, Ordering::Relaxed) - 1, "");
                 let concurrent = concurrent.unwrap_or_else(rayon::current_num_threads);
-                self.local.run(
-                    &left,
-                    &|index| &members.as_slice()[index * len..][..len],
-                    concurrent,
-                    journal,
-                    &finished,
-                )
+                self.local.run(&left, input, concurrent, journal, &finished)
             }
         }
     }
@@ -126,7 +142,7 @@ impl<'j> Costly<'j> {
         Ok(words)
     }
 
-    /// The method could not go on with these answers. Those at fault are forgotten, to be run again.
+    /// The method could not go on with these answers. Those at fault are forgotten, to run again.
     fn explain(&self, error: Error, journal: &Journal) -> Error {
         let members = self.job.problem.members;
         let advice = "when the cause is mended, go on with `enkf resume`, with --force if you \
@@ -144,4 +160,11 @@ impl<'j> Costly<'j> {
                 .map_or(advice.to_owned(), |log| format!("{log}\n{advice}")),
         )
     }
+}
+
+fn answer(journal: &Journal, member: usize) -> Result<Answer> {
+    journal.answer(member).ok_or_else(|| {
+        let folder = journal.folder().display();
+        Error::failed(format!("{folder}: the result of member {member} has gone"))
+    })
 }

@@ -1,6 +1,7 @@
 //! A run that lives in a folder, and can be stopped and resumed.
 
 mod costly;
+mod estimate;
 mod running;
 mod task;
 
@@ -8,6 +9,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use enkf_core::Judgement;
 use enkf_external::Array;
 use enkf_traits::Parameterisation;
 
@@ -51,6 +53,10 @@ pub enum Event<'a> {
         /// What the scheduler says, if anything.
         note: &'a str,
     },
+    /// Something that the user should know now, such as that a datum is left out.
+    Warning(&'a str),
+    /// The method has stopped, and its answer has been judged.
+    Judged(&'a Judgement),
 }
 
 impl Job {

@@ -10,7 +10,7 @@ use super::{Event, Job};
 use crate::error::{Error, Result};
 use crate::folder::{self, Checkpoint, Folder, Stored, WORK};
 use crate::report;
-use crate::run::{Pipeline, State};
+use crate::run::{Pipeline, Progress, State};
 
 /// A fast model works this many times as long as a checkpoint takes, before the next is written.
 const WORK_PER_CHECKPOINT: u32 = 50;
@@ -36,7 +36,8 @@ impl Job {
         let mut state =
             match self.checkpoint.take().filter(|checkpoint| checkpoint.shape().is_some()) {
                 Some(mut checkpoint) => {
-                    State::resume(&self.problem, checkpoint.members()?, checkpoint.progress())?
+                    let progress = checkpoint.progress();
+                    State::resume(&self.problem, || checkpoint.members(), progress)?
                 }
                 None => State::begin(&self.problem)?,
             };
@@ -47,6 +48,7 @@ impl Job {
             None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
         };
         let run = state.finish(ending);
+        run.judgement().into_iter().for_each(|judgement| observe(Event::Judged(judgement)));
         let stored = folder::save(&self.folder, &self.problem, &run, self.start, report::html);
         let status = run.status()?;
         let stored = stored?;
@@ -58,7 +60,7 @@ impl Job {
 
     /// Returns the checksum of the members.
     pub(super) fn save_checkpoint(&self, state: &State<'_>) -> Result<u64> {
-        let mut progress = state.progress.clone();
+        let mut progress = state.progress_to_store();
         progress.seconds.total += self.start.elapsed().as_secs_f64();
         Checkpoint::save(&self.folder, Some(state.members()), &progress, &self.inputs)
     }
@@ -86,6 +88,18 @@ impl Job {
             }
             if is_stopped { Err(Error::interrupted()) } else { Ok(predictions) }
         };
-        state.until_it_stops(evaluate, |_, iteration| observe(Event::Evaluated(iteration)))
+        let ending = state.until_it_stops(evaluate, |state, _| self.announce(state, observe));
+        state.judge(ending, &mut |input| Ok(pipeline.solve(input)))
+    }
+
+    /// Tells of the evaluation that `state` has just taken in.
+    pub(super) fn announce(&self, state: &State<'_>, observe: &dyn Fn(Event<'_>)) {
+        let Progress { history, out_of_reach, .. } = &state.progress;
+        if history.len() == 1 {
+            for warning in self.problem.data.describe_left_out(out_of_reach) {
+                observe(Event::Warning(&warning));
+            }
+        }
+        history.last().into_iter().for_each(|iteration| observe(Event::Evaluated(iteration)));
     }
 }

@@ -8,6 +8,7 @@ use enkf_external::{Exchange, Journal, Simulator, Supervision, Umbridge, run_mem
 use enkf_traits::Outcome;
 
 use super::Solver;
+use super::salvage::Salvaging;
 use crate::document::{Item, Section};
 use crate::error::{Error, Result};
 
@@ -63,6 +64,8 @@ pub(crate) struct Work<'a> {
     pub inputs: &'a (dyn Fn(usize) -> Vec<f64> + Sync),
     /// Whether a member's outputs can be used.
     pub check: &'a (dyn Fn(&[f64]) -> Outcome + Sync),
+    /// Whether outputs that fail that check are still worth keeping, once no retry is left.
+    pub is_worth_keeping: &'a (dyn Fn(&[f64]) -> bool + Sync),
     /// The most programs or requests at a time.
     pub concurrent: usize,
     pub journal: &'a Journal,
@@ -141,7 +144,8 @@ impl Connection<'_> {
         let &Work { members, inputs, concurrent, journal, failures, finished, .. } = work;
         let simulate = |simulator: &dyn Simulator, patience: Patience| {
             let supervision = patience.supervision(work.check, work.stop);
-            run_members(simulator, members, inputs, concurrent, journal, supervision, finished)
+            let simulator = Salvaging { simulator, is_worth_keeping: work.is_worth_keeping };
+            run_members(&simulator, members, inputs, concurrent, journal, supervision, finished)
         };
         let result = match self {
             Self::Solver(solver) => solver.run(members, inputs, journal),

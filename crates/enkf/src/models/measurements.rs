@@ -22,6 +22,8 @@ pub(crate) struct Measurements {
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
     pub lines: Vec<usize>,
+    /// Values that the kind found absurd and made NaN, each in words.
+    pub left_out: Vec<String>,
     /// For difference data: the reference measurement, and the model's prediction of it.
     pub reference: Option<(Vec<f64>, Vec<f64>)>,
     /// For synthetic values, which are still exact: the noise to add, and its size in sd.
@@ -39,6 +41,7 @@ impl Measurements {
             sd: vec![None; rows],
             positions: Vec::new(),
             lines: Vec::new(),
+            left_out: Vec::new(),
             reference: None,
             noise_to_add: None,
         }

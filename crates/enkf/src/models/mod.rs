@@ -13,6 +13,7 @@ mod kind;
 mod measurements;
 mod outside;
 mod parameters;
+mod salvage;
 mod solver;
 mod walk;
 

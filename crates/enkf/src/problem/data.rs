@@ -1,11 +1,14 @@
 //! `[data]`: from measured values and a noise model to what the method fits.
 
+use std::path::PathBuf;
+
 use enkf_core::Observations;
 use enkf_formats::Cell;
 
 use crate::document::{Item, Section};
 use crate::error::{Error, Result};
 use crate::models::{Combined, Expand, Kind, Measurements};
+use crate::words::{datum_name, listed};
 
 /// The data, row by row, and the observations made of them.
 pub(crate) struct Data {
@@ -17,6 +20,11 @@ pub(crate) struct Data {
     pub positions: Vec<Option<[f64; 2]>>,
     pub is_difference: bool,
     pub is_synthetic: bool,
+    /// The file that the rows came from, and the line of each if it is a table.
+    file: Option<PathBuf>,
+    lines: Vec<usize>,
+    /// Values that were found absurd as they were read, each in words.
+    pub left_out: Vec<String>,
     /// What is taken from the model's output to predict `observed`.
     baseline: Vec<f64>,
     /// The rows whose predictions the method sees.
@@ -26,10 +34,12 @@ pub(crate) struct Data {
 }
 
 impl Data {
+    /// With `learns_noise`, the sds may be left out altogether, and are then equal.
     pub(super) fn read(
         root: &Section<'_>,
         kind: &dyn Kind,
         measurements: Measurements,
+        learns_noise: bool,
     ) -> Result<Self> {
         // A model's own files may hold the data, and then there need be no such section.
         let section =
@@ -47,12 +57,20 @@ impl Data {
             sizes = before;
         }
         let measured = measured_rows(&section, &observed, measurements.gaps_are_meant)?;
+        if !measurements.left_out.is_empty() {
+            let all = listed(&measurements.left_out);
+            section.item.note(format!("these are absurd beside the rest, and are left out: {all}"));
+        }
 
         let absolute = term("absolute")?;
         let relative = term("relative")?;
         let mut sd: Vec<f64> = sizes.iter().map(|size| absolute.hypot(relative * size)).collect();
         kind.add_independent_noise(&term, &observed, &mut sd)?;
         sd.iter_mut().zip(&measurements.sd).for_each(|(sd, given)| *sd = given.unwrap_or(*sd));
+        let is_unstated = noise.is_none() && measurements.sd.iter().all(Option::is_none);
+        if learns_noise && is_unstated && measurements.noise_to_add.is_none() {
+            sd.fill(1.0);
+        }
         if let Some(&row) = measured.iter().find(|&&row| !(sd[row] > 0.0 && sd[row].is_finite())) {
             return Err(bad_sd(&section, &measurements, row, sd[row]));
         }
@@ -76,12 +94,17 @@ impl Data {
                 (measured, observations.map_err(invalid)?, None)
             }
         };
-        if let Some(level) = section.optional("noise_level", Item::non_negative)? {
+        if !learns_noise && let Some(level) = section.optional("noise_level", Item::non_negative)? {
             observations = observations.with_noise_level(level).map_err(invalid)?;
         }
-        Ok(Self {
+        let is_synthetic = measurements.noise_to_add.is_some();
+        let file = section.optional("file", Item::path)?.filter(|_| !is_synthetic);
+        let data = Self {
+            file,
+            lines: measurements.lines,
+            left_out: measurements.left_out,
             is_difference: measurements.reference.is_some(),
-            is_synthetic: measurements.noise_to_add.is_some(),
+            is_synthetic,
             headings: measurements.headings,
             labels: measurements.labels,
             positions: measurements.positions,
@@ -91,7 +114,23 @@ impl Data {
             fitted,
             expand,
             observations,
-        })
+        };
+        let names = data.fitted.iter().map(|&row| data.name(row)).collect();
+        Ok(Self { observations: data.observations.with_names(names).map_err(invalid)?, ..data })
+    }
+
+    /// A row's label, with its file and line.
+    pub fn name(&self, row: usize) -> String {
+        datum_name(&self.label(row), self.file.as_deref(), self.line(row))
+    }
+
+    pub fn line(&self, row: usize) -> Option<usize> {
+        self.lines.get(row).copied()
+    }
+
+    /// The rows of the model's `outputs` that the method sees.
+    pub fn fitted_of(&self, outputs: &[f64]) -> Vec<f64> {
+        self.fitted.iter().map(|&row| outputs[row]).collect()
     }
 
     /// What identifies a row, in words.
@@ -111,6 +150,11 @@ impl Data {
     /// A value of the model's output in `row`, as it compares with `observed`.
     pub fn as_observed(&self, row: usize, output: f64) -> f64 {
         output - self.baseline[row]
+    }
+
+    /// The reverse of [`Self::as_observed`].
+    pub fn as_output(&self, row: usize, observed: f64) -> f64 {
+        observed + self.baseline[row]
     }
 
     /// The prediction for each measured row, from those that the method saw; NaN for the rest.
@@ -160,9 +204,8 @@ fn bad_sd(section: &Section<'_>, measurements: &Measurements, row: usize, sd: f6
     if measurements.sd[row].is_some() {
         return error;
     }
-    section
-        .get("noise")
-        .unwrap_or_else(|| section.item.clone())
-        .blame(error)
-        .help("give every datum some noise, as with noise = { absolute = 0.1 } in [data]")
+    section.get("noise").unwrap_or_else(|| section.item.clone()).blame(error).help(
+        "give every datum some noise, as with noise = { absolute = 0.1 } in [data]; or give none \
+             any, and set `method.learn_noise = true`",
+    )
 }

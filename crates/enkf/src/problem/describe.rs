@@ -76,6 +76,8 @@ fn describe_method(problem: &Problem) -> String {
         (settings.update == Update::SquareRoot).then(|| "square-root update".to_owned()),
         settings.localisation.as_ref().map(|_| "localised".to_owned()),
         (settings.inflation != 1.0).then(|| format!("inflation {}", settings.inflation)),
+        settings.learn_noise.then(|| "learning the noise".to_owned()),
+        settings.robust.then(|| "robust".to_owned()),
         Some(format!("seed {}", problem.seed)),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")

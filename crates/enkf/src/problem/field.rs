@@ -77,6 +77,16 @@ impl Field {
         Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
     }
 
+    /// The number of directions in which the first members' fields can vary.
+    pub fn dimension(&self) -> usize {
+        match &self.source {
+            Source::Drawn { gaussian: Gaussian::Fixed(prior), .. } => {
+                prior.coefficient_len().min(self.unknowns.cells)
+            }
+            _ => self.unknowns.block_len(),
+        }
+    }
+
     pub fn given_members(&self) -> Option<usize> {
         if let Source::Given(fields) = &self.source {
             Some(fields.len() / self.unknowns.cells)

@@ -23,6 +23,9 @@ const KEYS: &[&str] = &[
     "max_iterations",
     "stall_window",
     "max_failed_share",
+    "learn_noise",
+    "robust",
+    "check_estimate",
 ];
 /// Of members or iterations. More is surely a slip.
 const MOST: usize = 1_000_000;
@@ -68,7 +71,9 @@ impl<'a> Choices<'a> {
 
     /// Keys that the kind does not use are left unread, and so draw a warning.
     fn method(&self) -> Result<Method> {
-        let usual = self.defaults.kind.unwrap_or_default();
+        let learn_noise = self.section.or("learn_noise", false, Item::flag)?;
+        let usual =
+            if learn_noise { MethodKind::Tempered } else { self.defaults.kind.unwrap_or_default() };
         let kind = self.section.or("kind", usual, read_kind)?;
         let get = |key| kind.uses(key).then(|| self.section.get(key)).flatten();
         let number = |key| get(key).map(|item| item.number()).transpose();
@@ -91,6 +96,8 @@ impl<'a> Choices<'a> {
         method.max_iterations = count("max_iterations")?;
         method.stall_window = count("stall_window")?;
         method.max_failed_share = number("max_failed_share")?;
+        method.learn_noise = learn_noise;
+        method.robust = self.section.or("robust", false, Item::flag)?;
         Ok(method)
     }
 

@@ -58,6 +58,8 @@ pub struct Problem {
     pub(crate) method: MethodKind,
     pub(crate) settings: Settings,
     pub(crate) members: usize,
+    /// Whether the model is run at the estimate, for the verdict.
+    pub(crate) checks_estimate: bool,
     pub(crate) runner: Runner,
     /// The latent value of each parameter in each member, if the user gives them.
     pub(crate) start: Option<Vec<Vec<f64>>>,
@@ -107,6 +109,7 @@ impl Problem {
         let given = field.given_members().into_iter().chain(started).min();
         let (method, mut settings) = choices.settings(seed)?;
         let members = choices.members(given, &model)?;
+        let checks_estimate = choices.section.or("check_estimate", true, Item::flag)?;
         let runner = Runner::read(&root, &model)?;
 
         let synthesis = root.optional("synthetic", |item| Synthesis::read(item, &model, seed))?;
@@ -116,7 +119,7 @@ impl Problem {
         if let Some(synthesis) = synthesis {
             measurements = synthesis.measure(truth.as_ref(), measurements)?;
         }
-        let data = Data::read(&root, &*model.kind, measurements)?;
+        let data = Data::read(&root, &*model.kind, measurements, settings.learn_noise)?;
         if method.uses("localisation") {
             settings.localisation = choices.localisation(&model, &field.unknowns, &data)?;
         }
@@ -137,6 +140,7 @@ impl Problem {
             method,
             settings,
             members,
+            checks_estimate,
             runner,
             start,
             origin: None,

@@ -8,6 +8,7 @@ use crate::folder::Stored;
 
 /// More points than this are thinned, keeping the worst fitted.
 const MOST_POINTS: usize = 3000;
+const WORST_SHOWN: usize = 200;
 
 pub(crate) struct Captioned {
     pub name: String,
@@ -23,7 +24,7 @@ pub(super) fn captioned(name: &str, panel: Panel, caption: &str) -> Captioned {
 pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
     let sections = [
         ("The field", fields(run)),
-        ("Prior against final distribution", scalars::figures(run)),
+        ("The parameters against their priors", scalars::figures(run)),
         ("Convergence", convergence(run)),
         ("Fit to the data", fit(run)),
     ];
@@ -38,11 +39,12 @@ fn fields(run: &Stored) -> Vec<Captioned> {
         Palette::Viridis,
         mean.iter().chain(run.truth.iter().flatten()).copied(),
     );
-    let mut figures = vec![captioned(
-        "estimate",
-        mapper.field("Estimate", mean, &scale),
-        "The mean of the final ensemble.",
-    )];
+    let is_replaced = run.summary.findings.iter().any(|each| each.kind == "mean-does-not-fit");
+    let caption = match is_replaced {
+        true => "See the verdict for how this relates to the mean of the final ensemble.",
+        false => "The mean of the final ensemble.",
+    };
+    let mut figures = vec![captioned("estimate", mapper.field("Estimate", mean, &scale), caption)];
     if let Some(truth) = &run.truth {
         figures.push(captioned(
             "truth",
@@ -60,19 +62,16 @@ fn fields(run: &Stored) -> Vec<Captioned> {
     if !run.summary.has_spread() {
         return figures;
     }
-    let caption = if run.summary.stopping_misfit.is_some() {
-        "How much the members still differ: larger where the data say less. It is not a posterior \
-         uncertainty, and usually understates the error."
+    let (title, measure, caption) = if run.summary.spread_is_uncertainty {
+        ("Uncertainty", "sd", "The members' standard deviation, which stands for the posterior's.")
     } else {
-        "How much the members differ. For a finished tempered or ES-MDA run it approximates the \
-         posterior's standard deviation; small ensembles understate it."
+        let caption = "How much the members still differ: more where the data say less. This is \
+                       not an uncertainty, and may be far smaller than the error.";
+        ("Spread (not an uncertainty)", "spread", caption)
     };
-    let scale = ColourScale::covering(
-        format!("sd of {}", run.scene.field),
-        Palette::Magma,
-        sd.iter().copied().chain([0.0]),
-    );
-    figures.push(captioned("spread", mapper.field("Spread", sd, &scale), caption));
+    let label = format!("{measure} of {}", run.scene.field);
+    let scale = ColourScale::covering(label, Palette::Magma, sd.iter().copied().chain([0.0]));
+    figures.push(captioned("spread", mapper.field(title, sd, &scale), caption));
     figures
 }
 
@@ -93,14 +92,14 @@ fn convergence(run: &Stored) -> Vec<Captioned> {
         misfit = misfit.horizontal(line, Style::new(Colour::RED).dashed().label("stopping line"));
     }
     misfit = misfit.horizontal(
-        run.summary.noise_level,
+        run.summary.expected_misfit(),
         Style::new(Colour::GREY).width(1.2).label("noise level"),
     );
     let misfit = misfit.line(&curve(&|row| row.misfit), dotted(Colour::BLUE).label("misfit"));
     let mut figures = vec![captioned(
         "misfit",
         misfit,
-        "The distance from the mean prediction to the data, in standard deviations of the noise.",
+        "The distance from the mean prediction to the data, in stated sds of the noise.",
     )];
     if run.history.len() > 1 {
         let alpha = chart("Regularization", "alpha")
@@ -136,7 +135,7 @@ fn fit(run: &Stored) -> Vec<Captioned> {
     let shown: Vec<usize> = shown
         .into_iter()
         .enumerate()
-        .filter(|(rank, _)| *rank < 200 || rank % stride == 0)
+        .filter(|(rank, _)| *rank < WORST_SHOWN || rank % stride == 0)
         .map(|(_, index)| index)
         .collect();
     let Some([low, high]) = run

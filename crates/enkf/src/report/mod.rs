@@ -1,6 +1,5 @@
 //! The report: one self-contained page, drawn from a run folder alone.
 
-mod diagnostics;
 mod figures;
 mod scalars;
 mod tables;
@@ -26,7 +25,6 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         notes => Serde(&run.scene.notes),
         sections => sections(run).into_iter().map(section).collect::<Vec<_>>(),
         tables => Serde(tables::of(run)),
-        diagnostics => Serde(diagnostics::of(run)),
         facts => Serde(facts),
         version => summary.version.as_str(),
     };

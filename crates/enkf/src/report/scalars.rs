@@ -6,15 +6,27 @@ use super::figures::{Captioned, captioned};
 use crate::folder::Stored;
 use crate::names::{MOST_SCALAR_FIGURES, scalar_figure};
 
+const FEWEST_BINS: usize = 4;
+const MOST_BINS: usize = 24;
+
 /// One scalar, before and after.
 pub(super) struct Learnt<'a> {
     pub place: usize,
     pub name: &'a str,
     /// The 5% point, the median and the 95% point.
     pub prior: [f64; 3],
-    pub last: [f64; 3],
-    /// The width of the last band over the prior's.
+    /// The same for the last members, if their spread is an uncertainty.
+    pub band: Option<[f64; 3]>,
+    pub estimate: f64,
+    /// The width of the last members' band over the prior's.
     pub narrowing: f64,
+}
+
+impl Learnt<'_> {
+    /// The band, or else the estimate alone.
+    pub fn outcome(&self) -> String {
+        self.band.map_or_else(|| format_number(self.estimate, 5), in_words)
+    }
 }
 
 /// All the scalars in order, or else the `most` that narrowed most.
@@ -22,11 +34,19 @@ pub(super) fn learnt(run: &Stored, most: usize) -> Vec<Learnt<'_>> {
     let scalars = run.scene.scalars.iter().zip(&run.scalars).enumerate();
     let mut all: Vec<_> = scalars
         .map(|(place, (scalar, values))| {
-            let [prior, last] = values.each_ref().map(|values| band(values));
+            let prior = band(&values.prior);
+            let last = band(&values.last);
             let width = |[low, _, high]: [f64; 3]| {
                 if scalar.is_logarithmic { (high / low).ln() } else { high - low }
             };
-            Learnt { place, name: &scalar.name, prior, last, narrowing: width(last) / width(prior) }
+            Learnt {
+                place,
+                name: &scalar.name,
+                prior,
+                band: run.summary.spread_is_uncertainty.then_some(last),
+                estimate: values.estimate.unwrap_or(last[1]),
+                narrowing: width(last) / width(prior),
+            }
         })
         .collect();
     if all.len() > most {
@@ -62,69 +82,67 @@ pub(crate) fn scalar_lines(run: &Stored) -> Vec<String> {
     let shown = learnt(run, MOST_SCALAR_FIGURES);
     let width = shown.iter().map(|scalar| scalar.name.chars().count()).max().unwrap_or(0);
     let lines =
-        shown.iter().map(|scalar| format!("  {:<width$}  {}", scalar.name, in_words(scalar.last)));
+        shown.iter().map(|scalar| format!("  {:<width$}  {}", scalar.name, scalar.outcome()));
     let heading = if shown.len() < run.scalars.len() {
         "The best determined parameters"
     } else {
         "Parameters"
     };
-    [format!("{heading}, as median (5% to 95%):")].into_iter().chain(lines).collect()
+    let form = match run.summary.spread_is_uncertainty {
+        true => "as median (5% to 95%)",
+        false => "for which this run gives no uncertainty",
+    };
+    [format!("{heading}, {form}:")].into_iter().chain(lines).collect()
 }
 
 pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
     let figure = |(number, scalar): (usize, Learnt<'_>)| {
-        let [prior, last] = &run.scalars[scalar.place];
-        let panel = histogram(
-            scalar.name,
-            run.scene.scalars[scalar.place].is_logarithmic,
-            prior,
-            Some(last),
-        );
-        captioned(
-            &scalar_figure(number),
-            panel,
-            &format!(
-                "Median (5% to 95%): prior {}, final {}.",
-                in_words(scalar.prior),
-                in_words(scalar.last)
-            ),
-        )
+        let values = &run.scalars[scalar.place];
+        let is_logarithmic = run.scene.scalars[scalar.place].is_logarithmic;
+        let panel = histogram(scalar.name, is_logarithmic, &values.prior);
+        let style = Style::new(Colour::BLUE).width(2.2);
+        let prior = in_words(scalar.prior);
+        let outcome = scalar.outcome();
+        let (panel, caption) = if scalar.band.is_some() {
+            let panel = panel.line(&outline(&values.last, is_logarithmic), style.label("final"));
+            (panel, format!("Median (5% to 95%): prior {prior}, final {outcome}."))
+        } else {
+            let place = scaled(scalar.estimate, is_logarithmic);
+            let panel = panel.line(&[[place, 0.0], [place, 1.0]], style.label("estimate"));
+            (panel, format!("The estimate is {outcome}. This run gives it no uncertainty."))
+        };
+        captioned(&scalar_figure(number), panel, &caption)
     };
     (1..).zip(learnt(run, MOST_SCALAR_FIGURES)).map(figure).collect()
 }
 
-/// Each histogram has bins of its own and a peak of 1, so that a narrow one does not flatten the other.
-pub(crate) fn histogram(
-    name: &str,
-    is_logarithmic: bool,
-    prior: &[f64],
-    last: Option<&[f64]>,
-) -> Panel {
-    let outline = |values: &[f64]| {
-        let scaled = values.iter().map(|value| if is_logarithmic { value.log10() } else { *value });
-        let values: Vec<f64> = scaled.filter(|value| value.is_finite()).collect();
-        let [low, high] =
-            [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
-        let mut counts = vec![0.0; (values.len() as f64).sqrt().clamp(4.0, 24.0) as usize];
-        let bins = counts.len();
-        let width = (high - low) / counts.len() as f64;
-        values
-            .iter()
-            .for_each(|value| counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0);
-        let peak = counts.iter().copied().fold(1.0, f64::max);
-        let tops = counts.iter().enumerate().flat_map(|(bin, count)| {
-            [bin, bin + 1].map(|edge| [low + edge as f64 * width, count / peak])
-        });
-        [[low, 0.0]].into_iter().chain(tops).chain([[high, 0.0]]).collect::<Vec<_>>()
-    };
-    let panel = Panel::chart(
-        name,
-        if is_logarithmic { "log10 of the value" } else { "value" },
-        "members, as a share of the peak",
-    )
-    .y_range(0.0, 1.05)
-    .line(&outline(prior), Style::new(Colour::GREY).label("prior"));
-    last.into_iter().fold(panel, |panel, last| {
-        panel.line(&outline(last), Style::new(Colour::BLUE).width(2.2).label("final"))
-    })
+/// A chart of the values that the prior gives a scalar.
+pub(crate) fn histogram(name: &str, is_logarithmic: bool, prior: &[f64]) -> Panel {
+    let axis = if is_logarithmic { "log10 of the value" } else { "value" };
+    Panel::chart(name, axis, "members, as a share of the peak")
+        .y_range(0.0, 1.05)
+        .line(&outline(prior, is_logarithmic), Style::new(Colour::GREY).label("prior"))
+}
+
+fn scaled(value: f64, is_logarithmic: bool) -> f64 {
+    if is_logarithmic { value.log10() } else { value }
+}
+
+/// A histogram with bins of its own and a peak of 1, so that a narrow one does not flatten another.
+fn outline(values: &[f64], is_logarithmic: bool) -> Vec<[f64; 2]> {
+    let values = values.iter().map(|&value| scaled(value, is_logarithmic));
+    let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    let low = values.iter().copied().fold(f64::NAN, f64::min);
+    let high = values.iter().copied().fold(f64::NAN, f64::max);
+    let bins = values.len().isqrt().clamp(FEWEST_BINS, MOST_BINS);
+    let width = (high - low) / bins as f64;
+    let mut counts = vec![0.0; bins];
+    for value in values {
+        counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0;
+    }
+    let peak = counts.iter().copied().fold(1.0, f64::max);
+    let tops = counts.iter().enumerate().flat_map(|(bin, count)| {
+        [bin, bin + 1].map(|edge| [low + edge as f64 * width, count / peak])
+    });
+    [[low, 0.0]].into_iter().chain(tops).chain([[high, 0.0]]).collect()
 }

@@ -41,7 +41,7 @@ pub(super) fn of(run: &Stored) -> [Table; 4] {
 }
 
 /// Each residual in sd, with its datum.
-pub(super) fn worst_first(run: &Stored) -> Vec<(f64, &Fit)> {
+fn worst_first(run: &Stored) -> Vec<(f64, &Fit)> {
     let mut fits: Vec<_> =
         run.fits.iter().map(|fit| ((fit.predicted - fit.observed) / fit.sd, fit)).collect();
     fits.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
@@ -49,30 +49,23 @@ pub(super) fn worst_first(run: &Stored) -> Vec<(f64, &Fit)> {
 }
 
 fn parameters(run: &Stored) -> Table {
+    let columns: &[&str] = if run.summary.spread_is_uncertainty {
+        &["name", "prior: median (5% to 95%)", "final ensemble", "width left"]
+    } else {
+        &["name", "prior: median (5% to 95%)", "estimate"]
+    };
     let rows = scalars::learnt(run, MOST_SCALARS).into_iter().map(|scalar| {
-        let share = if scalar.narrowing.is_finite() {
-            format!("{}%", format_number(100.0 * scalar.narrowing, 2))
-        } else {
-            String::new()
-        };
-        vec![
-            scalar.name.to_owned(),
-            scalars::in_words(scalar.prior),
-            scalars::in_words(scalar.last),
-            share,
-        ]
+        let share = Some(scalar.narrowing).filter(|share| share.is_finite());
+        let share = share.map(|share| format!("{}%", format_number(100.0 * share, 2)));
+        let prior = scalars::in_words(scalar.prior);
+        let cells = [scalar.name.to_owned(), prior, scalar.outcome(), share.unwrap_or_default()];
+        cells[..columns.len()].to_vec()
     });
-    Table::new(
-        "Parameters",
-        &["name", "prior: median (5% to 95%)", "final ensemble", "width left"],
-        rows,
-        run.scalars.len(),
-        "parameters.csv",
-    )
+    Table::new("Parameters", columns, rows, run.scalars.len(), "parameters.csv")
 }
 
 fn worst_fits(run: &Stored) -> Table {
-    let rows = worst_first(run).into_iter().take(5).map(|(residual, fit)| {
+    let rows = worst_first(run).into_iter().take(MOST_ROWS).map(|(residual, fit)| {
         vec![
             fit.label.clone(),
             format_number(fit.observed, 5),

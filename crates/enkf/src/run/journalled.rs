@@ -31,20 +31,22 @@ impl<'p> Journalled<'p> {
         Ok(Self { problem, connection, failures: failures.to_owned(), stop })
     }
 
-    /// Runs the members with these `indices`, of which `member` gives each. `finished` is called as
-    /// each ends.
-    pub fn run<'m>(
+    /// Runs the members with these `indices`, for each of which `inputs` gives the model's input.
+    /// `finished` is called as each ends.
+    pub fn run(
         &self,
         indices: &[usize],
-        member: &(dyn Fn(usize) -> &'m [f64] + Sync),
+        inputs: &(dyn Fn(usize) -> Vec<f64> + Sync),
         concurrent: usize,
         journal: &Journal,
         finished: &(dyn Fn() + Sync),
     ) -> Result<()> {
+        let data = &self.problem.data;
         self.connection.run(&Work {
             members: indices,
-            inputs: &|index| self.problem.field.unknowns.input(member(index)),
-            check: &|outputs| check(&self.problem.data, outputs),
+            inputs,
+            check: &|outputs| check(data, outputs),
+            is_worth_keeping: &|outputs| data.observations.has_few_gaps(&data.fitted_of(outputs)),
             concurrent,
             journal,
             failures: &self.failures,
@@ -74,6 +76,11 @@ fn check(data: &Data, outputs: &[f64]) -> Outcome {
         }
     }
     Ok(())
+}
+
+/// `answer`, as a failure if it has gaps.
+pub(crate) fn without_gaps(data: &Data, answer: Answer) -> Answer {
+    answer.and_then(|outputs| check(data, &outputs).map(|()| outputs))
 }
 
 /// The rows of `answers` that are fitted.

@@ -1,22 +1,23 @@
 //! A problem's inversion, from one evaluation to the next.
 
 mod journalled;
+mod judging;
 mod pipeline;
+mod state;
 mod statistics;
 
 use std::sync::atomic::AtomicBool;
-use std::time::Instant;
 
-use enkf_core::{Ensemble, Inversion, Predictions, Record, Status, Update, Workers};
+use enkf_core::{Ensemble, Judgement, Record, Status, Workers};
 use levelset::Probabilities;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use journalled::{Journalled, predictions};
+pub(crate) use journalled::{Journalled, predictions, without_gaps};
 pub(crate) use pipeline::Pipeline;
+pub(crate) use state::State;
 
 use crate::error::{Error, Result};
 use crate::problem::{Problem, Unreached};
-use statistics::{moments, segment, spread};
 
 /// One evaluation of the ensemble.
 #[derive(Clone, Debug)]
@@ -37,6 +38,8 @@ pub(crate) struct Progress {
     pub history: Vec<Iteration>,
     /// For the first ensemble.
     pub out_of_reach: Vec<Unreached>,
+    /// See [`enkf_core::Outset`].
+    pub probes: Vec<f64>,
     pub seconds: Seconds,
 }
 
@@ -48,27 +51,21 @@ pub(crate) struct Seconds {
     pub update: f64,
 }
 
-/// An inversion under way.
-pub(crate) struct State<'p> {
-    problem: &'p Problem,
-    inversion: Inversion,
-    pub progress: Progress,
-    /// Of the field, in the members that were last told of.
-    mean_and_sd: (Vec<f64>, Vec<f64>),
-    weights: Vec<f64>,
-    /// In an evaluation that ended the run.
-    last_failures: usize,
-}
-
 /// A finished inversion.
 pub struct Run {
     /// Why it stopped, or what ended it.
     pub(crate) ending: Result<Status>,
+    pub(crate) judgement: Option<Judgement>,
     pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
+    /// The estimate of the field.
     pub(crate) mean: Vec<f64>,
+    /// The mean of the members' fields, if that is not the estimate.
+    pub(crate) average: Option<Vec<f64>>,
     pub(crate) sd: Vec<f64>,
     pub(crate) predicted: Vec<f64>,
+    /// The rows that stand out, or lost their weight.
+    pub(crate) outliers: Vec<usize>,
     /// On the model's cells.
     pub(crate) probabilities: Option<Probabilities>,
     pub(crate) segmentation: Option<Vec<u8>>,
@@ -85,12 +82,18 @@ impl Run {
         self.ending.clone()
     }
 
+    /// Whether the answer deserves trust, and why not. `None` if the inversion could not go on.
+    pub fn judgement(&self) -> Option<&Judgement> {
+        self.judgement.as_ref()
+    }
+
     /// One entry for each evaluation of the ensemble.
     pub fn history(&self) -> &[Iteration] {
         &self.progress.history
     }
 
-    /// The estimate: the mean log-conductivity of each cell or triangle.
+    /// The estimate of the log-conductivity in each cell or triangle. It is the members' mean,
+    /// unless that does not fit the data and something else does: see [`Judgement::weights`].
     pub fn mean(&self) -> &[f64] {
         &self.mean
     }
@@ -122,132 +125,9 @@ impl Problem {
         let mut state = State::begin(self)?;
         let ending = state.until_it_stops(
             |state| workers.evaluate(state.members()).map_err(Error::failed),
-            |state, iteration| observe(iteration, &state.mean_and_sd.0),
+            |state, iteration| observe(iteration, state.mean()),
         );
+        let ending = state.judge(ending, &mut |input| Ok(pipeline.solve(input)));
         Ok(state.finish(ending))
-    }
-}
-
-impl<'p> State<'p> {
-    pub fn begin(problem: &'p Problem) -> Result<Self> {
-        let start = Instant::now();
-        let inversion = Inversion::new(
-            problem.first_ensemble()?,
-            problem.data.observations.clone(),
-            problem.settings.clone(),
-        );
-        let mut progress = Progress::default();
-        progress.seconds.setup = start.elapsed().as_secs_f64();
-        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
-    }
-
-    pub fn resume(problem: &'p Problem, members: Ensemble, progress: Progress) -> Result<Self> {
-        let history = progress.history.iter().map(|iteration| iteration.record.clone()).collect();
-        let inversion = Inversion::resume(
-            members,
-            problem.data.observations.clone(),
-            problem.settings.clone(),
-            history,
-        );
-        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
-    }
-
-    fn new(problem: &'p Problem, inversion: Inversion, progress: Progress) -> Self {
-        let weights = problem.model.domain.weights();
-        Self {
-            problem,
-            inversion,
-            progress,
-            mean_and_sd: Default::default(),
-            weights,
-            last_failures: 0,
-        }
-    }
-
-    /// The members to evaluate next.
-    pub fn members(&self) -> &Ensemble {
-        self.inversion.ask()
-    }
-
-    /// The number of updates made.
-    pub fn iteration(&self) -> usize {
-        self.progress.history.len()
-    }
-
-    /// The one loop that joins the model to the method.
-    pub fn until_it_stops(
-        &mut self,
-        mut evaluate: impl FnMut(&Self) -> Result<Predictions>,
-        mut observe: impl FnMut(&Self, &Iteration),
-    ) -> Result<Status> {
-        loop {
-            let start = Instant::now();
-            let predictions = evaluate(self)?;
-            self.progress.seconds.forward += start.elapsed().as_secs_f64();
-            let status = self.tell(&predictions)?;
-            observe(self, &self.progress.history[self.iteration() - 1]);
-            if let Some(status) = status {
-                return Ok(status);
-            }
-        }
-    }
-
-    fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>> {
-        let problem = self.problem;
-        let iteration = self.iteration();
-        // Members that only measure derivatives do not span the prior.
-        if iteration == 0 && !matches!(problem.settings.update, Update::Linearised { .. }) {
-            self.progress.out_of_reach = problem.data.out_of_reach(predictions);
-        }
-        self.mean_and_sd = moments(problem, self.members());
-        let spread = spread(self.members(), &self.mean_and_sd.1, &self.weights);
-        let start = Instant::now();
-        let status = self.inversion.tell(predictions).map_err(|error| {
-            if let enkf_core::Error::TooManyFailures { failed, .. } = error {
-                self.last_failures = failed;
-            }
-            let cause = problem.data.describe_unreached(&self.progress.out_of_reach);
-            Error::failed(error).help(cause.unwrap_or_else(|| {
-                "run `enkf check` to see the prior's members and how they fit the data".to_owned()
-            }))
-        })?;
-        self.progress.seconds.update += start.elapsed().as_secs_f64();
-        let record = self.inversion.history()[iteration].clone();
-        if status.is_some() && !record.failures.is_empty() {
-            self.mean_and_sd = moments(problem, self.members());
-        }
-        let error =
-            problem.truth.as_ref().map(|truth| truth.error(&self.mean_and_sd.0, &self.weights));
-        self.progress.history.push(Iteration { record, spread, error });
-        Ok(status)
-    }
-
-    pub fn finish(self, ending: Result<Status>) -> Run {
-        let Self { problem, inversion, progress, mean_and_sd: (mean, sd), last_failures, .. } =
-            self;
-        let unknowns = &problem.field.unknowns;
-        let history = &progress.history;
-        let fields = inversion.ask().iter().map(|member| unknowns.latent_field(member));
-        let probabilities =
-            unknowns.level_set.as_ref().map(|map| Probabilities::from_members(map, fields));
-        Run {
-            forward_runs: problem.members * (history.len() + usize::from(last_failures > 0)),
-            failed_runs: last_failures
-                + history.iter().map(|iteration| iteration.record.failures.len()).sum::<usize>(),
-            predicted: if ending.is_ok() {
-                problem.data.predicted(inversion.mean_prediction())
-            } else {
-                Vec::new()
-            },
-            segmentation: probabilities
-                .as_ref()
-                .map(|probabilities| segment(problem, probabilities)),
-            members: inversion.into_ensemble(),
-            ending,
-            progress,
-            mean,
-            sd,
-            probabilities,
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use enkf_external::Answer;
 use enkf_traits::{Evaluator, ForwardModel, Outcome, Parameterised};
 
 use crate::problem::{Problem, Runner};
@@ -28,6 +29,11 @@ impl<'p> Pipeline<'p> {
         let mapped = (!unknowns.is_identity())
             .then(|| Parameterised::new(unknowns, model).expect("the unknowns are the model's"));
         Some(Self { model, mapped, rows: &problem.data.fitted, stop })
+    }
+
+    /// Every row of the output, for one input of the model's own.
+    pub fn solve(&self, input: &[f64]) -> Answer {
+        self.model.predict(input)
     }
 
     /// From members to every row.

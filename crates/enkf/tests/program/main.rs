@@ -17,6 +17,7 @@ mod run_folder;
 mod scheduler;
 mod stored;
 mod tanks;
+mod verdicts;
 
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};

@@ -1,4 +1,4 @@
-//! Localisation, a learnt length and the diagnostics, from the problem file.
+//! Localisation, inflation and a learnt length, from the problem file.
 
 use crate::{Desk, median};
 
@@ -18,11 +18,10 @@ fn localisation_helps_a_small_ensemble_and_collapse_is_named() {
     };
     let [plain, by_distance, adaptive] = ["none", "4.0", "adaptive"].map(error);
     assert!(by_distance < 0.9 * plain && adaptive < plain, "{plain}, {by_distance}, {adaptive}");
-    assert!(desk.text("p/run/report.html").contains("no sign of collapse"));
     desk.says(
         0,
         &format!("run p --force {SMALL} --set method.members=8"),
-        &["has collapsed", "method.localisation"],
+        &["has collapsed", "`localisation`"],
     );
 }
 
@@ -64,19 +63,4 @@ fn the_length_moves_toward_the_truths() {
     // The noise can make up for a wrong length, so the estimate goes only part of the way.
     let prior_median = f64::sqrt(0.2 * 3.0);
     assert!(short < prior_median && long > prior_median && long > 1.5 * short, "{short}, {long}");
-}
-
-#[test]
-fn a_mistyped_datum_is_named() {
-    let desk = Desk::with("tomography");
-    desk.write("p/heads.csv", desk.text("p/heads.csv") + "305,205,600,,slip\n");
-    let parts = ["prior cannot reach 1 of", "\u{201c}x 305, y 205, slip\u{201d}"];
-    desk.says(0, "check p", &parts);
-    desk.says(1, "run p", &parts);
-    assert!(parts.iter().all(|part| desk.text("p/run/report.html").contains(part)));
-    desk.says(
-        3,
-        "run p --force --set method.max_iterations=0",
-        &["One datum stands out", parts[1]],
-    );
 }

@@ -88,11 +88,16 @@ def argument_breaks(released: Signature, today: Signature) -> Iterator[str]:
             yield f"{name} is no longer argument {position + 1}"
         elif parameter.kind in NAMED and kept.kind not in NAMED:
             yield f"{name} can no longer be given by name"
-        elif not is_required(parameter) and repr(kept.default) != repr(parameter.default):
+        elif not is_required(parameter) and not keeps_default(parameter, kept):
             yield f"{name} no longer defaults to {parameter.default!r}"
     for name, parameter in today.parameters.items():
         if name not in released.parameters and is_required(parameter):
             yield f"the new argument {name} has no default"
+
+
+def keeps_default(released: Parameter, today: Parameter) -> bool:
+    """None leaves the default to the crates, where the released examples and tests hold it."""
+    return today.default is None or repr(today.default) == repr(released.default)
 
 
 def is_required(parameter: Parameter) -> bool:

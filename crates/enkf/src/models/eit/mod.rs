@@ -5,6 +5,7 @@ mod noise;
 mod patterns;
 mod reduced;
 mod voltages;
+mod wild;
 mod wiring;
 
 use batch_cholesky::Options;
@@ -115,7 +116,9 @@ impl Tank {
         }
         let mut stated = None;
         if let Some(file) = data.get("reference") {
-            self.raw = voltages::read(&file, &self.protocol)?.values;
+            let reference = voltages::read(&file, &self.protocol)?;
+            measurements.left_out.extend(reference.left_out);
+            self.raw = reference.values;
             self.has_reference = true;
             stated = data.optional("reference_conductivity", Item::positive)?;
         }

@@ -1,11 +1,13 @@
 //! A file of voltages: a list of all, a channels x patterns matrix, or a table.
 
 use enkf_formats::{Column, Table};
+use enkf_plot::format_number;
 use pde_cem::Protocol;
 
 use crate::document::{Item, read_table_bytes};
 use crate::error::{Error, Result};
 use crate::models::Measurements;
+use crate::words::datum_name;
 
 const COLUMNS: &[Column<'_>] = &[
     Column::number(&["value", "voltage", "observed"]),
@@ -57,11 +59,21 @@ pub(super) fn unmeasured(protocol: &Protocol) -> Measurements {
 pub(super) fn read(item: &Item<'_>, protocol: &Protocol) -> Result<Measurements> {
     let layout = Layout::of(protocol);
     let blank = unmeasured(protocol);
-    if read_table_bytes(&item.path()?).is_ok_and(|bytes| Table::has_header(&bytes, COLUMNS)) {
-        from_table(item, layout, blank)
+    let path = item.path()?;
+    let is_table = read_table_bytes(&path).is_ok_and(|bytes| Table::has_header(&bytes, COLUMNS));
+    let mut measurements = if is_table {
+        from_table(item, layout, blank)?
     } else {
-        Ok(Measurements { values: from_array(item, layout)?, ..blank })
+        Measurements { values: from_array(item, layout)?, ..blank }
+    };
+    for row in super::wild::rows(&measurements.values, protocol) {
+        let value = std::mem::replace(&mut measurements.values[row], f64::NAN);
+        let [pattern, channel] = layout.place(row);
+        let label = format!("pattern {pattern}, channel {channel}");
+        let name = datum_name(&label, Some(&path), measurements.lines.get(row).copied());
+        measurements.left_out.push(format!("{name} is {}", format_number(value, 6)));
     }
+    Ok(measurements)
 }
 
 fn from_table(item: &Item<'_>, layout: Layout, blank: Measurements) -> Result<Measurements> {

@@ -1,0 +1,182 @@
+//! The misfit against what the noise allows, and the way that the run took there.
+
+use super::Case;
+use super::estimate::Estimate;
+use super::finding::{Finding, percent, rounded};
+use crate::statistics::{ONE_IN_A_THOUSAND, norm_at, root_mean_square};
+use crate::{Error, Status, Step, step};
+
+/// Real data often miss by 1.5 times their stated noise. Past this factor the answer is poor...
+pub(super) const POOR: f64 = 2.0;
+/// ...if it is also this far past what is allowed, as it need not be with few data.
+const WELL_PAST: f64 = 1.4;
+/// A noise that is stated less than twice too large costs little.
+const TOO_GOOD: f64 = 0.5;
+/// Where the members' predictions vary by under half the noise's sd, they have not been fitted to
+/// the data, so the residual there is the noise.
+const WEAK_EIGENVALUE: f64 = 0.25;
+/// Sampling makes a misfit waver by less than this factor.
+const RISE: f64 = 1.3;
+/// The steps 1 / alpha should sum to 1 to within this.
+const WEIGHT_SLACK: f64 = 0.02;
+/// With fewer data to spare than this, a learnt sd is uncertain by over 40%.
+const LEAST_FREE: f64 = 3.0;
+/// A learnt noise this many times the data's own scatter fits them worse than a constant would.
+const NOISE_OVER_SCATTER: f64 = 1.5;
+
+const LEARN_NOISE: &str = "the method `tempered` with `learn_noise`";
+
+pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Result<Vec<Finding>, Error> {
+    let mut findings = Vec::from_iter(unfinished(case, estimate));
+    if case.learnt.is_some() {
+        findings.extend(unlearnt(case));
+    }
+    if !estimate.fits(case) {
+        findings.push(bad_fit(case, estimate));
+    } else if case.learnt.is_none() {
+        findings.extend(too_good(case)?);
+    }
+    findings.extend(rose(case));
+    Ok(findings)
+}
+
+fn unfinished(case: &Case<'_>, estimate: &Estimate) -> Option<Finding> {
+    let history = case.inversion.history();
+    let settings = &case.inversion.settings;
+    let is_weighed = !settings.step.uses_noise_level();
+    let weight = step::weight(history);
+    let (kind, message) = match case.status {
+        Status::IterationLimit if is_weighed || !estimate.fits(case) => {
+            let message = "The run reached its limit before its stopping rule was met. Raise \
+                           `max_iterations`.";
+            ("unfinished", message.to_owned())
+        }
+        Status::Converged if history.len() == 1 => {
+            let message = format!(
+                "The prior already fits the data to within their noise, so nothing was learnt. \
+                 Check the noise's units, or use {LEARN_NOISE}."
+            );
+            ("no-update", message)
+        }
+        Status::Converged if is_weighed && !settings.learn_noise => {
+            let message = format!(
+                "The steps were changed on the way, and gave the data {} times their due weight. \
+                 Start the run again.",
+                rounded(weight, 3)
+            );
+            return ((weight - 1.0).abs() > WEIGHT_SLACK)
+                .then(|| Finding::doubtful("misweighted", message));
+        }
+        _ => return None,
+    };
+    Some(Finding::doubtful(kind, message))
+}
+
+fn bad_fit(case: &Case<'_>, estimate: &Estimate) -> Finding {
+    let misfit = estimate.judged_misfit(case);
+    let noise_level = case.noise_level();
+    let mut message = format!(
+        "The fit is worse than the noise allows: the misfit is {}, where noise alone would give \
+         {}.",
+        rounded(misfit, 3),
+        rounded(noise_level, 3)
+    );
+    let is_poor = misfit > (POOR * noise_level).max(WELL_PAST * case.allowed_misfit());
+    for advice in remedies(case, misfit / noise_level) {
+        message += " ";
+        message += &advice;
+    }
+    Finding::doubtful("bad-fit", message).poor_if(is_poor)
+}
+
+/// The likelier causes of a misfit that is `factor` times the noise's, with what to do.
+fn remedies(case: &Case<'_>, factor: f64) -> Vec<String> {
+    let mut remedies = Vec::new();
+    let settings = &case.inversion.settings;
+    let members_fit = case.analysis.misfit <= case.allowed_misfit();
+    if !members_fit && case.learnt.is_none() {
+        remedies.push(format!(
+            "If the data or the model may be off by {} times the stated noise, use {LEARN_NOISE}.",
+            rounded(factor, 2)
+        ));
+    }
+    let otherwise = if remedies.is_empty() { "" } else { "If not: " };
+    let method =
+        if case.is_short_of_members() && (case.members() as f64) < 2.0 * case.analysis.counted {
+            format!("{}, since few members can fit only so many data.", case.more_members())
+        } else {
+            format!("{}.", super::optimum::closer_method(settings))
+        };
+    remedies.push(format!("{otherwise}{method}"));
+    if case.background.has_phases {
+        let advice = "A material that no phase describes shows as false objects: check with a run \
+                      that has no level set.";
+        remedies.push(advice.to_owned());
+    }
+    remedies
+}
+
+fn too_good(case: &Case<'_>) -> Result<Option<Finding>, Error> {
+    let modes = case.analysis.modes(1.0)?;
+    let (weak, strong): (Vec<_>, Vec<_>) =
+        modes.each.iter().partition(|mode| mode.eigenvalue < WEAK_EIGENVALUE);
+    let free = modes.counted - strong.len() as f64;
+    if free < 1.0 {
+        return Ok(None);
+    }
+    let stated = case.noise_level() / modes.counted.sqrt();
+    let norm = (modes.rest + weak.iter().map(|mode| mode.square).sum::<f64>()).sqrt() / stated;
+    let share = norm / free.sqrt();
+    let message = format!(
+        "The fit is too good for the stated noise: what the model cannot explain is only {} of it. \
+         Unless the data were made without noise, they hold more than this estimate shows. Lower \
+         the noise, or use {LEARN_NOISE}.",
+        percent(share)
+    );
+    let is_too_good = share < TOO_GOOD && norm < norm_at(-ONE_IN_A_THOUSAND, free);
+    Ok(is_too_good.then(|| Finding::doubtful("too-good", message)))
+}
+
+/// Under `robust` the data's weights change, so the misfits of two iterations do not compare.
+fn rose(case: &Case<'_>) -> Option<Finding> {
+    let history = case.inversion.history();
+    let settings = &case.inversion.settings;
+    let last = history.last()?;
+    let best = history.iter().min_by(|a, b| a.misfit.total_cmp(&b.misfit))?;
+    let is_above_noise = case.learnt.is_some() || case.analysis.misfit > case.allowed_misfit();
+    if settings.robust || !is_above_noise || last.misfit <= RISE * best.misfit {
+        return None;
+    }
+    let advice = match settings.step {
+        _ if settings.localisation.is_some() => "Widen the `localisation`, or run without it",
+        Step::Tempered { .. } => "Take smaller steps, with a `pace` of 0.3",
+        _ => "Use the method `tempered`, which chooses its steps from the misfits",
+    };
+    let message = format!(
+        "The misfit rose, from {} at iteration {} to {} at the end. {advice}.",
+        rounded(best.misfit, 3),
+        best.iteration,
+        rounded(last.misfit, 3)
+    );
+    Some(Finding::doubtful("misfit-rose", message))
+}
+
+/// A learnt noise always matches the fit, so it must be believable in itself.
+fn unlearnt(case: &Case<'_>) -> Option<Finding> {
+    let learnt = case.learnt.as_ref()?;
+    if learnt.free < LEAST_FREE {
+        let message = "The unknowns can fit nearly any data, so too few are left to learn the noise \
+                       from. State the noise, and run without `learn_noise`.";
+        return Some(Finding::doubtful("noise-unknown", message.to_owned()));
+    }
+    let data = || case.observations.values().iter().zip(case.observations.sd());
+    let total: f64 = data().map(|(_, sd)| sd.powi(-2)).sum();
+    let average = data().map(|(value, sd)| value * sd.powi(-2)).sum::<f64>() / total;
+    let scatter = root_mean_square(data().map(|(value, sd)| (value - average) / sd));
+    let residuals = data().zip(&case.analysis.mean_prediction);
+    let missed = root_mean_square(residuals.map(|((value, sd), mean)| (value - mean) / sd));
+    let message = "The noise that was learnt is larger than the data's own scatter: a constant \
+                   would fit them better. Check their units and sign, the model, and the prior.";
+    (missed > NOISE_OVER_SCATTER * scatter)
+        .then(|| Finding::doubtful("all-noise", message.to_owned()).poor_if(true))
+}

@@ -1,0 +1,109 @@
+//! Writes a run's tables.
+
+use enkf_formats::{Cell, write_csv};
+
+use super::Folder;
+use crate::error::Result;
+use crate::problem::{Data, Problem};
+use crate::run::{Iteration, Run};
+
+/// `history.csv`, and `failures.csv` if members failed.
+pub(crate) fn save_history(
+    folder: &Folder,
+    problem: &Problem,
+    history: &[Iteration],
+) -> Result<()> {
+    let headings = ["iteration", "misfit", "alpha", "spread", "error"];
+    let columns = headings.len() - usize::from(problem.truth.is_none());
+    let rows = history.iter().map(|Iteration { record, spread, error }| {
+        let numbers = [Some(record.misfit), record.alpha, Some(*spread), *error].map(Cell::from);
+        [record.iteration.into()].into_iter().chain(numbers).take(columns).collect()
+    });
+    folder.write("history.csv", write_csv(&headings[..columns], rows))?;
+
+    let mut failures = Vec::new();
+    for Iteration { record, .. } in history {
+        for (member, failure) in &record.failures {
+            let reason = Cell::Text(failure.to_string());
+            failures.push(vec![record.iteration.into(), (*member).into(), reason]);
+        }
+    }
+    write_if_any(folder, "failures.csv", &["iteration", "member", "reason"], failures)
+}
+
+/// Also for a run that failed, since such data are a common cause.
+pub(super) fn save_out_of_reach(folder: &Folder, data: &Data, run: &Run) -> Result<()> {
+    let rows = run.progress.out_of_reach.iter().map(|datum| {
+        let [lowest, highest] = datum.range.map(Cell::from);
+        vec![Cell::Text(data.label(datum.row)), data.observed[datum.row].into(), lowest, highest]
+    });
+    let headings = ["datum", "observed", "lowest", "highest"];
+    write_if_any(folder, "out_of_reach.csv", &headings, rows.collect())
+}
+
+/// The tables of a run that has results.
+pub(super) fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+    let data = &problem.data;
+    let scale = run.judgement().and_then(|judgement| judgement.noise_scale).unwrap_or(1.0);
+    let sd: Vec<f64> = data.sd.iter().map(|sd| scale * sd).collect();
+    let columns = [&data.observed[..], &run.predicted, &sd];
+    folder.write("predictions.csv", predictions_csv(&data.headings, &data.labels, columns))?;
+    save_outliers(folder, problem, run)?;
+    save_scalars(folder, problem, run)
+}
+
+/// `columns` are the observed and predicted values and the sd.
+pub(crate) fn predictions_csv(
+    headings: &[&str],
+    labels: &[Vec<Cell>],
+    columns: [&[f64]; 3],
+) -> Vec<u8> {
+    let rows = labels.iter().enumerate().map(|(row, label)| {
+        label.iter().cloned().chain(columns.map(|column| column[row].into())).collect()
+    });
+    write_csv(&[headings, &["observed", "predicted", "sd"]].concat(), rows)
+}
+
+fn save_outliers(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+    let data = &problem.data;
+    let treatment = if problem.settings.robust { "discounted" } else { "fitted" };
+    let left_out = run.progress.out_of_reach.iter().filter(|datum| datum.is_left_out);
+    let left_out = left_out.map(|datum| (datum.row, "left out"));
+    let all = left_out.chain(run.outliers.iter().map(|&row| (row, treatment)));
+    let rows = all.map(|(row, treatment)| {
+        vec![
+            Cell::Text(data.label(row)),
+            data.line(row).map_or(f64::NAN.into(), Cell::from),
+            data.observed[row].into(),
+            run.predicted[row].into(),
+            treatment.into(),
+        ]
+    });
+    let headings = ["datum", "line", "observed", "predicted", "treatment"];
+    write_if_any(folder, "outliers.csv", &headings, rows.collect())
+}
+
+fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+    let unknowns = &problem.field.unknowns;
+    let names: Vec<&str> = unknowns.scalars().iter().map(|scalar| &*scalar.name).collect();
+    if names.is_empty() {
+        return Ok(());
+    }
+    let row =
+        |latents: &[f64]| unknowns.scalar_values(latents).into_iter().map(Cell::from).collect();
+    let of_member = |member: &[f64]| row(&member[unknowns.block_len()..]);
+    let first = (0..problem.members).map(|member| row(&problem.first_scalars(member)));
+    folder.write("prior_parameters.csv", write_csv(&names, first))?;
+    folder.write("parameters.csv", write_csv(&names, run.members.iter().map(of_member)))?;
+    let estimate = run.judgement().map(|judgement| of_member(&judgement.estimate));
+    folder.write("estimate.csv", write_csv(&names, estimate))
+}
+
+fn write_if_any(
+    folder: &Folder,
+    name: &str,
+    headings: &[&str],
+    rows: Vec<Vec<Cell>>,
+) -> Result<()> {
+    if rows.is_empty() { Ok(()) } else { folder.write(name, write_csv(headings, rows)) }
+}

@@ -1,0 +1,74 @@
+"""What an inversion comes to."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from enkf._arrays import Array
+
+
+class Finding(dict[str, str]):
+    """One reason why an answer is not sound: `{"kind": ..., "message": ...}`, as in summary.json."""
+
+    @property
+    def kind(self) -> str:
+        """A fixed word for scripts, such as "bad-fit"."""
+        return self["kind"]
+
+    @property
+    def message(self) -> str:
+        """What was seen, and what to do."""
+        return self["message"]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One evaluation of the ensemble."""
+
+    iteration: int
+    """The number of updates made before it."""
+    misfit: float
+    """The distance from the mean prediction to the data, in standard deviations of the noise."""
+    alpha: float | None
+    """The inflation of the noise in the update that followed, if one did."""
+    failures: dict[int, str]
+    """The members that failed, and why."""
+    filled: int = 0
+    """The number of missing predictions that were filled in, since too many members lacked a few."""
+    left_out: tuple[int, ...] = ()
+    """In the first record, the data that are no-data marks or absurd, by their places in the flattened data."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished inversion. Read its `verdict` first."""
+
+    status: str
+    """ "converged" if the stopping rule was met; otherwise "stalled" or "iteration-limit"."""
+    mean: Array
+    """The estimate, in the shape of one member: the members' mean, unless only something else fits the data."""
+    sd: Array = field(repr=False)
+    """The members' spread. It is an uncertainty only if `spread_is_uncertainty`."""
+    ensemble: Array = field(repr=False)
+    prediction: Array = field(repr=False)
+    """The mean of the final predictions, in the shape of the data."""
+    history: list[Record] = field(repr=False)
+    verdict: str | None = None
+    """ "sound", "doubtful" or "poor"."""
+    findings: list[Finding] = field(default_factory=list)
+    """Why it is not sound, and what to do."""
+    estimate_misfit: float | None = None
+    """The misfit of `mean` itself, if the model was run there."""
+    noise_scale: float | None = None
+    """With `learn_noise`, the factor found for the stated sd."""
+    spread_is_uncertainty: bool = False
+    outliers: list[int] = field(default_factory=list)
+    """The data that were left out, lost their weight or stand out, by their places in the flattened data."""
+
+    @property
+    def filled_predictions(self) -> int:
+        """The number of missing predictions for which the other members' mean stood in."""
+        return sum(record.filled for record in self.history)
+
+
+def verdict_in_words(verdict: str | None, findings: Iterable[Mapping[str, str]]) -> str:
+    return "\n- ".join([f"the verdict is {verdict!r}:", *(finding["message"] for finding in findings)])
