@@ -42,6 +42,8 @@ impl<'a> Column<'a> {
 #[derive(Clone, Debug)]
 pub struct Table {
     columns: Vec<(String, usize)>,
+    /// Of each heading, in lower case; empty if it states none.
+    units: Vec<String>,
     ignored: Vec<String>,
     doubts: Vec<String>,
     rows: Vec<(usize, csv::StringRecord)>,
@@ -61,6 +63,7 @@ impl Table {
     pub fn parse(bytes: &[u8], columns: &[Column<'_>]) -> Result<Self, Error> {
         let text = table_text(bytes, |text| find_header(text, columns).is_ok())?;
         let (header_line, delimiter, header) = find_header(&text, columns)?;
+        let units = units(text.lines().nth(header_line - 1).unwrap_or_default(), delimiter);
         // In a single column, a comma can only be a decimal mark.
         let delimiter = if header.len() == 1 && delimiter == b',' { b'\t' } else { delimiter };
         let found: Vec<_> =
@@ -142,7 +145,7 @@ impl Table {
         let unused =
             header.iter().enumerate().filter(|(index, name)| !is_used(*index) && !name.is_empty());
         let ignored = unused.map(|(_, name)| name.clone()).collect();
-        Ok(Self { columns, ignored, doubts, rows, mark })
+        Ok(Self { columns, units, ignored, doubts, rows, mark })
     }
 
     /// Whether `bytes` are text with a header that has the required `columns`.
@@ -154,6 +157,12 @@ impl Table {
     /// Whether the header has this column.
     pub fn has(&self, column: &str) -> bool {
         self.columns.iter().any(|(name, _)| name == column)
+    }
+
+    /// The unit that this column's heading has in brackets, in lower case.
+    pub fn unit(&self, column: &str) -> Option<&str> {
+        let (_, index) = self.columns.iter().find(|(name, _)| name == column)?;
+        self.units.get(*index).map(String::as_str).filter(|unit| !unit.is_empty())
     }
 
     /// The headings that were not asked for.
@@ -308,6 +317,16 @@ fn join_units(line: &str) -> String {
         let separator = if is_unit { "" } else { " " };
         joined + separator + word
     })
+}
+
+fn units(header: &str, delimiter: u8) -> Vec<String> {
+    let bare = header.trim_start_matches(['#', '%', ' ']);
+    let joined = if delimiter == b' ' { join_units(bare) } else { bare.to_owned() };
+    let unit = |field: &str| {
+        field.split(['(', '[', ')', ']']).nth(1).unwrap_or_default().trim().to_lowercase()
+    };
+    let first = records(&joined, delimiter).next();
+    first.map(|(_, record)| record.iter().map(unit).collect()).unwrap_or_default()
 }
 
 /// A heading in lower case, without its unit.

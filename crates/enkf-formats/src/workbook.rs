@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::io::Cursor;
 
-use calamine::{Data, Reader, SheetVisible, Xlsx};
+use calamine::{Data, ExcelDateTime, Reader, SheetVisible, Xlsx};
 
 use crate::error::{Error, excerpt};
 
@@ -80,6 +80,25 @@ fn open(bytes: &[u8]) -> Result<Xlsx<Cursor<&[u8]>>, Error> {
     })
 }
 
+/// A date with its time, or else a clock time or a duration, to the millisecond.
+fn moment(time: &ExcelDateTime) -> String {
+    const MILLISECONDS_PER_DAY: f64 = 86_400_000.0;
+    let clock = |milliseconds: u64| {
+        let minutes = milliseconds / 60_000;
+        let short = format!("{:02}:{:02}", minutes / 60, minutes % 60);
+        match milliseconds % 60_000 {
+            0 => short,
+            rest => format!("{short}:{:02}.{:03}", rest / 1000, rest % 1000),
+        }
+    };
+    if time.is_duration() || time.as_f64() < 1.0 {
+        return clock((time.as_f64() * MILLISECONDS_PER_DAY).round() as u64);
+    }
+    let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
+    let seconds = (u64::from(hour) * 60 + u64::from(minute)) * 60 + u64::from(second);
+    format!("{year}-{month:02}-{day:02}T{}", clock(seconds * 1000 + u64::from(milli)))
+}
+
 /// Cells are read one by one, since a stray one far away would make the whole range huge.
 fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Error> {
     let damaged = |error| Error::new(format!("the sheet {} is damaged: {error}", excerpt(name)));
@@ -90,10 +109,7 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
             Data::Empty => continue,
             Data::Float(value) => format!("{value}"),
             // A date must not pass for the number that stands behind it.
-            Data::DateTime(time) if DATE_DAYS.contains(&time.as_f64()) => {
-                let (year, month, day, hour, minute, ..) = time.to_ymd_hms_milli();
-                format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}")
-            }
+            Data::DateTime(time) if DATE_DAYS.contains(&time.as_f64()) => moment(&time),
             other => {
                 let on_one_line = other.to_string().replace(['\n', '\r'], " ");
                 format!("\"{}\"", on_one_line.replace('"', "\"\""))

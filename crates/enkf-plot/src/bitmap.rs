@@ -129,6 +129,17 @@ impl Canvas for Bitmap {
         self.stroke(&path, &paint(style.colour, style.opacity), &stroke);
     }
 
+    fn area(&mut self, corners: impl IntoIterator<Item = Pixel>, style: &Style) {
+        let mut path = PathBuilder::new();
+        for corner in corners.into_iter().filter(|&corner| is_finite(corner)) {
+            let [x, y] = corner.map(to_tenths);
+            if path.is_empty() { path.move_to(x, y) } else { path.line_to(x, y) }
+        }
+        path.close();
+        let Some(path) = path.finish() else { return };
+        self.fill(&path, &paint(style.colour, style.opacity), self.transform);
+    }
+
     fn markers(
         &mut self,
         points: impl IntoIterator<Item = Pixel>,

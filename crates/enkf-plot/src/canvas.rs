@@ -40,6 +40,9 @@ pub(crate) trait Canvas {
         style: &Style,
     );
 
+    /// Fills the polygon through the finite `corners`.
+    fn area(&mut self, corners: impl IntoIterator<Item = Pixel>, style: &Style);
+
     /// Marks the finite `points`. With `is_outlined`, each gets a rim that shows on any background.
     fn markers(
         &mut self,

@@ -48,7 +48,9 @@ pub enum Palette {
 #[derive(Clone, Debug)]
 pub struct ColourScale {
     pub(crate) label: String,
+    /// After any logarithm.
     pub(crate) range: [f64; 2],
+    pub(crate) is_log: bool,
     palette: Palette,
 }
 
@@ -68,7 +70,16 @@ impl ColourScale {
         } else {
             [low, high]
         };
-        Self { label: label.into(), range: widened(range), palette }
+        Self { label: label.into(), range: widened(range), is_log: false, palette }
+    }
+
+    /// As [`Self::covering`], with equal steps of colour for equal ratios of the positive `values`.
+    pub fn logarithmic(
+        label: impl Into<String>,
+        palette: Palette,
+        values: impl IntoIterator<Item = f64>,
+    ) -> Self {
+        Self { is_log: true, ..Self::covering(label, palette, values.into_iter().map(f64::log10)) }
     }
 
     /// The colour of `value`; beyond the scale, that of its end.
@@ -77,7 +88,7 @@ impl ColourScale {
     }
 
     pub(crate) fn axis(&self) -> Scale {
-        Scale { range: self.range, is_log: false, is_whole: false }
+        Scale { range: self.range, is_log: self.is_log, is_whole: false }
     }
 
     pub(crate) fn shade_of(&self, value: f64) -> usize {

@@ -58,6 +58,7 @@ pub(crate) struct LegendEntry<'a> {
     pub label: &'a str,
     pub style: &'a Style,
     pub has_line: bool,
+    pub is_area: bool,
     /// From the first entry.
     pub offset: Pixel,
 }
@@ -147,7 +148,8 @@ fn legend(panel: &Panel, room: f64) -> Vec<LegendEntry<'_>> {
             y += LEGEND_ROW_HEIGHT;
         }
         let has_line = !matches!(layer, Layer::Points(..));
-        entries.push(LegendEntry { label, style, has_line, offset: [x, y] });
+        let is_area = matches!(layer, Layer::Area(..));
+        entries.push(LegendEntry { label, style, has_line, is_area, offset: [x, y] });
         x += width;
     }
     entries

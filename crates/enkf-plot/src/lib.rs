@@ -22,6 +22,7 @@ mod figure;
 mod font;
 mod image;
 mod layout;
+mod names;
 mod panel;
 mod render;
 mod style;

@@ -7,6 +7,8 @@ pub(crate) enum Layer {
     /// Each list of points is one stroke.
     Lines(Vec<Vec<[f64; 2]>>, Style),
     Points(Vec<[f64; 2]>, Style),
+    /// A filled polygon.
+    Area(Vec<[f64; 2]>, Style),
     /// A line across the panel, where the given axis has this value.
     Rule {
         axis: usize,
@@ -16,6 +18,7 @@ pub(crate) enum Layer {
     /// With the south-west and north-east corners of its rectangle.
     Image(Image, [[f64; 2]; 2]),
     Text([f64; 2], String),
+    Names(Vec<([f64; 2], String)>),
 }
 
 impl Layer {
@@ -24,7 +27,8 @@ impl Layer {
             Self::Lines(_, style) | Self::Points(_, style) | Self::Rule { style, .. } => {
                 Some(style)
             }
-            Self::Image(..) | Self::Text(..) => None,
+            Self::Area(_, style) => Some(style),
+            Self::Image(..) | Self::Text(..) | Self::Names(_) => None,
         }
     }
 
@@ -32,7 +36,9 @@ impl Layer {
     pub fn coordinates(&self, axis: usize) -> Vec<f64> {
         match self {
             Self::Lines(lines, _) => lines.iter().flatten().map(|point| point[axis]).collect(),
-            Self::Points(points, _) => points.iter().map(|point| point[axis]).collect(),
+            Self::Points(points, _) | Self::Area(points, _) => {
+                points.iter().map(|point| point[axis]).collect()
+            }
             Self::Rule { axis: along, value, .. } if *along == axis => vec![*value],
             _ => Vec::new(),
         }
@@ -106,6 +112,13 @@ impl Panel {
         self
     }
 
+    /// Makes the x axis logarithmic.
+    #[must_use]
+    pub fn log_x(mut self) -> Self {
+        self.axes[0].is_log = true;
+        self
+    }
+
     /// Makes the y axis logarithmic.
     #[must_use]
     pub fn log_y(mut self) -> Self {
@@ -148,6 +161,21 @@ impl Panel {
     #[must_use]
     pub fn points(self, points: &[[f64; 2]], style: Style) -> Self {
         if points.is_empty() { self } else { self.with(Layer::Points(points.to_vec(), style)) }
+    }
+
+    /// Fills between the lower and the upper y at each x of `ranges`.
+    #[must_use]
+    pub fn band(self, ranges: &[(f64, [f64; 2])], style: Style) -> Self {
+        let lower = ranges.iter().map(|&(x, [low, _])| [x, low]);
+        let upper = ranges.iter().rev().map(|&(x, [_, high])| [x, high]);
+        let corners = lower.chain(upper).collect();
+        if ranges.is_empty() { self } else { self.with(Layer::Area(corners, style)) }
+    }
+
+    /// Writes each name beside its point. Where they crowd, the earlier ones are kept.
+    #[must_use]
+    pub fn names(self, names: &[([f64; 2], String)]) -> Self {
+        if names.is_empty() { self } else { self.with(Layer::Names(names.to_vec())) }
     }
 
     /// A line across the panel at height `y`.

@@ -6,6 +6,7 @@ use crate::layout::{
     Layout, LegendEntry, MOST_BAR_TICKS, SMALL_TEXT, TITLE_HEIGHT, X_AXIS_HEIGHT, text_width,
     widest,
 };
+use crate::names::{self, NAME_TEXT};
 use crate::panel::Layer;
 use crate::{Colour, ColourScale, Style};
 
@@ -15,6 +16,9 @@ const TITLE_TEXT: f64 = 14.0;
 const AXIS_TEXT: f64 = 12.0;
 /// The font size of text inside the plotting area.
 const NOTE_TEXT: f64 = 9.5;
+
+/// Of the white behind a name, which lets it be read on any colour.
+const PLATE_OPACITY: f64 = 0.75;
 
 const GRID_COLOUR: Colour = Colour([0xe8; 3]);
 
@@ -116,6 +120,14 @@ impl Layout<'_> {
             Layer::Points(points, style) => {
                 canvas.markers(points.iter().map(pixel), style, is_outlined);
             }
+            Layer::Area(corners, style) => canvas.area(corners.iter().map(pixel), style),
+            Layer::Names(named) => {
+                let points: Vec<_> = named.iter().map(|(at, name)| (pixel(at), &**name)).collect();
+                for (plate, name) in names::place(&points, self.area) {
+                    canvas.area(plate.corners(), &Style::new(Colour::WHITE).opacity(PLATE_OPACITY));
+                    canvas.text(Text::new(name, plate.centre, NAME_TEXT));
+                }
+            }
             Layer::Rule { axis, value, style } => {
                 let [x, y] = self.pixel([*value; 2]);
                 let ends =
@@ -172,7 +184,11 @@ impl Layout<'_> {
         let style = entry.style;
         let x = entry.offset[0] - LEFT_OF_AREA;
         let y = entry.offset[1] + self.area[1] + X_AXIS_HEIGHT + BELOW_AXIS;
-        if entry.has_line {
+        if entry.is_area {
+            let half_size = [SAMPLE_LENGTH / 2.0, SAMPLE_LENGTH / 4.0];
+            let sample = names::Plate { centre: [x + half_size[0], y], half_size };
+            canvas.area(sample.corners(), style);
+        } else if entry.has_line {
             let visible = Style {
                 opacity: style.opacity.max(LEAST_OPACITY),
                 width: style.width.max(LEAST_WIDTH),
@@ -198,6 +214,7 @@ fn gradient(colours: &ColourScale) -> Option<Image> {
     const ROWS: u32 = 128;
     let [low, high] = colours.range;
     let middle_of = |row| high - (high - low) * (f64::from(row) + 0.5) / f64::from(ROWS);
-    let values: Vec<f64> = (0..ROWS).map(middle_of).collect();
+    let value = |place: f64| if colours.is_log { 10f64.powf(place) } else { place };
+    let values: Vec<f64> = (0..ROWS).map(middle_of).map(value).collect();
     Image::new(1, &values, colours)
 }

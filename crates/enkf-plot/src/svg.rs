@@ -100,6 +100,14 @@ impl Canvas for Svg {
         write!(self, "/>");
     }
 
+    fn area(&mut self, corners: impl IntoIterator<Item = Pixel>, style: &Style) {
+        write!(self, r#"<polygon points=""#);
+        for [x, y] in corners.into_iter().filter(|&corner| is_finite(corner)) {
+            write!(self, "{x:.1},{y:.1} ");
+        }
+        write!(self, r#"" fill="{}" fill-opacity="{}"/>"#, style.colour, style.opacity);
+    }
+
     fn markers(
         &mut self,
         points: impl IntoIterator<Item = Pixel>,

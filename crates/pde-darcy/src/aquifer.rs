@@ -29,6 +29,8 @@ pub enum Boundary {
 pub(crate) struct Well {
     pub rate: f64,
     pub test: Option<usize>,
+    /// If it has one, it lies at its own position and not at its cell's centre.
+    pub radius: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -74,6 +76,11 @@ impl Aquifer {
         &self.active
     }
 
+    /// The condition on one side.
+    pub fn side(&self, side: Side) -> Boundary {
+        self.sides[side as usize]
+    }
+
     /// Says which cells carry flow. Values in the others are never read.
     pub fn set_active(&mut self, active: Vec<bool>) {
         self.active = active;
@@ -101,7 +108,19 @@ impl Aquifer {
 
     /// Adds a well; a positive `rate` injects. It runs in pumping test number `test`, or always.
     pub fn add_well(&mut self, position: [f64; 2], rate: f64, test: Option<usize>) {
-        self.wells.push((position, Well { rate, test }));
+        self.wells.push((position, Well { rate, test, radius: None }));
+    }
+
+    /// As [`Self::add_well`], for a well that lies exactly at `position`. Heads in it and near it
+    /// are then Thiem's, on any grid.
+    pub fn add_well_of_radius(
+        &mut self,
+        position: [f64; 2],
+        rate: f64,
+        test: Option<usize>,
+        radius: f64,
+    ) {
+        self.wells.push((position, Well { rate, test, radius: Some(radius) }));
     }
 
     /// The same aquifer with each cell cut into `factor` x `factor`. What acted on a cell is shared
@@ -139,8 +158,12 @@ impl Aquifer {
         for &(cell, Leakage { head, conductance }) in &cells.leakages {
             centres_in(cell).for_each(|centre| fine.add_leakage(centre, head, conductance / parts));
         }
-        for &(cell, Well { rate, test }) in &cells.wells {
-            centres_in(cell).for_each(|centre| fine.add_well(centre, rate / parts, test));
+        for (&(cell, Well { rate, test, radius }), &as_given) in cells.wells.iter().zip(&self.wells) {
+            if radius.is_some() {
+                fine.wells.push(as_given);
+            } else {
+                centres_in(cell).for_each(|centre| fine.add_well(centre, rate / parts, test));
+            }
         }
         Ok(fine)
     }

@@ -132,8 +132,10 @@ impl<'a> Cells<'a> {
             let cell = self.locate(Item::Leakage(index), position, valid)?;
             self.leakages.push((cell, leakage));
         }
+        let is_size = |radius: f64| radius > 0.0 && radius.is_finite();
         for (index, &(position, well)) in self.aquifer.wells.iter().enumerate() {
-            let valid = valid(well.rate.is_finite(), "has no finite rate");
+            let valid = valid(well.rate.is_finite(), "has no finite rate")
+                .and(valid(well.radius.is_none_or(is_size), "needs a positive radius"));
             let cell = self.locate(Item::Well(index), position, valid)?;
             self.wells.push((cell, well));
         }

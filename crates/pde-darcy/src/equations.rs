@@ -8,6 +8,7 @@ use batch_cholesky::{Loads, System};
 
 use crate::Boundary;
 use crate::cells::{Cell, Cells, SIDES};
+use crate::reading::Stencil;
 
 pub(crate) struct Equations {
     pub system: System,
@@ -68,11 +69,18 @@ impl Equations {
                 loads.add(unknown, 0, one, leakage.conductance * leakage.head);
             }
         }
-        for (cell, well) in &cells.wells {
+        for ((cell, well), &(position, _)) in cells.wells.iter().zip(&aquifer.wells) {
             if let Cell::Unknown(unknown) = cells.kinds[*cell]
                 && let Some(load) = load_of(tests, well.test)
             {
-                loads.add(unknown, load, one, well.rate);
+                // Pumping with the weights that read a head makes the equations reciprocal.
+                let shares = match well.radius {
+                    Some(_) => Stencil::new(cells, *cell, position).heads,
+                    None => vec![(unknown, 1.0)],
+                };
+                for (unknown, share) in shares {
+                    loads.add(unknown, load, one, share * well.rate);
+                }
             }
         }
         Self { system, loads, faces }

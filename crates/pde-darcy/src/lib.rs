@@ -3,7 +3,8 @@
 //!
 //! The scheme is cell-centred finite volumes with harmonic means on the faces. An ensemble is
 //! solved in SIMD lanes, and all pumping tests share one factorisation. Units are the caller's;
-//! for wells and recharge in volume per time, K is the transmissivity.
+//! for wells and recharge in volume per time, K is the transmissivity. Flow that changes with
+//! time is in [`transient`].
 //!
 //! ```
 #![doc = include_str!("../examples/strip.rs")]
@@ -13,8 +14,10 @@ mod aquifer;
 mod cells;
 mod equations;
 mod error;
+mod lattice;
 mod model;
 mod reading;
+pub mod transient;
 
 pub use aquifer::{Aquifer, Boundary, Side};
 pub use batch_cholesky::{Backend, Options, Statistics};

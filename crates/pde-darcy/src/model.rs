@@ -3,6 +3,7 @@ use enkf_traits::{Evaluator, Failure, ForwardModel, Outcome};
 
 use crate::cells::Cells;
 use crate::equations::{Equations, fill_faces, load_of};
+use crate::lattice::Lattice;
 use crate::reading::Stencil;
 use crate::{Aquifer, Error, Item, Reading};
 
@@ -28,10 +29,14 @@ impl Darcy {
         let pumped = sorted_set(cells.wells.iter().filter_map(|(_, well)| well.test));
         let observed = readings.iter().filter_map(|reading| reading.test);
         let tests = sorted_set(observed.filter(|test| pumped.binary_search(test).is_ok()));
-        let locate = |(index, &Reading { position, test }): (usize, &Reading)| {
+        let mut lattice = Lattice::new(aquifer.grid);
+        let locate = |(index, &reading): (usize, &Reading)| {
+            let Reading { position, test } = reading;
             let load = load_of(&tests, test).ok_or("belongs to a pumping test that has no well");
             let cell = cells.locate(Item::Reading(index), position, load.map(|_| ()))?;
-            Ok((load.unwrap_or(0), Stencil::new(&cells, cell, position)))
+            let mut stencil = Stencil::new(&cells, cell, position);
+            stencil.add_near_wells(&cells, cell, reading, &mut lattice);
+            Ok((load.unwrap_or(0), stencil))
         };
         let mut readings =
             readings.iter().enumerate().map(locate).collect::<Result<Vec<_>, Error>>()?;

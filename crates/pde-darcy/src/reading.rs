@@ -1,6 +1,7 @@
 //! Heads between the cell centres, by bilinear interpolation.
 
 use crate::cells::{Cell, Cells};
+use crate::lattice::Lattice;
 use crate::{Boundary, Side};
 
 /// An offset from a cell's centre, in cells, below which it is rounding. A reading at a centre then
@@ -51,6 +52,27 @@ impl Stencil {
         stencil.add(cells, cell, &[along_x, along_y], u * v / 2.0);
         stencil.add(cells, cell, &[along_y, along_x], u * v / 2.0);
         stencil
+    }
+
+    /// Adds what the grid misses near the wells that have a radius. The `reading` is in `cell`.
+    pub fn add_near_wells(
+        &mut self,
+        cells: &Cells<'_>,
+        cell: usize,
+        reading: Reading,
+        lattice: &mut Lattice,
+    ) {
+        let is_free = |cell: usize| matches!(cells.kinds[cell], Cell::Unknown(_));
+        for (&(pumped, well), &(position, _)) in cells.wells.iter().zip(&cells.aquifer.wells) {
+            if let Some(radius) = well.radius
+                && (well.test.is_none() || well.test == reading.test)
+                && is_free(pumped)
+                && is_free(cell)
+                && let Some(shortfall) = lattice.shortfall(position, radius, reading.position)
+            {
+                self.resistances.extend([pumped, cell].map(|at| (at, 0.5 * well.rate * shortfall)));
+            }
+        }
     }
 
     /// Adds `weight` times the head found by stepping from `cell` along `path`.

@@ -124,7 +124,7 @@ impl Circulant {
 
     /// `None` if the samples on the grid have the stated covariance to a millionth of the variance.
     /// Otherwise a bound on the error, as a share of the variance: the correlation length is too
-    /// long to embed, and a [`KarhunenLoeve`](crate::KarhunenLoeve) expansion will do better.
+    /// long to embed. A [`KarhunenLoeve`](crate::KarhunenLoeve) expansion may do better.
     pub fn covariance_error(&self) -> Option<f64> {
         self.covariance_error
     }

@@ -1,8 +1,14 @@
 //! A field of any kind, tied to places.
 
-use enkf_traits::Prior;
+use std::sync::Arc;
+
+use enkf_traits::{Grid, Prior};
 
 use crate::{Circulant, Covariance, Error, KarhunenLoeve, Laplacian, Places};
+
+/// The variance that modes leave out lies most at the edges and at the shortest lags, where it is
+/// up to about this many times its average.
+const WORST_OVER_AVERAGE: f64 = 4.0;
 
 /// A field that is not yet tied to places.
 #[derive(Clone)]
@@ -10,12 +16,14 @@ pub(crate) enum Expansion {
     Full(Covariance),
     Eigenfunctions(KarhunenLoeve),
     Cosines(Laplacian),
+    Joined(Vec<GaussianField>),
 }
 
 /// What [`FieldPrior::build`](crate::FieldPrior::build) makes: a [`Prior`] at chosen places.
+#[derive(Clone)]
 pub struct GaussianField {
     expansion: Expansion,
-    prior: Box<dyn Prior>,
+    prior: Arc<dyn Prior>,
     covariance_error: Option<f64>,
 }
 
@@ -39,8 +47,21 @@ impl GaussianField {
                 Places::Grid(grid) => modes.on_grid(grid)?,
                 Places::Points(points) => modes.at_points(points)?,
             }),
+            Expansion::Joined(parts) => {
+                let parts: Result<_, _> = parts.iter().map(|part| part.at(places)).collect();
+                return parts.map(Self::joined);
+            }
         };
-        Ok(Self { expansion, prior, covariance_error })
+        Ok(Self { expansion, prior: prior.into(), covariance_error })
+    }
+
+    /// Independent fields as one, whose coefficients and values are theirs in turn.
+    pub fn joined(parts: Vec<Self>) -> Self {
+        Self {
+            covariance_error: parts.iter().filter_map(Self::covariance_error).reduce(f64::max),
+            prior: Arc::new(InTurn(parts.clone())),
+            expansion: Expansion::Joined(parts),
+        }
     }
 
     /// The same prior at other places, without finding its modes again.
@@ -54,7 +75,7 @@ impl GaussianField {
     /// The share of the variance that the modes hold; `None` if the field is sampled in full.
     pub fn variance_kept(&self) -> Option<f64> {
         match &self.expansion {
-            Expansion::Full(_) => None,
+            Expansion::Full(_) | Expansion::Joined(_) => None,
             Expansion::Eigenfunctions(modes) => Some(modes.variance_kept()),
             Expansion::Cosines(modes) => Some(modes.variance_kept()),
         }
@@ -63,6 +84,38 @@ impl GaussianField {
     /// [`Circulant::covariance_error`] if the field is sampled in full, and otherwise `None`.
     pub fn covariance_error(&self) -> Option<f64> {
         self.covariance_error
+    }
+
+    /// Whether this many modes on `region` would be nearer the stated covariance than this field
+    /// is. It finds them to see.
+    pub fn is_bettered_by_modes(&self, region: &Grid, modes: usize) -> bool {
+        let (Expansion::Full(covariance), Some(error)) = (&self.expansion, self.covariance_error)
+        else {
+            return false;
+        };
+        KarhunenLoeve::new(covariance, region, modes)
+            .is_ok_and(|modes| WORST_OVER_AVERAGE * (1.0 - modes.variance_kept()) < error)
+    }
+}
+
+struct InTurn(Vec<GaussianField>);
+
+impl Prior for InTurn {
+    fn coefficient_len(&self) -> usize {
+        self.0.iter().map(Prior::coefficient_len).sum()
+    }
+
+    fn member_len(&self) -> usize {
+        self.0.iter().map(Prior::member_len).sum()
+    }
+
+    fn realise(&self, mut coefficients: &[f64], mut member: &mut [f64]) {
+        for part in &self.0 {
+            let (own, values);
+            (own, coefficients) = coefficients.split_at(part.coefficient_len());
+            (values, member) = member.split_at_mut(part.member_len());
+            part.realise(own, values);
+        }
     }
 }
 

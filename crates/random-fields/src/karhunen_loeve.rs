@@ -36,6 +36,15 @@ const START_NOISE: f64 = 1e-3;
 /// The correlation that the embedding may neglect in products with the covariance.
 const NEGLIGIBLE_CORRELATION: f64 = 1e-12;
 
+/// Up to this many modes take a few seconds at most. Before more are sought, fewer are tried.
+const QUICK_MODES: usize = 400;
+
+/// The first number that is tried. It is doubled, and each doubling takes some seven times as long.
+const FIRST_TRIAL: usize = 100;
+
+/// The share of the variance that counts as none.
+const NEGLIGIBLE_VARIANCE: f64 = 1e-6;
+
 /// The leading eigenfunctions of a covariance on a rectangle: the truncation that keeps the most
 /// variance. They are found with FFT products on a grid of their own, never a dense matrix.
 ///
@@ -47,16 +56,32 @@ pub struct KarhunenLoeve {
     grid: Grid,
     /// The field on `grid` for each unit coefficient.
     basis: Arc<Mat<f64>>,
+    /// Those beyond the basis hold no variance.
+    modes: usize,
     variance_kept: f64,
 }
 
 impl KarhunenLoeve {
     /// The first `modes` modes on the rectangle that `region` covers; its cells play no part.
+    /// If over 400 are asked for and far fewer hold all but a millionth of the variance, the
+    /// coefficients of the rest have no effect.
     ///
     /// # Errors
     /// If `modes` is not from 1 to 2000.
     pub fn new(covariance: &Covariance, region: &Grid, modes: usize) -> Result<Self, Error> {
         require((1..=MOST_MODES).contains(&modes), "modes", "from 1 to 2000", modes as f64)?;
+        let mut trial = FIRST_TRIAL;
+        while modes > QUICK_MODES && 2 * trial <= modes {
+            let fewer = Self::find(covariance, region, trial)?;
+            if 1.0 - fewer.variance_kept <= NEGLIGIBLE_VARIANCE {
+                return Ok(Self { modes, ..fewer });
+            }
+            trial *= 2;
+        }
+        Self::find(covariance, region, modes)
+    }
+
+    fn find(covariance: &Covariance, region: &Grid, modes: usize) -> Result<Self, Error> {
         let size = region.size();
         let lengths = covariance.axis_lengths();
         let count = (CELLS_PER_MODE * modes).max(LEAST_CELLS) as f64;
@@ -98,7 +123,7 @@ impl KarhunenLoeve {
         });
         let variance_kept = (values.iter().sum::<f64>() / grid.cell_count() as f64).min(1.0);
         let basis = Arc::new(product(vectors.as_ref(), scaled.as_ref()));
-        Ok(Self { grid, basis, variance_kept })
+        Ok(Self { grid, basis, modes, variance_kept })
     }
 
     /// The share of the variance, averaged over the rectangle, that the modes hold.
@@ -122,6 +147,7 @@ impl KarhunenLoeve {
         check_inside(&self.grid, points)?;
         Ok(KarhunenLoeveField {
             basis: Arc::clone(&self.basis),
+            modes: self.modes,
             resampler: Resampler::new(&self.grid, points),
         })
     }
@@ -130,12 +156,13 @@ impl KarhunenLoeve {
 /// A [`KarhunenLoeve`] expansion at chosen places.
 pub struct KarhunenLoeveField {
     basis: Arc<Mat<f64>>,
+    modes: usize,
     resampler: Resampler,
 }
 
 impl Prior for KarhunenLoeveField {
     fn coefficient_len(&self) -> usize {
-        self.basis.ncols()
+        self.modes
     }
 
     fn member_len(&self) -> usize {
@@ -143,7 +170,8 @@ impl Prior for KarhunenLoeveField {
     }
 
     fn realise(&self, coefficients: &[f64], member: &mut [f64]) {
-        let column = MatRef::from_column_major_slice(coefficients, coefficients.len(), 1);
+        let used = self.basis.ncols();
+        let column = MatRef::from_column_major_slice(&coefficients[..used], used, 1);
         let field = product(Mat::as_ref(&self.basis), column);
         self.resampler.apply(field.col_as_slice(0), member);
     }

@@ -138,7 +138,8 @@ fn try_model(
 
 fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Console) -> Result<()> {
     let pictures = if problem.model.domain.is_empty() {
-        vec![(PRIOR_PICTURE, histograms(problem))]
+        let plan = problem.model.marks.plan("Set-up").map(|plan| (SET_UP_PICTURE, plan.into()));
+        plan.into_iter().chain([(PRIOR_PICTURE, histograms(problem))]).collect()
     } else {
         maps(problem, members)
     };
@@ -182,10 +183,10 @@ fn maps(problem: &Problem, members: &Ensemble) -> Vec<(&'static str, Figure)> {
     let fields: Vec<_> = truth
         .chain(samples)
         .take(MAPS)
-        .map(|(title, values)| (title, domain.masked(values)))
+        .map(|(title, values)| (title, domain.masked(values[..domain.len()].to_vec())))
         .collect();
     let scale = ColourScale::covering(
-        problem.model.kind.field_label(),
+        problem.model.field_label(),
         Palette::Viridis,
         fields.iter().flat_map(|(_, values)| values.iter().copied()),
     );

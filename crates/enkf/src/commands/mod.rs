@@ -121,9 +121,10 @@ enum Command {
     Forward {
         #[command(flatten)]
         problem: ProblemArgs,
-        /// The natural logarithm of the conductivity, as an array file
+        /// The natural logarithm of the conductivity, as an array file. A pumping test's known
+        /// properties need none
         #[arg(long, value_name = "FILE")]
-        field: PathBuf,
+        field: Option<PathBuf>,
         /// Where predictions.csv and the solution go
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
@@ -185,7 +186,7 @@ fn execute(cli: Cli, launcher: Option<Vec<String>>, console: &Console) -> Result
                 crate::job::run_task(&dir, iteration, estimate)
             }
             Command::Forward { problem, field, out } => {
-                forward::forward(&problem, &field, &out, console)
+                forward::forward(&problem, field.as_deref(), &out, console)
             }
             Command::Report { dir, figures } => report::report(&dir, figures, console),
         }

@@ -82,7 +82,7 @@ fn conclude(run: &Stored, dir: &Path, is_strict: bool, console: &Console) -> u8 
     let has_converged = run.summary.status == Ending::Converged;
     console.say("");
     let fields = [("estimate", &run.mean), ("truth", &run.truth)]
-        .map(|(name, values)| Some((name, values.as_deref()?)));
+        .map(|(name, values)| Some((name, &values.as_deref()?[..run.domain.len()])));
     console.preview(&run.domain, &fields.into_iter().flatten().collect::<Vec<_>>());
     if has_converged && run.summary.is_sound() {
         console.say(&verdict.headline)
@@ -91,7 +91,7 @@ fn conclude(run: &Stored, dir: &Path, is_strict: bool, console: &Console) -> u8 
     }
     verdict.advice.iter().for_each(|line| console.complain(format_args!("- {line}")));
     verdict.details.iter().for_each(|line| console.say(line));
-    if run.domain.is_empty() {
+    if run.domain.is_empty() || (run.curves().is_some() && !run.scalars.is_empty()) {
         crate::report::scalar_lines(run).iter().for_each(|line| console.say(line));
     }
     let seconds = format_number(run.summary.seconds.total, 2);

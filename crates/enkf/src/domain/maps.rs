@@ -4,7 +4,7 @@ use enkf_plot::{Colour, ColourScale, Marker, Panel, Style};
 use pde_cem::Body;
 use serde::{Deserialize, Serialize};
 
-use super::{Domain, Painter};
+use super::{Domain, Painter, scatter};
 
 /// More points or triangles than this would only grey the picture, and swell its file.
 const MOST_DRAWN: usize = 30_000;
@@ -13,6 +13,11 @@ const MOST_NUMBERS: usize = 48;
 /// The room around a mesh, and the distance of an electrode's number from it, in its widths.
 const MESH_MARGIN: f64 = 0.075;
 const NUMBER_OFFSET: f64 = 0.04;
+/// The room round a grid whose boundaries are drawn, in its widths.
+const BOUNDARY_MARGIN: f64 = 0.03;
+/// The least height of a plan of the wells, and the room for their names, in its widths.
+const PLAN_ASPECT: f64 = 0.5;
+const PLAN_MARGIN: f64 = 0.15;
 
 /// What is drawn on a map beside the field.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -22,6 +27,53 @@ pub(crate) struct Marks {
     pub readings: Vec<[f64; 2]>,
     pub fixed_heads: Vec<[f64; 2]>,
     pub leakage: Vec<[f64; 2]>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<([f64; 2], String)>,
+    /// Only the set-up shows them.
+    #[serde(skip)]
+    pub boundaries: Vec<Edge>,
+}
+
+/// A part of the model's edge, and the condition on it.
+#[derive(Clone, Debug)]
+pub(crate) struct Edge {
+    pub label: String,
+    pub colour: Colour,
+    pub lines: Vec<Vec<[f64; 2]>>,
+}
+
+impl Marks {
+    /// A map of the wells alone; `None` if none is named.
+    pub fn plan(&self, title: &str) -> Option<Panel> {
+        let points: Vec<[f64; 2]> = self.names.iter().map(|(point, _)| *point).collect();
+        let grid = scatter::surrounding_grid(&points).filter(|_| !points.is_empty())?;
+        let longer = grid.size()[0].max(grid.size()[1]);
+        let size = grid.size().map(|side| side.max(PLAN_ASPECT * longer) + PLAN_MARGIN * longer);
+        let origin = [0, 1].map(|axis| grid.origin()[axis] - (size[axis] - grid.size()[axis]) / 2.0);
+        Some(self.drawn_on(Panel::map(title, origin, size)))
+    }
+
+    fn drawn_on(&self, panel: Panel) -> Panel {
+        let radius = (30.0 / (self.readings.len() as f64).sqrt()).clamp(0.8, 2.3);
+        panel
+            .points(
+                &self.fixed_heads,
+                Style::new(Colour::GREY).marker(Marker::Square, 1.8).label("fixed head"),
+            )
+            .points(
+                &self.leakage,
+                Style::new(Colour::SKY).marker(Marker::Square, 1.8).label("leakage"),
+            )
+            .points(
+                &self.wells,
+                Style::new(Colour::RED).marker(Marker::Triangle, 5.5).label("pumping well"),
+            )
+            .points(
+                &self.readings,
+                Style::new(Colour::WHITE).marker(Marker::Circle, radius).label("observation"),
+            )
+            .names(&self.names)
+    }
 }
 
 /// Drops the points that repeat.
@@ -97,7 +149,7 @@ impl<'a> Mapper<'a> {
                     ),
                 );
             }
-            _ => return self.marked(panel),
+            _ => return self.marked(self.with_boundaries(panel)),
         };
         let outline =
             |&[a, b, c]: &[usize; 3]| [a, b, c, a].map(|node| body.nodes()[node]).to_vec();
@@ -105,6 +157,18 @@ impl<'a> Mapper<'a> {
         self.marked(
             panel.lines(shown.iter().map(outline).collect(), Style::new(Colour::GREY).width(0.35)),
         )
+    }
+
+    fn with_boundaries(&self, panel: Panel) -> Panel {
+        let grid = self.domain.image_grid();
+        let [x, y] = grid.origin();
+        let [width, height] = grid.size();
+        let margin = BOUNDARY_MARGIN * width.max(height);
+        let panel =
+            panel.x_range(x - margin, x + width + margin).y_range(y - margin, y + height + margin);
+        self.marks.boundaries.iter().fold(panel, |panel, Edge { label, colour, lines }| {
+            panel.lines(lines.clone(), Style::new(*colour).width(3.5).label(label))
+        })
     }
 
     fn image(&self, title: &str, pixels: &[f64], scale: &ColourScale) -> Panel {
@@ -122,24 +186,7 @@ impl<'a> Mapper<'a> {
         if let Domain::Mesh(body) = self.domain {
             return self.with_electrodes(panel, body);
         }
-        let radius = (30.0 / (self.marks.readings.len() as f64).sqrt()).clamp(0.8, 2.3);
-        panel
-            .points(
-                &self.marks.fixed_heads,
-                Style::new(Colour::GREY).marker(Marker::Square, 1.8).label("fixed head"),
-            )
-            .points(
-                &self.marks.leakage,
-                Style::new(Colour::SKY).marker(Marker::Square, 1.8).label("leakage"),
-            )
-            .points(
-                &self.marks.wells,
-                Style::new(Colour::RED).marker(Marker::Triangle, 5.5).label("pumping well"),
-            )
-            .points(
-                &self.marks.readings,
-                Style::new(Colour::WHITE).marker(Marker::Circle, radius).label("observation"),
-            )
+        self.marks.drawn_on(panel)
     }
 
     fn with_electrodes(&self, panel: Panel, body: &Body) -> Panel {

@@ -7,7 +7,7 @@ use enkf_formats::Array;
 use enkf_traits::Grid;
 use pde_cem::{Body, Outline};
 
-pub(crate) use maps::{Mapper, Marks, keep_distinct};
+pub(crate) use maps::{Edge, Mapper, Marks, keep_distinct};
 
 /// The side, in pixels, of the image of a field on a mesh.
 pub(crate) const IMAGE_SIDE: usize = 256;
@@ -33,6 +33,11 @@ pub(crate) struct Raster {
 }
 
 impl Domain {
+    /// A grid with every cell active.
+    pub fn whole(grid: Grid) -> Self {
+        Self::Grid { grid, active: vec![true; grid.cell_count()] }
+    }
+
     pub fn len(&self) -> usize {
         self.shape().iter().product()
     }

@@ -5,6 +5,7 @@ use enkf_formats::{VtkField, write_esri_ascii, write_npy_header};
 use super::Folder;
 use crate::domain::Domain;
 use crate::error::Result;
+use crate::names::map_files;
 use crate::problem::Problem;
 use crate::run::Run;
 
@@ -15,7 +16,7 @@ pub(super) fn save_fields(folder: &Folder, problem: &Problem, run: &Run) -> Resu
     let average = run.average.as_ref().map(|average| ("average.npy", average));
     let always = [("mean.npy", &run.mean), ("sd.npy", &run.sd)];
     for (name, values) in always.into_iter().chain(truth).chain(average) {
-        folder.write_array(name, &domain.shape(), &domain.masked(values.clone()))?;
+        folder.write_array(name, &problem.model.field_shape(), &domain.masked(values.clone()))?;
     }
     let [columns, rows] = domain.image_grid().cells();
     if !matches!(domain, Domain::Grid { .. }) {
@@ -40,7 +41,7 @@ pub(super) fn save_fields(folder: &Folder, problem: &Problem, run: &Run) -> Resu
 pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let domain = &problem.model.domain;
     folder.write_with("ensemble.npy", |file| {
-        write_npy_header(&mut *file, &[vec![problem.members], domain.shape()].concat())?;
+        write_npy_header(&mut *file, &[vec![problem.members], problem.model.field_shape()].concat())?;
         run.members.iter().try_for_each(|member| {
             enkf_formats::write_npy_values(
                 &mut *file,
@@ -49,6 +50,9 @@ pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Res
         })
     })?;
 
+    if !problem.model.own_fields().is_empty() {
+        return save_own_fields(folder, problem, run);
+    }
     let mut fields = vec![
         ("mean".to_owned(), domain.masked(run.mean.clone())),
         ("sd".to_owned(), domain.masked(run.sd.clone())),
@@ -73,6 +77,24 @@ pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Res
     fields.extend(phases.map(|(phase, values)| {
         (format!("probability of {}", phase.name), domain.masked(values.clone()))
     }));
+    let (name, text) = vtk(domain, &fields, &[]);
+    folder.write(name, text)
+}
+
+/// Each property in its own units, and the sd of its logarithm.
+fn save_own_fields(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
+    let domain = &problem.model.domain;
+    let grid = domain.image_grid();
+    let moments = run.mean.chunks(domain.len()).zip(run.sd.chunks(domain.len()));
+    let mut fields = Vec::new();
+    for (field, (mean, sd)) in problem.model.own_fields().iter().zip(moments) {
+        let maps = [mean.iter().map(|log| log.exp()).collect(), sd.to_vec()];
+        for (file, values) in map_files(&field.name).iter().zip(&maps) {
+            let text = write_esri_ascii(grid.origin(), grid.spacing(), grid.cells()[0], values);
+            folder.write(file, text)?;
+        }
+        fields.extend([field.name.clone(), format!("sd of ln {}", field.name)].into_iter().zip(maps));
+    }
     let (name, text) = vtk(domain, &fields, &[]);
     folder.write(name, text)
 }

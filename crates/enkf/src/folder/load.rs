@@ -8,6 +8,7 @@ use super::{Folder, SCENE, Scene};
 use crate::document::{TableFile, read_array, read_bytes};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
+use crate::models::Curves;
 
 /// One row of `history.csv`; NaN where a column is empty.
 pub(crate) struct HistoryRow {
@@ -17,7 +18,16 @@ pub(crate) struct HistoryRow {
     pub error: f64,
 }
 
-/// A measured row of `predictions.csv`.
+/// Any row of `predictions.csv`; NaN where a column is empty.
+pub(crate) struct Prediction {
+    pub observed: f64,
+    pub predicted: f64,
+    pub sd: f64,
+    /// The members' 5% and 95% points, if their spread is an uncertainty.
+    pub band: Option<[f64; 2]>,
+}
+
+/// A row of `predictions.csv` that was measured and fitted.
 pub(crate) struct Fit {
     pub label: String,
     pub observed: f64,
@@ -32,6 +42,8 @@ pub(crate) struct Stored {
     pub domain: Domain,
     pub history: Vec<HistoryRow>,
     pub fits: Vec<Fit>,
+    /// Only if the data are curves.
+    pub predictions: Vec<Prediction>,
     pub mean: Option<Vec<f64>>,
     pub sd: Option<Vec<f64>>,
     pub truth: Option<Vec<f64>>,
@@ -73,6 +85,11 @@ impl Stored {
         Self::with_summary(folder, read_summary(folder)?)
     }
 
+    /// How the predictions form curves, if there are any and they do.
+    pub fn curves(&self) -> Option<&Curves> {
+        self.scene.curves.as_ref().filter(|_| !self.predictions.is_empty())
+    }
+
     pub(super) fn with_summary(folder: &Folder, summary: Summary) -> Result<Self> {
         let scene: Scene = json(folder, SCENE)?;
         let domain = scene
@@ -96,11 +113,14 @@ impl Stored {
                 ))
             }
         };
+        let field_len = domain.len() * scene.properties.len().max(1);
+        let curves = scene.curves.as_ref().filter(|_| has_results);
         Ok(Self {
+            predictions: curves.map_or(Ok(Vec::new()), |curves| predictions(folder, curves))?,
             history: history(folder)?,
             fits: if has_results { fits(folder, &scene)? } else { Vec::new() },
-            mean: array("mean.npy", domain.len(), true)?,
-            sd: array("sd.npy", domain.len(), true)?,
+            mean: array("mean.npy", field_len, true)?,
+            sd: array("sd.npy", field_len, true)?,
             truth: array("truth.npy", domain.len(), summary.error.is_some())?,
             segmentation: array(
                 "segmentation.npy",
@@ -193,7 +213,33 @@ fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
             sd: row.number("sd")?,
         }))
     })?;
-    Ok(rows.into_iter().flatten().collect())
+    let held_out = scene.curves.as_ref().map(|curves| curves.held_out(rows.len()));
+    let is_fitted = |row: usize| held_out.as_ref().is_none_or(|held_out| !held_out[row]);
+    Ok(rows.into_iter().enumerate().filter_map(|(row, fit)| fit.filter(|_| is_fitted(row))).collect())
+}
+
+fn predictions(folder: &Folder, curves: &Curves) -> Result<Vec<Prediction>> {
+    let names = [["observed"], ["predicted"], ["sd"]];
+    let columns = names.each_ref().map(|name| Column::number(name));
+    let mut rows = table(folder, "predictions.csv", &columns)?.read_rows(|row| {
+        let value = |name| row.optional_number(name).map(|value| value.unwrap_or(f64::NAN));
+        Ok(Prediction {
+            observed: value("observed")?,
+            predicted: value("predicted")?,
+            sd: value("sd")?,
+            band: None,
+        })
+    })?;
+    if !curves.is_whole(rows.len()) {
+        let problem = format!("it lacks rows that {SCENE} describes");
+        return Err(Error::in_file(&folder.path("predictions.csv"), None, problem));
+    }
+    if folder.path("bands.csv").exists() {
+        let file = table(folder, "bands.csv", &[Column::number(&["low"]), Column::number(&["high"])])?;
+        let bands = file.read_rows(|row| Ok([row.number("low")?, row.number("high")?]))?;
+        rows.iter_mut().zip(bands).for_each(|(row, band)| row.band = Some(band));
+    }
+    Ok(rows)
 }
 
 fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<ScalarValues>> {

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
 pub(crate) use fields::vtk;
 pub(crate) use fingerprint::Fingerprints;
-pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
+pub(crate) use load::{Fit, HistoryRow, Prediction, Stored, read_summary};
 pub(crate) use save::save;
 pub(crate) use schema::{Ending, Scene, Summary};
 pub(crate) use tables::{predictions_csv, save_history};
@@ -43,6 +43,7 @@ const RESULT_FILES: &[&str] = &[
     "summary.json",
     "history.csv",
     "predictions.csv",
+    "bands.csv",
     "parameters.csv",
     "prior_parameters.csv",
     "failures.csv",
@@ -120,7 +121,10 @@ impl Folder {
     pub fn result_files(&self) -> Vec<PathBuf> {
         let figures = names::figures()
             .flat_map(|name| ["png", "svg"].map(|kind| format!("figures/{name}.{kind}")));
-        let names = RESULT_FILES.iter().map(|&name| name.to_owned()).chain(figures);
+        let entries = fs::read_dir(&self.0).into_iter().flatten().flatten();
+        let maps = entries.flat_map(|entry| entry.file_name().into_string());
+        let maps = maps.filter(|name| names::is_map_file(name));
+        let names = RESULT_FILES.iter().map(|&name| name.to_owned()).chain(figures).chain(maps);
         names.map(|name| self.path(&name)).filter(|path| path.exists()).collect()
     }
 

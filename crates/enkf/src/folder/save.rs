@@ -9,6 +9,7 @@ use super::schema::{FORMAT, Finding, Summary};
 use super::tables::{save_history, save_out_of_reach, save_tables};
 use super::{Ending, Folder, Stored};
 use crate::error::{Error, Result};
+use crate::models::Solver;
 use crate::problem::Problem;
 use crate::run::Run;
 
@@ -48,7 +49,7 @@ pub(crate) fn save(
 
 fn summary(problem: &Problem, run: &Run) -> Summary {
     let records = || run.history().iter().map(|iteration| &iteration.record);
-    let backend = problem.model.solver().map(|solver| solver.statistics.backend);
+    let backend = problem.model.solver().and_then(Solver::backend);
     let judgement = run.judgement();
     let failure = run.ending.as_ref().err().filter(|error| !error.is_interrupted());
     Summary {

@@ -5,6 +5,7 @@ use pde_cem::{Body, Mesh};
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{Domain, Marks, scatter};
+use crate::models::Curves;
 use crate::problem::{Problem, facts};
 use crate::run::Seconds;
 
@@ -112,6 +113,11 @@ pub(crate) struct Scene {
     /// The columns of `predictions.csv` that identify a datum.
     #[serde(default = "first_headings")]
     pub headings: Vec<String>,
+    /// The name of each field, if the model has its own. They are stored as logarithms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub properties: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub curves: Option<Curves>,
 }
 
 /// The headings that a folder may have if its scene does not list them.
@@ -138,12 +144,14 @@ impl Scene {
             notes: problem.notes().to_vec(),
             phases: phases.into_iter().map(|phase| (phase.name.clone(), phase.label)).collect(),
             scalars: scalars.collect(),
-            field: model.kind.field_label().to_owned(),
+            field: model.field_label(),
             lengths: unknowns.learns_length().then(|| unknowns.scalars()[0].prior.bounds()),
             is_localised: problem.settings.localisation.is_some(),
             marks: model.marks.clone(),
             geometry: Geometry::of(&model.domain),
             headings: data.headings.iter().map(|&heading| heading.to_owned()).collect(),
+            properties: model.own_fields().iter().map(|field| field.name.clone()).collect(),
+            curves: model.kind.curves().cloned(),
         }
     }
 }

@@ -48,6 +48,7 @@ pub(super) fn save_tables(folder: &Folder, problem: &Problem, run: &Run) -> Resu
     let sd: Vec<f64> = data.sd.iter().map(|sd| scale * sd).collect();
     let columns = [&data.observed[..], &run.predicted, &sd];
     folder.write("predictions.csv", predictions_csv(&data.headings, &data.labels, columns))?;
+    save_bands(folder, data, run)?;
     save_outliers(folder, problem, run)?;
     save_scalars(folder, problem, run)
 }
@@ -62,6 +63,14 @@ pub(crate) fn predictions_csv(
         label.iter().cloned().chain(columns.map(|column| column[row].into())).collect()
     });
     write_csv(&[headings, &["observed", "predicted", "sd"]].concat(), rows)
+}
+
+fn save_bands(folder: &Folder, data: &Data, run: &Run) -> Result<()> {
+    let are_meant = run.judgement().is_some_and(|judgement| judgement.spread_is_uncertainty);
+    let bands = run.forecast.iter().filter(|_| are_meant).flat_map(|forecast| &forecast.bands);
+    let row = |(label, band): (&Vec<Cell>, &[f64; 2])| [label, &band.map(Cell::from)[..]].concat();
+    let headings = [&data.headings[..], &["low", "high"]].concat();
+    write_if_any(folder, "bands.csv", &headings, data.labels.iter().zip(bands).map(row).collect())
 }
 
 fn save_outliers(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use enkf_core::{MethodKind, Observations};
 use enkf_external::Answer;
 use enkf_traits::ForwardModel;
+use random_fields::GaussianField;
 
-use super::Engine;
+use super::{Curves, Engine};
 use crate::document::Section;
 use crate::domain::Domain;
 use crate::error::Result;
@@ -33,6 +34,17 @@ pub(crate) trait Kind: Send + Sync {
     /// What the field is.
     fn field_label(&self) -> &'static str {
         "field"
+    }
+
+    /// `None` if the model has one field, whose prior is `[field]`. Otherwise the kind has read the
+    /// priors of its fields, however many they are.
+    fn own_fields(&self) -> Option<&[OwnField]> {
+        None
+    }
+
+    /// How the rows of the data form curves against time, if they do.
+    fn curves(&self) -> Option<&Curves> {
+        None
     }
 
     /// The keys of `data.noise`.
@@ -99,6 +111,32 @@ pub(crate) trait Kind: Send + Sync {
     }
 }
 
+/// The logarithm of a positive property, on the model's domain: a level, plus a field of mean 0.
+pub(crate) struct OwnField {
+    pub name: String,
+    /// The name with the prior in a few words.
+    pub description: String,
+    pub prior: GaussianField,
+    pub level: Level,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Level {
+    Known(f64),
+    /// The model's parameter at this place.
+    Parameter(usize),
+}
+
+impl Level {
+    /// `parameters` are as the model takes them.
+    pub fn log(self, parameters: &[f64]) -> f64 {
+        match self {
+            Self::Known(log) => log,
+            Self::Parameter(place) => parameters[place],
+        }
+    }
+}
+
 /// Fewer data that say all that the measured ones do.
 pub(crate) struct Combined {
     /// The rows of the model's output that predict them.
@@ -115,6 +153,8 @@ pub(crate) struct Solution {
     pub states: Vec<(String, Vec<f64>)>,
     /// Whether the states have a value for each node of a mesh, and not for each cell.
     pub is_on_nodes: bool,
+    /// Where the states lie, if the model may have no domain of its own.
+    pub domain: Option<Domain>,
     /// The file in which `enkf forward` saves the states, and their shape in it.
     pub file: &'static str,
     pub shape: Vec<usize>,
@@ -153,6 +193,7 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
+    pub learns_noise: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,
 }

@@ -18,6 +18,8 @@ pub(crate) struct Measurements {
     /// Whether rows without a value are usual, and need no warning.
     pub gaps_are_meant: bool,
     pub sd: Vec<Option<f64>>,
+    /// Whether each row is only predicted, and not fitted.
+    pub held_out: Vec<bool>,
     /// Where each row was measured; empty if the data have no positions.
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
@@ -39,6 +41,7 @@ impl Measurements {
             values: vec![f64::NAN; rows],
             gaps_are_meant: false,
             sd: vec![None; rows],
+            held_out: vec![false; rows],
             positions: Vec::new(),
             lines: Vec::new(),
             left_out: Vec::new(),

@@ -5,11 +5,15 @@ mod command;
 mod darcy;
 mod eit;
 mod pest;
+mod pumping;
 mod umbridge;
 
+pub(crate) mod curves;
 mod engine;
+pub(crate) mod gaussian;
 mod grid;
 mod kind;
+mod labels;
 mod measurements;
 mod outside;
 mod parameters;
@@ -19,8 +23,9 @@ mod walk;
 
 use std::path::Path;
 
+pub(crate) use curves::Curves;
 pub(crate) use engine::{Connection, Engine, Program, Work};
-pub(crate) use kind::{Combined, Expand, Kind, MethodDefaults, Solution};
+pub(crate) use kind::{Combined, Expand, Kind, Level, MethodDefaults, OwnField, Solution};
 pub(crate) use measurements::Measurements;
 pub(crate) use outside::PLACE_KEYS;
 pub(crate) use parameters::{Positive, Scalar};
@@ -30,7 +35,7 @@ use crate::document::{Item, Section};
 use crate::domain::{Domain, Marks};
 use crate::error::Result;
 
-const KINDS: &[Entry] = &[darcy::ENTRY, eit::ENTRY, command::ENTRY, pest::ENTRY, umbridge::ENTRY];
+const KINDS: &[Entry] = &[darcy::ENTRY, pumping::ENTRY, eit::ENTRY, command::ENTRY, pest::ENTRY, umbridge::ENTRY];
 
 /// How a kind is found and read.
 struct Entry {
@@ -85,6 +90,23 @@ impl Model {
         let entry = find_entry(&item)?;
         let section = item.section(entry.keys)?;
         (entry.read)(&Request { root, section, values_are_optional, prior_keys })
+    }
+
+    /// See [`Kind::own_fields`].
+    pub fn own_fields(&self) -> &[OwnField] {
+        self.kind.own_fields().unwrap_or_default()
+    }
+
+    /// The shape of its field as an array. If it has several, they come one after another.
+    pub fn field_shape(&self) -> Vec<usize> {
+        let count = Some(self.own_fields().len()).filter(|&count| count > 1);
+        count.into_iter().chain(self.domain.shape()).collect()
+    }
+
+    /// What its field is, or the first of several.
+    pub fn field_label(&self) -> String {
+        let own = self.own_fields().first().map(|field| format!("ln {}", field.name));
+        own.unwrap_or_else(|| self.kind.field_label().to_owned())
     }
 
     /// The solver, if the model is built in.

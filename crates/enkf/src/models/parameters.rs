@@ -32,6 +32,12 @@ impl Scalar {
         Self { stream: format!("parameter {name}"), name, prior }
     }
 
+    /// What a built-in model takes for a latent value: the logarithm, if the prior is of that.
+    pub fn as_input(&self, latent: f64) -> f64 {
+        let value = self.prior.value(latent);
+        if self.prior.is_logarithmic() { value.ln() } else { value }
+    }
+
     pub fn draw(&self, seed: u64, member: usize) -> f64 {
         Draws::new(seed, &self.stream).member(member).normals(1)[0]
     }

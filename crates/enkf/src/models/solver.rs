@@ -13,7 +13,8 @@ use crate::memory;
 pub(crate) struct Solver {
     /// Predicts every row of the data, measured or not.
     pub forward: Box<dyn ForwardModel>,
-    pub statistics: Statistics,
+    /// `None` if the solution has a closed form.
+    pub statistics: Option<Statistics>,
 }
 
 impl<'a> Request<'a> {
@@ -38,7 +39,7 @@ impl<'a> Request<'a> {
 
     /// Warns if the solver could not keep within its share of the memory.
     pub(super) fn check_solver_memory(&self, solver: &Solver, options: &Options) {
-        let bytes = solver.statistics.bytes;
+        let bytes = solver.bytes();
         if options.memory_limit.is_some_and(|limit| bytes > limit) {
             let needed = memory::in_words(bytes as f64);
             self.section.item.note(format!(
@@ -69,6 +70,15 @@ fn read_options(item: &Item<'_>) -> Result<Options> {
 }
 
 impl Solver {
+    /// The memory that it takes on each thread.
+    pub fn bytes(&self) -> usize {
+        self.statistics.map_or(0, |statistics| statistics.bytes)
+    }
+
+    pub fn backend(&self) -> Option<Backend> {
+        self.statistics.map(|statistics| statistics.backend)
+    }
+
     /// Solves `members` batch by batch, and records each one's outputs.
     pub(super) fn run(
         &self,

@@ -18,6 +18,8 @@ pub(crate) struct Data {
     pub observed: Vec<f64>,
     pub sd: Vec<f64>,
     pub positions: Vec<Option<[f64; 2]>>,
+    /// Whether each row is only predicted, and not fitted.
+    pub held_out: Vec<bool>,
     pub is_difference: bool,
     pub is_synthetic: bool,
     /// The file that the rows came from, and the line of each if it is a table.
@@ -56,7 +58,7 @@ impl Data {
             baseline.clone_from(predicted);
             sizes = before;
         }
-        let measured = measured_rows(&section, &observed, measurements.gaps_are_meant)?;
+        let measured = measured_rows(&section, &observed, &measurements)?;
         if !measurements.left_out.is_empty() {
             let all = listed(&measurements.left_out);
             section.item.note(format!("these are absurd beside the rest, and are left out: {all}"));
@@ -108,6 +110,7 @@ impl Data {
             headings: measurements.headings,
             labels: measurements.labels,
             positions: measurements.positions,
+            held_out: measurements.held_out,
             observed,
             sd,
             baseline,
@@ -167,22 +170,25 @@ impl Data {
         (0..outputs.len()).map(|row| self.as_observed(row, outputs[row])).collect()
     }
 
+    /// The number of rows that have a value and are not held out.
     pub fn measured(&self) -> usize {
-        self.observed.iter().filter(|value| value.is_finite()).count()
+        let rows = self.observed.iter().zip(&self.held_out);
+        rows.filter(|&(value, &is_held_out)| value.is_finite() && !is_held_out).count()
     }
 }
 
 fn measured_rows(
     section: &Section<'_>,
     observed: &[f64],
-    gaps_are_meant: bool,
+    measurements: &Measurements,
 ) -> Result<Vec<usize>> {
     let rows = observed.len();
-    let measured: Vec<usize> = (0..rows).filter(|&row| observed[row].is_finite()).collect();
+    let mut measured: Vec<usize> = (0..rows).filter(|&row| observed[row].is_finite()).collect();
     let gaps = rows - measured.len();
+    measured.retain(|&row| !measurements.held_out[row]);
     if measured.is_empty() {
         return Err(section.item.error("the data hold no measured value"));
-    } else if gaps > 0 && !gaps_are_meant {
+    } else if gaps > 0 && !measurements.gaps_are_meant {
         let note = format!("{gaps} of the {rows} data were not measured, and are left out");
         section.item.note(note);
     }

@@ -4,6 +4,7 @@ use enkf_core::{Step, Update};
 use enkf_plot::format_number;
 
 use super::{Problem, Runner};
+use crate::models::Solver;
 use crate::words::counted;
 
 /// Headings, each with its line.
@@ -14,8 +15,7 @@ pub(crate) fn facts(problem: &Problem) -> Vec<(String, String)> {
         ("prior", describe_prior(problem)),
         ("method", describe_method(problem)),
     ];
-    if let Some(solver) = problem.model.solver() {
-        let backend = solver.statistics.backend;
+    if let Some(backend) = problem.model.solver().and_then(Solver::backend) {
         let members = counted(backend.lanes(), "member");
         facts.push(("solver", format!("{backend}, {members} at a time")));
     }
@@ -42,6 +42,10 @@ fn describe_data(problem: &Problem) -> String {
     let mut line = counted(data.measured(), &format!("{origin}{}", problem.model.kind.quantity()));
     if data.is_difference {
         line += ", as changes from the reference";
+    }
+    let held_out = data.held_out.iter().filter(|&&is_held_out| is_held_out).count();
+    if held_out > 0 {
+        line += &format!(", and {held_out} held out");
     }
     if problem.data_len() < data.measured() {
         line += &format!(", reduced to {} independent combinations", problem.data_len());

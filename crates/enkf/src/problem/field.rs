@@ -1,15 +1,14 @@
 //! `[field]`: where the first ensemble comes from.
 
-use enkf_plot::format_number;
 use enkf_traits::{Draws, Grid, Prior};
-use random_fields::FieldKind;
+use random_fields::{FieldKind, GaussianField};
 
 use super::Unknowns;
 use super::prior::{Gaussian, Learnt, Trend};
 use crate::document::{Item, Section};
 use crate::domain::{Domain, Raster};
 use crate::error::{Error, Result};
-use crate::models::PLACE_KEYS;
+use crate::models::{Model, OwnField, PLACE_KEYS, gaussian};
 
 pub(super) const KEYS: &[&str] = &[
     "prior",
@@ -53,7 +52,7 @@ pub(super) fn section<'a>(item: &Item<'a>, is_built_in: bool) -> Result<Section<
 }
 
 impl Field {
-    pub(super) fn read(root: &Section<'_>, model: &crate::models::Model) -> Result<Self> {
+    pub(super) fn read(root: &Section<'_>, model: &Model) -> Result<Self> {
         let domain = &model.domain;
         if domain.is_empty() {
             return Ok(Self {
@@ -61,6 +60,8 @@ impl Field {
                 unknowns: Unknowns::of_model(model),
                 description: String::new(),
             });
+        } else if let Some(fields) = model.kind.own_fields() {
+            return Ok(Self::of_own(fields, model));
         }
         let section = section(&root.require("field")?, model.solver().is_some())?;
         let Some(kind) = gaussian_kind(&section)? else {
@@ -71,10 +72,27 @@ impl Field {
 
         let trend = read_trend(&section, domain)?;
         let (gaussian, learnt) = Gaussian::read(kind, &section, domain, &trend)?;
-        warn_if_inexact(&section, &gaussian, learnt.as_ref());
+        if let Some(error) = learnt.as_ref().map(Learnt::covariance_error)
+            && error > NOTABLE_LEARNT_ERROR
+        {
+            gaussian::warn_of_error(&section, error, "Lower its `max`");
+        }
         let description = describe(kind, &gaussian);
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
         Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
+    }
+
+    /// Fields that the model describes itself. Members hold them about their levels.
+    fn of_own(fields: &[OwnField], model: &Model) -> Self {
+        let unknowns = Unknowns::of_model(model);
+        let joined = GaussianField::joined(fields.iter().map(|own| own.prior.clone()).collect());
+        let trend = Trend { mean: vec![0.0; unknowns.cells], spread: vec![1.0; unknowns.cells] };
+        let descriptions: Vec<&str> = fields.iter().map(|own| &*own.description).collect();
+        Self {
+            source: Source::Drawn { gaussian: Gaussian::Fixed(joined), trend },
+            unknowns,
+            description: format!("a field of {}", descriptions.join(", and of ")),
+        }
     }
 
     /// The number of directions in which the first members' fields can vary.
@@ -121,7 +139,7 @@ impl Field {
                 "a truth cannot be drawn from your own realisations: give it as a file",
             ));
         };
-        let whole = Domain::Grid { grid, active: vec![true; grid.cell_count()] };
+        let whole = Domain::whole(grid);
         let paint = domain.painter();
         let [mean, spread] = [&trend.mean, &trend.spread].map(|values| {
             // A finer mesh reaches a little beyond this one, so the outside needs values too.
@@ -140,10 +158,7 @@ impl Field {
 /// `None` for the user's own fields.
 fn gaussian_kind(section: &Section<'_>) -> Result<Option<FieldKind>> {
     let names: Vec<&str> = FieldKind::ALL.iter().map(|kind| kind.name()).chain([GIVEN]).collect();
-    let item = section
-        .require("prior")
-        .map_err(|error| error.help(format!("it is one of: {}", names.join(", "))))?;
-    Ok(FieldKind::named(item.choice(&names)?))
+    gaussian::read_kind(section, &names)
 }
 
 fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {
@@ -158,34 +173,11 @@ fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {
     Ok(Trend { mean, spread })
 }
 
-fn warn_if_inexact(section: &Section<'_>, gaussian: &Gaussian, learnt: Option<&Learnt>) {
-    let warn = |error: f64, remedy: &str| {
-        section.item.note(format!(
-            "`field.length` is too long to sample exactly: the covariance is off by up to {}%. \
-             {remedy}",
-            format_number(100.0 * error, 2)
-        ));
-    };
-    if let Gaussian::Fixed(field) = gaussian
-        && let Some(error) = field.covariance_error()
-    {
-        warn(error, "Set `field.modes = 200` instead");
+fn describe(kind: FieldKind, prior: &Gaussian) -> String {
+    match prior {
+        Gaussian::Fixed(field) => gaussian::describe(kind, field),
+        Gaussian::AtMedian(_) => format!("{}, with a length that is learnt", kind.name()),
     }
-    if let Some(error) = learnt.map(Learnt::covariance_error)
-        && error > NOTABLE_LEARNT_ERROR
-    {
-        warn(error, "Lower its `max`");
-    }
-}
-
-fn describe(kind: FieldKind, gaussian: &Gaussian) -> String {
-    let name = kind.name();
-    let Gaussian::Fixed(field) = gaussian else {
-        return format!("{name}, with a length that is learnt");
-    };
-    let Some(share) = field.variance_kept() else { return name.to_owned() };
-    let modes = field.coefficient_len();
-    format!("{name}, {modes} modes with {:.1}% of the variance", 100.0 * share)
 }
 
 /// 1 - (1 - share) exp(-d / width), at the distance d from the outer edge.

@@ -61,7 +61,7 @@ impl Problem {
         let values = members * (member_len + 3.0 * data + 4.0 * members.min(data));
         let threads = rayon::current_num_threads().min(self.members);
         let model = match self.model.solver() {
-            Some(solver) => (solver.statistics.bytes * threads) as f64,
+            Some(solver) => (solver.bytes() * threads) as f64,
             None => 8.0 * members * self.data.observed.len() as f64,
         };
         8.0 * values + model

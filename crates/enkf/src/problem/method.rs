@@ -71,7 +71,7 @@ impl<'a> Choices<'a> {
 
     /// Keys that the kind does not use are left unread, and so draw a warning.
     fn method(&self) -> Result<Method> {
-        let learn_noise = self.section.or("learn_noise", false, Item::flag)?;
+        let learn_noise = self.section.or("learn_noise", self.defaults.learns_noise, Item::flag)?;
         let usual =
             if learn_noise { MethodKind::Tempered } else { self.defaults.kind.unwrap_or_default() };
         let kind = self.section.or("kind", usual, read_kind)?;
@@ -133,7 +133,7 @@ impl<'a> Choices<'a> {
         } else if data.positions.iter().all(Option::is_none) {
             return Err(unplaced("the data have no x and y"));
         }
-        let cells = model.domain.centres().into_iter().map(Some);
+        let cells = model.domain.centres().into_iter().cycle().take(unknowns.cells).map(Some);
         let places: Vec<_> = cells.chain(unknowns.scalars().iter().map(|_| None)).collect();
         let data: Vec<_> = data.fitted.iter().map(|&row| data.positions[row]).collect();
         let localisation = Localisation::by_distance(radius, &places, &data);

@@ -101,6 +101,12 @@ impl Problem {
         let root = root(document)?;
         let seed = root.or("seed", enkf_core::Method::SEED, Item::seed)?;
         let (model, mut measurements) = Model::read(&root, root.has("synthetic"), field::KEYS)?;
+        if model.domain.is_empty() && model.parameters.is_empty() && model.solver().is_some() {
+            return Err(root.require("model")?.error("every property of this model is known").help(
+                "solve it with `enkf forward`, or give a property as { median, log_sd } to \
+                 estimate it",
+            ));
+        }
         let field = Field::read(&root, &model)?;
 
         let choices = method::Choices::of(&root, &model)?;

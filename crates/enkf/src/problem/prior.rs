@@ -5,13 +5,11 @@ use random_fields::{
     Distribution, FieldKind, FieldPrior, GaussianField, Length, Places, VariableLength,
 };
 
-use crate::document::{Item, Section};
+use crate::document::Section;
 use crate::domain::Domain;
 use crate::error::{Error, Result};
 use crate::memory;
-
-/// The keys whose ranges are left for the prior to check.
-const SHAPE_KEYS: &[&str] = &["smoothness", "theta", "margin"];
+use crate::models::gaussian::{blame, build, read_keys};
 
 /// A zero-mean Gaussian field.
 pub(super) enum Gaussian {
@@ -78,12 +76,7 @@ impl Gaussian {
             _ => Places::Points(&centres),
         };
         let Some(Length::Learnt([min, max])) = prior.length else {
-            memory::check(prior.bytes(places), "finding this many modes")
-                .map_err(|error| section.item.blame(error))?;
-            let field = prior
-                .build(&region, places)
-                .map_err(|error| blame(&error, section, &section.item))?;
-            return Ok((Self::Fixed(field), None));
+            return Ok((Self::Fixed(build(&prior, section, &region, places)?), None));
         };
 
         let range = section.require("length")?;
@@ -105,54 +98,4 @@ impl Gaussian {
         };
         field.map_err(Error::input)
     }
-}
-
-/// Reads only the keys that the prior uses, so that any other is reported as having no effect.
-fn read_keys(kind: FieldKind, section: &Section<'_>) -> Result<FieldPrior> {
-    let mut prior = FieldPrior::new(kind);
-    prior.sd = section.optional("sd", Item::positive)?;
-    if prior.uses("length") {
-        prior.length = Some(read_length(kind, &section.require("length")?)?);
-    }
-    if prior.uses("angle") {
-        prior.angle = section.optional("angle", Item::number)?;
-    }
-    if prior.uses("modes") {
-        prior.modes = section.optional("modes", |item| item.count(1, prior.most_modes()))?;
-    }
-    // What is no number stands as NaN, which the prior refuses with the range that it expects.
-    let shape = |prior: &FieldPrior, key| {
-        let item = if prior.uses(key) { section.get(key) } else { None };
-        item.map(|item| item.number().unwrap_or(f64::NAN))
-    };
-    prior.smoothness = shape(&prior, "smoothness");
-    prior.theta = shape(&prior, "theta");
-    prior.margin = shape(&prior, "margin");
-    Ok(prior)
-}
-
-fn read_length(kind: FieldKind, item: &Item<'_>) -> Result<Length> {
-    if item.is_table() {
-        let range = item.section(&["min", "max"])?;
-        let min = range.require("min")?.positive()?;
-        let max = range.require("max")?.positive()?;
-        return Ok(Length::Learnt([min, max]));
-    }
-    let forms = match kind {
-        FieldKind::WhittleMatern => "a positive number, or { min, max } to estimate it",
-        _ if item.is_list() => return item.pair(Item::positive).map(Length::AlongAcross),
-        _ => "a positive number, [along, across], or { min, max } to estimate it",
-    };
-    item.number_where(forms, |length| length > 0.0).map(Length::Isotropic)
-}
-
-/// Points at the key whose value the prior refused, or else at `culprit`.
-fn blame(error: &random_fields::Error, section: &Section<'_>, culprit: &Item<'_>) -> Error {
-    if let random_fields::Error::Value { what: key, expected, .. } = error
-        && SHAPE_KEYS.contains(key)
-        && let Some(item) = section.get(key)
-    {
-        return item.expected(expected);
-    }
-    culprit.error(error)
 }

@@ -12,7 +12,7 @@ use levelset::{LevelSet, Value};
 use super::prior::Learnt;
 use crate::document::{Item, Section};
 use crate::error::Result;
-use crate::models::{Model, Positive, Scalar};
+use crate::models::{Level, Model, Positive, Scalar};
 
 pub(crate) struct Phase {
     pub name: String,
@@ -21,7 +21,10 @@ pub(crate) struct Phase {
 }
 
 pub(crate) struct Unknowns {
+    /// The values in all the fields together.
     pub cells: usize,
+    /// What is added to each of the model's own fields.
+    levels: Vec<Level>,
     /// Makes the field from white noise, if the length is unknown.
     pub(super) learnt: Option<Learnt>,
     pub level_set: Option<LevelSet>,
@@ -31,7 +34,7 @@ pub(crate) struct Unknowns {
     scalars: Vec<Scalar>,
     /// How many of the last scalars are the model's parameters.
     pub parameters: usize,
-    /// The built-in models take the logarithms of theirs.
+    /// The built-in models take the logarithms of those that are positive.
     passes_logarithms: bool,
 }
 
@@ -39,7 +42,8 @@ impl Unknowns {
     /// The model's parameters and nothing else.
     pub(super) fn of_model(model: &Model) -> Self {
         Self {
-            cells: model.domain.len(),
+            cells: model.field_shape().iter().product(),
+            levels: model.own_fields().iter().map(|field| field.level).collect(),
             learnt: None,
             level_set: None,
             phases: Vec::new(),
@@ -139,7 +143,8 @@ impl Unknowns {
 
     /// Whether a member is the model's input as it stands.
     pub fn is_identity(&self) -> bool {
-        self.level_set.is_none() && self.scalars.is_empty() && self.background.log_median == 0.0
+        let is_shifted = self.background.log_median != 0.0 || !self.levels.is_empty();
+        self.level_set.is_none() && self.scalars.is_empty() && !is_shifted
     }
 
     /// The log-conductivity of a latent field of any length, with sharp steps and median scalars.
@@ -212,8 +217,15 @@ impl Parameterisation for Unknowns {
         field.iter_mut().for_each(|value| *value += background);
         let scalars = self.scalars[self.scalars.len() - self.parameters..].iter().zip(latents);
         for (parameter, (scalar, &latent)) in parameters.iter_mut().zip(scalars) {
-            let value = scalar.prior.value(latent);
-            *parameter = if self.passes_logarithms { value.ln() } else { value };
+            *parameter = match self.passes_logarithms {
+                true => scalar.as_input(latent),
+                false => scalar.prior.value(latent),
+            };
+        }
+        for (place, level) in self.levels.iter().enumerate() {
+            let len = self.cells / self.levels.len();
+            let level = level.log(parameters);
+            field[place * len..][..len].iter_mut().for_each(|value| *value += level);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use enkf_plot::{Colour, ColourScale, Figure, Marker, Palette, Panel, Style};
 
-use super::scalars;
+use super::{curves, properties, scalars};
 use crate::domain::Mapper;
 use crate::folder::Stored;
 
@@ -22,8 +22,15 @@ pub(super) fn captioned(name: &str, panel: Panel, caption: &str) -> Captioned {
 
 /// The report's sections, each a heading and its figures.
 pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
+    let [held_out, fitted] = curves::figures(run);
+    let maps = match run.scene.curves {
+        Some(_) => ("The well field", properties::figures(run)),
+        None => ("The field", fields(run)),
+    };
     let sections = [
-        ("The field", fields(run)),
+        maps,
+        ("Tests that were held out, and their prediction", held_out),
+        ("The curves that were fitted", fitted),
         ("The parameters against their priors", scalars::figures(run)),
         ("Convergence", convergence(run)),
         ("Fit to the data", fit(run)),

@@ -1,6 +1,10 @@
 //! The report: one self-contained page, drawn from a run folder alone.
 
+mod curves;
+mod derivative;
 mod figures;
+mod properties;
+mod residuals;
 mod scalars;
 mod tables;
 mod verdict;
@@ -24,7 +28,8 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         verdict => Serde(Verdict::of(run)),
         notes => Serde(&run.scene.notes),
         sections => sections(run).into_iter().map(section).collect::<Vec<_>>(),
-        tables => Serde(tables::of(run)),
+        first_tables => Serde(tables::first(run)),
+        tables => Serde(tables::last(run)),
         facts => Serde(facts),
         version => summary.version.as_str(),
     };

@@ -5,6 +5,7 @@ use enkf_plot::{Colour, Panel, Style, format_number};
 use super::figures::{Captioned, captioned};
 use crate::folder::Stored;
 use crate::names::{MOST_SCALAR_FIGURES, scalar_figure};
+use crate::run::quantile;
 
 const FEWEST_BINS: usize = 4;
 const MOST_BINS: usize = 24;
@@ -62,11 +63,7 @@ pub(super) fn learnt(run: &Stored, most: usize) -> Vec<Learnt<'_>> {
 fn band(values: &[f64]) -> [f64; 3] {
     let mut values = values.to_vec();
     values.sort_by(f64::total_cmp);
-    [0.05, 0.5, 0.95].map(|share| {
-        let place = share * (values.len() - 1) as f64;
-        values[place as usize] * (1.0 - place.fract())
-            + values[place.ceil() as usize] * place.fract()
-    })
+    [0.05, 0.5, 0.95].map(|share| quantile(&values, share))
 }
 
 /// "1.2 (1.1 to 1.4)", with the digits that tell them apart.
@@ -107,7 +104,7 @@ pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
             let panel = panel.line(&outline(&values.last, is_logarithmic), style.label("final"));
             (panel, format!("Median (5% to 95%): prior {prior}, final {outcome}."))
         } else {
-            let place = scaled(scalar.estimate, is_logarithmic);
+            let place = scalar.estimate;
             let panel = panel.line(&[[place, 0.0], [place, 1.0]], style.label("estimate"));
             (panel, format!("The estimate is {outcome}. This run gives it no uncertainty."))
         };
@@ -118,8 +115,8 @@ pub(super) fn figures(run: &Stored) -> Vec<Captioned> {
 
 /// A chart of the values that the prior gives a scalar.
 pub(crate) fn histogram(name: &str, is_logarithmic: bool, prior: &[f64]) -> Panel {
-    let axis = if is_logarithmic { "log10 of the value" } else { "value" };
-    Panel::chart(name, axis, "members, as a share of the peak")
+    let panel = Panel::chart(name, "value", "members, as a share of the peak");
+    (if is_logarithmic { panel.log_x() } else { panel })
         .y_range(0.0, 1.05)
         .line(&outline(prior, is_logarithmic), Style::new(Colour::GREY).label("prior"))
 }
@@ -144,5 +141,6 @@ fn outline(values: &[f64], is_logarithmic: bool) -> Vec<[f64; 2]> {
     let tops = counts.iter().enumerate().flat_map(|(bin, count)| {
         [bin, bin + 1].map(|edge| [low + edge as f64 * width, count / peak])
     });
-    [[low, 0.0]].into_iter().chain(tops).chain([[high, 0.0]]).collect()
+    let corners = [[low, 0.0]].into_iter().chain(tops).chain([[high, 0.0]]);
+    corners.map(|[x, y]| [if is_logarithmic { 10f64.powf(x) } else { x }, y]).collect()
 }

@@ -3,11 +3,13 @@
 use enkf_plot::format_number;
 use serde::Serialize;
 
-use super::scalars;
+use super::{residuals, scalars};
 use crate::folder::{Fit, Stored};
+use crate::models::Curves;
 use crate::words::listed;
 
 const MOST_SCALARS: usize = 200;
+const MOST_CURVES: usize = 500;
 const MOST_ROWS: usize = 10;
 
 #[derive(Serialize)]
@@ -36,8 +38,36 @@ impl Table {
     }
 }
 
-pub(super) fn of(run: &Stored) -> [Table; 4] {
-    [parameters(run), worst_fits(run), out_of_reach(run), failures(run)]
+/// Those above the figures. Curves are read for the numbers that they give, so these lead.
+pub(super) fn first(run: &Stored) -> Vec<Table> {
+    run.curves().map(|_| parameters(run, "Estimates")).into_iter().collect()
+}
+
+/// Those below the figures.
+pub(super) fn last(run: &Stored) -> [Table; 4] {
+    let own = run.curves().map_or_else(|| parameters(run, "Parameters"), |all| curves(run, all));
+    [own, worst_fits(run), out_of_reach(run), failures(run)]
+}
+
+fn curves(run: &Stored, curves: &Curves) -> Table {
+    let rows = curves.each.iter().take(MOST_CURVES).map(|curve| {
+        let test = &curves.tests[curve.test];
+        let residuals = residuals::of_curve(run, curve);
+        let error = residuals::root_mean_square(residuals.iter().copied());
+        let observed = curve.readings.iter().map(|&(_, row)| run.predictions[row].observed.abs());
+        let peak = observed.filter(|value| value.is_finite()).reduce(f64::max);
+        let number = |value: Option<f64>| value.map(|value| format_number(value, 3));
+        vec![
+            test.name.clone(),
+            curve.well.clone(),
+            residuals.len().to_string(),
+            number(peak).unwrap_or_default(),
+            number(error).unwrap_or_default(),
+            if test.is_held_out { "held out" } else { "fitted" }.to_owned(),
+        ]
+    });
+    let columns = &["test", "well", "readings", "peak", "RMSE", "use"];
+    Table::new("The fit of each curve", columns, rows, curves.each.len(), "predictions.csv")
 }
 
 /// Each residual in sd, with its datum.
@@ -48,9 +78,9 @@ fn worst_first(run: &Stored) -> Vec<(f64, &Fit)> {
     fits
 }
 
-fn parameters(run: &Stored) -> Table {
+fn parameters(run: &Stored, heading: &str) -> Table {
     let columns: &[&str] = if run.summary.spread_is_uncertainty {
-        &["name", "prior: median (5% to 95%)", "final ensemble", "width left"]
+        &["name", "prior: median (5% to 95%)", "final: median (5% to 95%)", "width left"]
     } else {
         &["name", "prior: median (5% to 95%)", "estimate"]
     };
@@ -61,7 +91,7 @@ fn parameters(run: &Stored) -> Table {
         let cells = [scalar.name.to_owned(), prior, scalar.outcome(), share.unwrap_or_default()];
         cells[..columns.len()].to_vec()
     });
-    Table::new("Parameters", columns, rows, run.scalars.len(), "parameters.csv")
+    Table::new(heading, columns, rows, run.scalars.len(), "parameters.csv")
 }
 
 fn worst_fits(run: &Stored) -> Table {

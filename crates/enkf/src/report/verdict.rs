@@ -2,7 +2,7 @@
 
 use enkf_plot::format_number;
 
-use super::scalars;
+use super::{residuals, scalars};
 use crate::folder::{Ending, Stored, Summary};
 use crate::words::counted;
 
@@ -28,7 +28,7 @@ impl Verdict {
         Self {
             headline: format!("Verdict: {grade}. {}", ending(summary)),
             grade,
-            advice: findings.chain(other_advice(run)).collect(),
+            advice: findings.chain(residuals::caution(run)).chain(other_advice(run)).collect(),
             details: details(run),
         }
     }
@@ -57,6 +57,7 @@ fn details(run: &Stored) -> Vec<String> {
     let summary = &run.summary;
     let mut details = Vec::from_iter(misfits(run));
     details.extend(learnt_noise(run));
+    details.extend(residuals::in_words(run));
     if let Some(error) = summary.error {
         details.push(format!(
             "The error against the truth is {error:.2}, where the best uniform field scores 1."

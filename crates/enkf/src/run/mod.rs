@@ -1,5 +1,6 @@
 //! A problem's inversion, from one evaluation to the next.
 
+mod forecast;
 mod journalled;
 mod judging;
 mod pipeline;
@@ -12,6 +13,7 @@ use enkf_core::{Ensemble, Judgement, Record, Status, Workers};
 use levelset::Probabilities;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use forecast::{Forecast, quantile};
 pub(crate) use journalled::{Journalled, predictions, without_gaps};
 pub(crate) use pipeline::Pipeline;
 pub(crate) use state::State;
@@ -64,6 +66,7 @@ pub struct Run {
     pub(crate) average: Option<Vec<f64>>,
     pub(crate) sd: Vec<f64>,
     pub(crate) predicted: Vec<f64>,
+    pub(crate) forecast: Option<Forecast>,
     /// The rows that stand out, or lost their weight.
     pub(crate) outliers: Vec<usize>,
     /// On the model's cells.

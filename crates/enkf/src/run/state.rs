@@ -7,7 +7,7 @@ use levelset::Probabilities;
 
 use super::judging::{Judged, RunModel, judge};
 use super::statistics::{moments, segment, spread};
-use super::{Iteration, Progress, Run};
+use super::{Forecast, Iteration, Progress, Run};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 
@@ -170,6 +170,7 @@ impl<'p> State<'p> {
                 .iter()
                 .flat_map(|_| problem.data.predicted(inversion.mean_prediction()))
                 .collect(),
+            forecast: judged.as_ref().and_then(|_| Forecast::of(problem, inversion.ask())),
             members: inversion.into_ensemble(),
             judgement: None,
             average: None,
@@ -180,6 +181,7 @@ impl<'p> State<'p> {
             sd,
             probabilities,
         };
+        run.forecast.iter().for_each(|forecast| forecast.complete(&mut run.predicted));
         if let Some(Judged { judgement, field, outliers }) = judged {
             run.progress.out_of_reach.retain(|each| each.is_left_out);
             run.progress.out_of_reach.extend(problem.data.in_rows(&judgement.unreached));

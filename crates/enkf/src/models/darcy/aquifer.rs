@@ -1,10 +1,11 @@
 //! The grid, its active cells, its recharge and its sides.
 
+use enkf_plot::{Colour, format_number};
 use pde_darcy::{Aquifer, Boundary, Side};
 
 use super::recharge::Rectangle;
 use crate::document::{Item, Section};
-use crate::domain::{Domain, on_grid};
+use crate::domain::{Domain, Edge, on_grid};
 use crate::error::Result;
 use crate::models::grid;
 
@@ -72,7 +73,7 @@ fn read_sides(item: &Item<'_>, aquifer: &mut Aquifer) -> Result<()> {
     for (name, side) in SIDES {
         let Some(item) = sides.get(name) else { continue };
         let (kind, value) = item.section(&["head", "inflow"])?.one_of(&["head", "inflow"])?;
-        if !reaches(aquifer, side) {
+        if faces(aquifer, side).is_empty() {
             value.note(format!(
                 "no active cell lies on the grid's {name} side, so `model.boundary.{name}` has no \
                  effect; hold cells inside the grid with `model.fixed_heads`"
@@ -84,13 +85,38 @@ fn read_sides(item: &Item<'_>, aquifer: &mut Aquifer) -> Result<()> {
     Ok(())
 }
 
-/// Whether an active cell lies on this side of the grid.
-fn reaches(aquifer: &Aquifer, side: Side) -> bool {
-    let mut rows = aquifer.active().chunks(aquifer.grid().cells()[0]);
-    match side {
-        Side::West => rows.any(|row| row[0]),
-        Side::East => rows.any(|row| row[row.len() - 1]),
-        Side::North => rows.next().is_some_and(|row| row.contains(&true)),
-        Side::South => rows.next_back().is_some_and(|row| row.contains(&true)),
-    }
+/// Each side's condition, along the active cells that it acts on.
+pub(super) fn boundaries(aquifer: &Aquifer) -> Vec<Edge> {
+    let edge = |(name, side): (&str, Side)| {
+        let number = |value| format_number(value, 6);
+        let (label, colour) = match aquifer.side(side) {
+            Boundary::Head(head) => (format!("{name}: head {}", number(head)), Colour::BLUE),
+            Boundary::Inflow(flow) => (format!("{name}: inflow {}", number(flow)), Colour::GREEN),
+            _ => (format!("{name}: no flow"), Colour::BLACK),
+        };
+        Edge { label, colour, lines: faces(aquifer, side) }
+    };
+    SIDES.map(edge).into()
+}
+
+/// The stretches of one side of the grid on which active cells lie.
+fn faces(aquifer: &Aquifer, side: Side) -> Vec<Vec<[f64; 2]>> {
+    let grid = aquifer.grid();
+    let [columns, rows] = grid.cells();
+    let [x, y] = grid.spacing().map(|size| size / 2.0);
+    // The first cell, the step to the next and their number; the face's ends, from a centre.
+    let ([first, step, count], ends) = match side {
+        Side::West => ([0, columns, rows], [[-x, y], [-x, -y]]),
+        Side::East => ([columns - 1, columns, rows], [[x, y], [x, -y]]),
+        Side::North => ([0, 1, columns], [[-x, y], [x, y]]),
+        Side::South => ([(rows - 1) * columns, 1, columns], [[-x, -y], [x, -y]]),
+    };
+    let cells: Vec<usize> = (0..count).map(|place| first + place * step).collect();
+    let is_active = |cell: usize| aquifer.active()[cell];
+    let stretch = |cells: &[usize]| {
+        let centres = [cells[0], cells[cells.len() - 1]].map(|cell| grid.centre(cell));
+        centres.iter().zip(ends).map(|([x, y], [dx, dy])| [x + dx, y + dy]).collect()
+    };
+    let runs = cells.chunk_by(|&a, &b| is_active(a) == is_active(b));
+    runs.filter(|run| is_active(run[0])).map(stretch).collect()
 }

@@ -6,15 +6,18 @@ use enkf_formats::{Cell, Column, Row};
 use enkf_traits::Grid;
 use pde_darcy::{Aquifer, Reading};
 
+use super::doubts::{CellWell, DATE, TIME, point_to_pumping, refuse_transient};
 use crate::document::{Item, Section, TableFile};
 use crate::domain::{Marks, keep_distinct};
 use crate::error::{Error, Result};
 use crate::models::Measurements;
 use crate::models::grid::{X, Y, position};
+use crate::models::labels::find_name;
 use crate::models::measurements::SD;
 
 const HEAD: Column<'_> = Column::number(&["head", "stage"]);
 const TEST: Column<'_> = Column::text(&["test"]).optional();
+const RADIUS: Column<'_> = Column::number(&["radius"]).optional();
 const NAME: Column<'_> = Column::text(&["name", "id", "well"]).optional();
 
 #[derive(Default)]
@@ -22,6 +25,7 @@ pub(super) struct Items {
     /// The name of each pumping test, in the order of the wells file.
     pub tests: Vec<String>,
     pub readings: Vec<Reading>,
+    pub cell_wells: Vec<CellWell>,
     marks: Marks,
     /// The tables are kept to name the row of an item that is wrong.
     fixed_heads: Option<TableFile>,
@@ -39,7 +43,7 @@ impl Items {
         let mut items = Self {
             fixed_heads: table("fixed_heads", &[HEAD])?,
             leakage: table("leakage", &[HEAD, Column::number(&["conductance"])])?,
-            wells: table("wells", &[Column::number(&["rate"]), TEST])?,
+            wells: table("wells", &[Column::number(&["rate"]), TEST, RADIUS, TIME, DATE])?,
             ..Self::default()
         };
         if let Some(file) = &items.fixed_heads {
@@ -58,12 +62,21 @@ impl Items {
             }
         }
         if let Some(file) = &items.wells {
-            let wells = file.read_rows(|row| Ok((position(row)?, row.number("rate")?)))?;
-            for ((at, rate), row) in wells.into_iter().zip(file.table.rows()) {
+            refuse_transient(&model.item, file, "rate")?;
+            let wells = file.read_rows(|row| {
+                Ok((position(row)?, row.number("rate")?, row.optional_number("radius")?))
+            })?;
+            for ((at, rate, radius), row) in wells.into_iter().zip(file.table.rows()) {
                 let name = row.optional_text("test");
-                let is_new = |name: &&str| test_number(&items.tests, name).is_none();
+                let is_new = |name: &&str| find_name(&items.tests, name).is_none();
                 items.tests.extend(name.filter(is_new).map(str::to_owned));
-                aquifer.add_well(at, rate, name.and_then(|name| test_number(&items.tests, name)));
+                let test = name.and_then(|name| find_name(&items.tests, name));
+                if let Some(radius) = radius.filter(|&radius| radius != 0.0) {
+                    aquifer.add_well_of_radius(at, rate, test, radius);
+                } else {
+                    aquifer.add_well(at, rate, test);
+                    items.cell_wells.extend((rate != 0.0).then_some(CellWell { position: at, test }));
+                }
                 items.marks.wells.push(at);
             }
         }
@@ -82,7 +95,9 @@ impl Items {
         let item = data.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
         let value = if values_are_optional { value.optional() } else { value };
-        let file = &*self.data.insert(item.table(&[X, Y, value, SD, TEST, NAME])?);
+        let table = item.table(&[X, Y, value, SD, TEST, NAME, TIME, DATE]);
+        let file = &*self.data.insert(table.map_err(|error| point_to_pumping(error, &item))?);
+        refuse_transient(&item, file, "value")?;
 
         let texts: Vec<&'static str> =
             ["test", "name"].into_iter().filter(|column| file.table.has(column)).collect();
@@ -94,7 +109,7 @@ impl Items {
                      test running",
                 )
             };
-            let find = |name| test_number(&self.tests, name).ok_or_else(|| unknown(name));
+            let find = |name| find_name(&self.tests, name).ok_or_else(|| unknown(name));
             let test = row.optional_text("test").map(find).transpose()?;
             self.readings.push(Reading::new(at, test));
             let words = texts.iter().map(|column| row.text(column).unwrap_or_default().into());
@@ -146,18 +161,4 @@ pub(super) fn warn_of_held_wells(model: &Item<'_>, marks: &Marks, grid: &Grid) {
     for [x, y] in marks.wells.iter().filter(|&&well| held.contains(&grid.cell_at(well))) {
         model.note(format!("the well at ({x}, {y}) is in a fixed-head cell, so it has no effect"));
     }
-}
-
-fn test_number(tests: &[String], name: &str) -> Option<usize> {
-    let exact = tests.iter().position(|test| test == name);
-    exact.or_else(|| tests.iter().position(|test| is_same_number(test, name)))
-}
-
-/// A spreadsheet may turn test 1 into 1.0.
-fn is_same_number(a: &str, b: &str) -> bool {
-    let whole = |text: &str| {
-        let number = text.replace(',', ".").parse::<f64>().ok();
-        number.filter(|value| value.fract() == 0.0)
-    };
-    whole(a).is_some_and(|value| Some(value) == whole(b))
 }

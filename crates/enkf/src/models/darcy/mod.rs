@@ -1,6 +1,7 @@
 //! Steady groundwater flow on a grid, with heads as the data.
 
 mod aquifer;
+mod doubts;
 mod items;
 mod recharge;
 
@@ -10,7 +11,7 @@ use pde_darcy::{Aquifer, Darcy, Reading};
 
 use super::{Engine, Entry, Kind, Measurements, Model, Request, Solution, Solver};
 use crate::document::Section;
-use crate::domain::Domain;
+use crate::domain::{Domain, Marks};
 use crate::error::Result;
 use crate::memory;
 use crate::words::counted;
@@ -53,6 +54,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let options = request.solver_options(ENTRY.name)?;
     let data = request.data()?;
     let (mut aquifer, rectangles) = aquifer::read(section)?;
+    let boundaries = aquifer::boundaries(&aquifer);
     let mut items = Items::place(section, &mut aquifer)?;
     let mut measurements = match data {
         Some(data) => items.read_data(
@@ -66,9 +68,10 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
 
     let darcy = Darcy::new(&aquifer, &items.readings, &options)
         .map_err(|error| items.locate(&error).unwrap_or_else(|| section.item.error(error)))?;
-    let marks = items.marks();
+    let marks = Marks { boundaries, ..items.marks() };
+    doubts::warn_of_coarse_wells(&section.item, &items.cell_wells, &items.readings, aquifer.grid());
     items::warn_of_held_wells(&section.item, &marks, aquifer.grid());
-    let solver = Solver { statistics: darcy.statistics(), forward: Box::new(darcy) };
+    let solver = Solver { statistics: Some(darcy.statistics()), forward: Box::new(darcy) };
     request.check_solver_memory(&solver, &options);
 
     let domain = domain_of(&aquifer);
@@ -138,6 +141,7 @@ impl Kind for Groundwater {
             predicted: self.solver.forward.predict(field).map_err(|why| why.to_string())?,
             states: tests.iter().map(name).zip(heads).collect(),
             is_on_nodes: false,
+            domain: None,
             file: "heads.npy",
             shape,
         })

@@ -72,7 +72,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
         }
         None => voltages::unmeasured(&tank.protocol),
     };
-    let solver = Solver { statistics: cem.statistics(), forward: Box::new(cem) };
+    let solver = Solver { statistics: Some(cem.statistics()), forward: Box::new(cem) };
     request.check_solver_memory(&solver, &options);
 
     let unknown =
@@ -230,6 +230,7 @@ impl Kind for Tomography {
             shape: vec![potentials.len(), potentials[0].len()],
             states: names.zip(potentials).collect(),
             is_on_nodes: true,
+            domain: None,
             file: "potentials.npy",
         })
     }
