@@ -1,7 +1,8 @@
 //! Small statistics that several checks share.
 
-/// The standard normal value that 1 in 1000 exceed.
+/// The standard normal values that 1 in 1000 and 1 in 100 exceed.
 pub(crate) const ONE_IN_A_THOUSAND: f64 = 3.09;
+pub(crate) const ONE_IN_A_HUNDRED: f64 = 2.33;
 /// The median of |z| for a standard normal z.
 const MEDIAN_SIZE: f64 = 0.6745;
 

@@ -3,7 +3,7 @@
 use super::Case;
 use super::estimate::Estimate;
 use super::finding::{Finding, percent, rounded};
-use crate::statistics::{ONE_IN_A_THOUSAND, norm_at, root_mean_square};
+use crate::statistics::{ONE_IN_A_HUNDRED, ONE_IN_A_THOUSAND, norm_at, root_mean_square};
 use crate::{Error, Status, Step, step};
 
 /// Real data often miss by 1.5 times their stated noise. Past this factor the answer is poor...
@@ -12,6 +12,10 @@ pub(super) const POOR: f64 = 2.0;
 const WELL_PAST: f64 = 1.4;
 /// A noise that is stated less than twice too large costs little.
 const TOO_GOOD: f64 = 0.5;
+/// With few data to spare, a share this small is named though chance gives it once in 100 times.
+const FAR_TOO_GOOD: f64 = 0.25;
+/// No noise is misjudged by this factor, so a misfit beyond it has another cause.
+const BEYOND_NOISE: f64 = 100.0;
 /// Where the members' predictions vary by under half the noise's sd, they have not been fitted to
 /// the data, so the residual there is the noise.
 const WEAK_EIGENVALUE: f64 = 0.25;
@@ -94,13 +98,15 @@ fn remedies(case: &Case<'_>, factor: f64) -> Vec<String> {
     let mut remedies = Vec::new();
     let settings = &case.inversion.settings;
     let members_fit = case.analysis.misfit <= case.allowed_misfit();
-    if !members_fit && case.learnt.is_none() {
+    if factor > BEYOND_NOISE {
+        remedies.push("Check the units of the data and of their noise.".to_owned());
+    } else if !members_fit && case.learnt.is_none() {
         remedies.push(format!(
             "If the data or the model may be off by {} times the stated noise, use {LEARN_NOISE}.",
             rounded(factor, 2)
         ));
     }
-    let otherwise = if remedies.is_empty() { "" } else { "If not: " };
+    let otherwise = if remedies.is_empty() { "" } else { "Otherwise: " };
     let method =
         if case.is_short_of_members() && (case.members() as f64) < 2.0 * case.analysis.counted {
             format!("{}, since few members can fit only so many data.", case.more_members())
@@ -133,7 +139,8 @@ fn too_good(case: &Case<'_>) -> Result<Option<Finding>, Error> {
          the noise, or use {LEARN_NOISE}.",
         percent(share)
     );
-    let is_too_good = share < TOO_GOOD && norm < norm_at(-ONE_IN_A_THOUSAND, free);
+    let is_too_good = (share < TOO_GOOD && norm < norm_at(-ONE_IN_A_THOUSAND, free))
+        || (share < FAR_TOO_GOOD && norm < norm_at(-ONE_IN_A_HUNDRED, free));
     Ok(is_too_good.then(|| Finding::doubtful("too-good", message)))
 }
 

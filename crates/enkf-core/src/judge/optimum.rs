@@ -89,7 +89,7 @@ pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Vec<Finding> {
 pub(super) fn closer_method(settings: &Settings) -> &'static str {
     match settings.step {
         _ if matches!(settings.update, Update::Linearised { .. }) => "Use the method `tempered`",
-        Step::Tempered { .. } => "Take smaller steps, with a `pace` of 0.3, and more `members`",
+        Step::Tempered { .. } => "Take smaller steps, with a `pace` of 0.3",
         _ => "Use the method `tempered`",
     }
 }

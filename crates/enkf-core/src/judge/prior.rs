@@ -50,6 +50,9 @@ fn wild_mean(case: &Case<'_>, outset: &Outset, sampling: Option<&Sampling>) -> O
     let wildest = outset.first.iter().map(size).fold(0.0, f64::max);
     let allowed = LEEWAY
         * (1.0 + (wildest - 1.0) * largest_of(1) / (2.0 * (case.members() as f64).ln()).sqrt());
+    // So few members may also understate the prior's sd by this much.
+    let degrees = case.members() as f64 - 1.0;
+    let allowed = allowed * (1.0 + 2.0 / degrees);
     if found.is_nan() || found <= allowed {
         return None;
     }
