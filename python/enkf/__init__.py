@@ -9,6 +9,7 @@ from enkf._inversion import ByDistance, Inversion
 from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
 from enkf._native import VERSION, InversionError
+from enkf._normal import Normal
 from enkf._results import Finding, Record, Result
 from enkf._runs import Run, resume, run
 
@@ -28,6 +29,7 @@ __all__ = [
     "InversionError",
     "LearntField",
     "LevelSet",
+    "Normal",
     "Record",
     "Result",
     "Run",

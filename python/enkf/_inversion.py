@@ -10,19 +10,29 @@ from numpy.typing import ArrayLike
 
 from enkf import _native
 from enkf._arrays import Array, choose, count, doubles, finite, spread_over
+from enkf._normal import Normal, first_members
 from enkf._results import Finding, Record, Result, verdict_in_words
 
-Method = Literal["regularizing", "tempered", "es-mda", "unregularized", "levenberg-marquardt"]
+Method = Literal[
+    "regularizing",
+    "tempered",
+    "es-mda",
+    "unregularized",
+    "levenberg-marquardt",
+    "iterated",
+    "unscented",
+    "gauss-newton",
+]
 
 
 @dataclass(frozen=True, eq=False)
 class ByDistance:
-    """Localisation whose taper falls from 1 to 0 at `radius`.
+    """Localisation whose taper falls from 1 to 0 at `radius`. With "auto", that follows from the first members.
 
     `unknowns` and `data` have a row of up to three coordinates for each; a row of NaN goes undamped.
     """
 
-    radius: float
+    radius: float | Literal["auto"]
     unknowns: ArrayLike
     data: ArrayLike
 
@@ -32,7 +42,8 @@ class ByDistance:
         if both[0].shape[1] != both[1].shape[1] or both[0].shape[1] > 3:
             raise ValueError("positions must be rows of one to three coordinates, as many for unknowns as for data")
         padded = [np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).tolist() for points in both]
-        return self.radius, *([None if row[0] != row[0] else row for row in rows] for rows in padded)
+        radius = None if self.radius == "auto" else float(self.radius)
+        return radius, *([None if row[0] != row[0] else row for row in rows] for rows in padded)
 
 
 def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
@@ -43,12 +54,17 @@ def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
         raise ValueError(f"the method {method!r} does not use {', '.join(unused)}")
 
 
-def _localisation_choices(localisation: ByDistance | str | None) -> dict[str, object]:
+def _taper(localisation: ByDistance | str | None) -> object:
     if isinstance(localisation, ByDistance):
-        return {"is_adaptive": False, "distance": localisation._parts()}
+        return localisation._parts()
     name = "none" if localisation is None else localisation
-    choose(name, ["none", "adaptive"], "localisation, unless a ByDistance,")
-    return {"is_adaptive": name == "adaptive", "distance": None}
+    return choose(name, ["none", "auto", "adaptive"], "localisation, unless a ByDistance,")
+
+
+def _start(initial: Result | ArrayLike | None, shape: tuple[int, ...]) -> object:
+    if initial is None:
+        return None
+    return spread_over(initial.mean if isinstance(initial, Result) else initial, shape, "initial").ravel().tolist()
 
 
 def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int, ...]) -> Array:
@@ -62,16 +78,19 @@ def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int,
 class Inversion:
     """An inversion that hands out members with `ask` and takes their predictions back with `tell`.
 
-    `ensemble` holds the first members along its first axis. `sd` is the noise's standard deviation,
-    for all data or for each; or it is None, and `covariance` is given. With `learn_noise` both may be
-    left out. The other options mean what they do under `[method]` in a problem file. One that
-    `method` does not use raises ValueError, as does any value out of range. The default method is
-    "regularizing", or with `learn_noise` "tempered".
+    `ensemble` holds the first members along its first axis, or is a Normal from which `members` are
+    drawn. "iterated", "unscented" and "gauss-newton" take those members' mean and covariance as the
+    prior, so give them a Normal. `initial` is a Result or a member for "gauss-newton" to start from.
+
+    `sd` is the noise's standard deviation, for all data or for each; or it is None, and `covariance`
+    is given. With `learn_noise` both may be left out. The other options mean what they do under
+    `[method]` in a problem file. One that `method` does not use raises ValueError, as does any value
+    out of range. The default method is "regularizing", or with `learn_noise` "tempered".
     """
 
     def __init__(
         self,
-        ensemble: ArrayLike,
+        ensemble: ArrayLike | Normal,
         data: ArrayLike,
         sd: ArrayLike | None = None,
         method: Method | None = None,
@@ -85,7 +104,7 @@ class Inversion:
         steps: int | None = None,
         alphas: Sequence[float] | None = None,
         update: Literal["perturbed", "square-root"] | None = None,
-        localisation: ByDistance | Literal["none", "adaptive"] | None = None,
+        localisation: ByDistance | Literal["none", "auto", "adaptive"] | None = None,
         inflation: float | None = None,
         difference_step: float | None = None,
         max_iterations: int | None = None,
@@ -93,11 +112,14 @@ class Inversion:
         max_failed_share: float | None = None,
         learn_noise: bool = False,
         robust: bool = False,
+        members: int | None = None,
+        draws: Literal["matched", "random"] | None = None,
+        initial: Result | ArrayLike | None = None,
     ) -> None:
         if method is None:
             method = "tempered" if learn_noise else "regularizing"
         if learn_noise and not _native.method_uses(method, "learn_noise"):
-            raise ValueError(f"learn_noise needs the method 'tempered', and not {method!r}")
+            raise ValueError(f"learn_noise needs a method such as 'tempered' or 'iterated', and not {method!r}")
         if learn_noise and sd is None and covariance is None:
             sd = 1.0
         numbers = dict(
@@ -110,9 +132,12 @@ class Inversion:
             max_failed_share=max_failed_share,
         )
         counts = dict(steps=steps, max_iterations=max_iterations, stall_window=stall_window)
-        _refuse_unused(method, {**numbers, **counts, "alphas": alphas, "update": update, "localisation": localisation})
+        others = dict(alphas=alphas, update=update, localisation=localisation, initial=initial)
+        _refuse_unused(method, {**numbers, **counts, **others})
         if steps is not None and alphas is not None:
             raise ValueError("give either alphas or steps")
+        first = first_members(ensemble, method, members, draws, seed)
+        self._shape = first.shape[1:]
         choices = {
             "method": method,
             "seed": count(seed, "seed"),
@@ -122,22 +147,20 @@ class Inversion:
             "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
             "learn_noise": bool(learn_noise),
             "robust": bool(robust),
-            **_localisation_choices(localisation),
+            "localisation": _taper(localisation),
+            "initial": _start(initial, self._shape),
         }
-        members = finite(ensemble, "ensemble")
-        if members.ndim < 2:
-            raise ValueError(f"ensemble must have a row for each member, but has the shape {members.shape}")
         values = np.atleast_1d(finite(data, "data"))
         noise = _noise(sd, covariance, values.shape)
-        self._shape = members.shape
         self._data_shape = values.shape
-        self._native = _native.Inversion(
-            len(members), members.ravel(), values.ravel(), noise.ravel(), sd is None, choices
-        )
+        self._native = _native.Inversion(len(first), first.ravel(), values.ravel(), noise.ravel(), sd is None, choices)
 
     def ask(self) -> Array:
-        """A copy of the members to evaluate next; once stopped, the final ensemble."""
-        return self._native.ask().reshape(self._shape)
+        """A copy of the members to evaluate next; once stopped, the final ensemble.
+
+        With "unscented" and "gauss-newton" they are points of the method's own, whose number may change.
+        """
+        return self._native.ask().reshape(-1, *self._shape)
 
     def tell(self, predictions: ArrayLike, failures: Mapping[int, str] | None = None) -> str | None:
         """Takes a row of predictions for each member, and updates or stops. Returns `status`.
@@ -145,7 +168,8 @@ class Inversion:
         A member has failed if its row holds NaN, or if `failures` gives a reason for it. If too many
         have, or all rows are equal, this raises InversionError and the inversion stays as it was.
         """
-        values, members = doubles(predictions, "predictions"), self._shape[0]
+        values = doubles(predictions, "predictions")
+        members = self._native.members()
         size = int(np.prod(self._data_shape))
         if values.shape not in [(members, *self._data_shape), (members, size)] and (values.shape, size) != (
             (members,),
@@ -170,8 +194,8 @@ class Inversion:
     def history(self) -> list[Record]:
         """A record for each evaluation so far."""
         return [
-            Record(index, misfit, alpha, dict(failures), filled, tuple(left_out))
-            for index, (misfit, alpha, failures, filled, left_out) in enumerate(self._native.history())
+            Record(index, misfit, alpha, dict(failures), filled, tuple(left_out), runs)
+            for index, (misfit, alpha, failures, filled, left_out, runs) in enumerate(self._native.history())
         ]
 
     def result(self, forward: Callable[[Array], ArrayLike] | None = None) -> Result:
@@ -188,7 +212,7 @@ class Inversion:
     def _judged(self, forward: Callable[[Array], ArrayLike] | None, runs: int) -> Result:
         if self.status is None:
             raise _native.InversionError("the inversion has not stopped yet")
-        member_shape = self._shape[1:]
+        member_shape = self._shape
         answers: list[str | Sequence[float]] = []
         judged = self._native.judge(0 if forward is None else runs, answers)
         while forward is not None and judged["wanted"] is not None:
@@ -199,7 +223,7 @@ class Inversion:
         return Result(
             status=self.status,
             mean=members.mean(axis=0) if judged["estimate"] is None else np.reshape(judged["estimate"], member_shape),
-            sd=members.std(axis=0, ddof=1),
+            sd=self._native.spread().reshape(-1, *member_shape).std(axis=0, ddof=1),
             ensemble=members,
             prediction=self._native.mean_prediction().reshape(self._data_shape),
             history=history,

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enkf._arrays import Array, doubles
-from enkf._inversion import Inversion, Method
-from enkf._models import Pde
+from enkf._inversion import ByDistance, Inversion, Method
+from enkf._models import Darcy, Pde
 from enkf._native import InversionError
+from enkf._normal import Normal
 from enkf._results import Record, Result, verdict_in_words
 
 Forward = Callable[[Array], ArrayLike]
@@ -23,7 +24,7 @@ _BUILT_IN_RUNS = 16
 
 def invert(
     forward: Forward,
-    ensemble: ArrayLike,
+    ensemble: ArrayLike | Normal,
     data: ArrayLike,
     sd: ArrayLike | None = None,
     method: Method | None = None,
@@ -37,7 +38,7 @@ def invert(
 ) -> Result:
     """Finds the members for which `forward` predicts `data`, whose noise has the standard deviation `sd`.
 
-    `forward` takes one member, a row of `ensemble`, and returns its predictions; with `vectorized`
+    `forward` takes one member, a row of `ensemble` or a draw from it, and returns its predictions; with `vectorized`
     it takes and returns rows of them. `executor` runs the members one to a call; for Dask, pass
     `client.get_executor()`. `callback` gets each evaluation's Record. `options` are those of `Inversion`.
 
@@ -47,6 +48,8 @@ def invert(
     `forward` is called once more at the estimate, unless `check_estimate` is false. There is a warning
     unless the result's verdict is "sound".
     """
+    if isinstance(forward, Darcy) and options.get("localisation") == "auto":
+        options["localisation"] = ByDistance("auto", *forward._positions)
     inversion = Inversion(ensemble, data, sd, method, seed, **options)
     evaluate = partial(_evaluate, forward, inversion._data_shape, vectorized, executor)
     while inversion.status is None:

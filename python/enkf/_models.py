@@ -86,6 +86,7 @@ class Darcy(Pde):
             "readings": self._with_tests(table(readings, "x, y", "readings"), reading_tests),
         }
         self._native = _native.Model.darcy(site)
+        self._positions = (grid.centres, table(readings, "x, y", "readings"))
 
     def heads(self, field: ArrayLike, test: int | str | None = None) -> Array:
         """The head in every cell, and NaN in inactive ones, while `test` runs."""

@@ -36,6 +36,8 @@ class Record:
     """The number of missing predictions that were filled in, since too many members lacked a few."""
     left_out: tuple[int, ...] = ()
     """In the first record, the data that are no-data marks or absurd, by their places in the flattened data."""
+    runs: int = 0
+    """The number of members that were evaluated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,11 @@ class Result:
     spread_is_uncertainty: bool = False
     outliers: list[int] = field(default_factory=list)
     """The data that were left out, lost their weight or stand out, by their places in the flattened data."""
+
+    @property
+    def forward_runs(self) -> int:
+        """The number of members that were evaluated, apart from the run at the estimate."""
+        return sum(record.runs for record in self.history)
 
     @property
     def filled_predictions(self) -> int:

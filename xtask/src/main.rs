@@ -1,8 +1,10 @@
 //! Development commands: `cargo xtask --help`.
 
+mod accuracy;
 mod choices;
 mod compare;
 mod installs;
+mod known;
 mod ktc;
 mod paper;
 mod release;
@@ -16,6 +18,8 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Command {
+    /// Prints how near each method, and its rivals, come to the posterior of small problems
+    Accuracy(accuracy::Args),
     /// Installs the last commit with cargo and pip, outside the checkout, and runs it
     CheckInstalls,
     /// Holds the Rust API, the examples' answers and the Python package against the release
@@ -39,6 +43,7 @@ fn main() -> std::process::ExitCode {
         return enkf::main(std::env::args_os().collect(), None).into();
     }
     let result = match Command::parse() {
+        Command::Accuracy(args) => accuracy::run(&args),
         Command::CheckInstalls => installs::run(),
         Command::CheckRelease(args) => release::run(&args),
         Command::Compare(args) => compare::run(&args),

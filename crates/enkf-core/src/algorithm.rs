@@ -23,7 +23,15 @@ pub(crate) struct Pass {
     pub alpha: Option<f64>,
 }
 
-/// One pass, for n = `earlier.len()`. Only the `survivors` count in the statistics, and move.
+/// What earlier passes leave to this one.
+pub(crate) struct Past<'a> {
+    pub history: &'a [Record],
+    /// 1, unless steps have been refused.
+    pub least_alpha: f64,
+}
+
+/// One pass, for n = the length of the history.
+/// Only the `survivors` count in the statistics, and move.
 /// The probes of `outset` move with them, for the verdict.
 pub(crate) fn pass(
     u: &mut Ensemble,
@@ -31,9 +39,10 @@ pub(crate) fn pass(
     y: &Observations,
     survivors: &[usize],
     settings: &Settings,
-    earlier: &[Record],
+    past: Past<'_>,
     outset: Option<&mut Outset>,
 ) -> Result<Pass, Error> {
+    let earlier = past.history;
     let n = earlier.len();
 
     // (1) Prediction step. The caller has evaluated w_j = G(u_j); take their mean.
@@ -56,7 +65,9 @@ pub(crate) fn pass(
 
     // (3) Analysis step. Choose alpha, then u_j += C^uw (C^ww + alpha Gamma)^-1 (y - w_j).
     let (alpha, spectrum) = match step::alpha(&settings.step, earlier, due, &analysis) {
-        Alpha::Keeping(rho) => analysis.decompose(|modes| first_alpha(&analysis, modes, rho))?,
+        Alpha::Keeping(rho) => {
+            analysis.decompose(|modes| first_alpha(&analysis, modes, rho).max(past.least_alpha))?
+        }
         Alpha::Fixed(alpha) => analysis.decompose(|_| alpha)?,
     };
     let perturbations = Draws::new(settings.seed, "perturbation").iteration(n);

@@ -5,7 +5,7 @@ use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{cholesky::llt, evd, matmul::matmul};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Col, ColRef, Mat, MatRef, Par};
 use rayon::prelude::*;
 
 pub(crate) const COLUMNS_PER_TASK: usize = 64;
@@ -25,6 +25,12 @@ pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64>
     let width = right.ncols().div_ceil(tasks).max(COLUMNS_PER_TASK);
     let pieces = result.par_col_chunks_mut(width).zip(right.par_col_chunks(width));
     pieces.for_each(|(result, right)| matmul(result, Accum::Replace, left, right, 1.0, Par::Seq));
+    result
+}
+
+pub(crate) fn times(matrix: MatRef<'_, f64>, vector: ColRef<'_, f64>) -> Col<f64> {
+    let mut result = Col::zeros(matrix.nrows());
+    matmul(result.as_mat_mut(), Accum::Replace, matrix, vector.as_mat(), 1.0, Par::Seq);
     result
 }
 
@@ -82,6 +88,17 @@ pub(crate) fn eigen(lower: MatRef<'_, f64>) -> Option<(Vec<f64>, Mat<f64>)> {
     )
     .ok()?;
     Some((values.column_vector().iter().copied().collect(), vectors))
+}
+
+/// The symmetric matrix with this lower triangle, with `function` applied to each eigenvalue.
+pub(crate) fn function_of(
+    lower: MatRef<'_, f64>,
+    function: impl Fn(f64) -> f64,
+) -> Option<Mat<f64>> {
+    let (values, vectors) = eigen(lower)?;
+    let values: Vec<f64> = values.into_iter().map(function).collect();
+    let scaled = Mat::from_fn(values.len(), values.len(), |i, k| vectors[(i, k)] * values[k]);
+    Some(product(scaled.as_ref(), vectors.transpose()))
 }
 
 /// The lower Cholesky factor of `matrix`.

@@ -1,56 +1,16 @@
 use std::borrow::Cow;
 
-use enkf_traits::{Draws, Failure};
+use enkf_traits::Draws;
 
-use crate::algorithm::{self, Pass};
+use crate::algorithm::{self, Pass, Past};
+use crate::error::check_size;
+use crate::memory::Tape;
+use crate::retreat::{self, Best};
 use crate::screen::{Screened, screen};
+use crate::search::Search;
 use crate::update::replace_failed;
-use crate::{Ensemble, Error, Observations, Outset, Predictions, Settings, Unreached, Update};
-use crate::{reach, robust};
-
-/// Why an inversion stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// The stopping rule was met.
-    Converged,
-    /// The misfit stopped falling above its goal: the members are too few, the noise is stated too
-    /// small, or the prior cannot explain the data.
-    Stalled,
-    /// The allowed number of updates was made.
-    IterationLimit,
-}
-
-/// What one evaluation of the ensemble showed.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Record {
-    /// The number of updates made before it.
-    pub iteration: usize,
-    /// The norm of the whitened residual of the mean prediction.
-    pub misfit: f64,
-    /// The alpha of the update that followed, if one did.
-    pub alpha: Option<f64>,
-    /// The members that failed, and why.
-    pub failures: Vec<(usize, Failure)>,
-    /// The number of missing predictions that were filled in, since too many members lacked a few.
-    pub filled: usize,
-    /// In the first record, the data that lie far outside what the members predict. Those that are
-    /// left out stay so, and must be stored for [`Inversion::resume`].
-    pub unreached: Vec<Unreached>,
-}
-
-impl Record {
-    /// A record as it was stored, for [`Inversion::resume`].
-    pub fn new(
-        iteration: usize,
-        misfit: f64,
-        alpha: Option<f64>,
-        failures: Vec<(usize, Failure)>,
-    ) -> Self {
-        Self { iteration, misfit, alpha, failures, filled: 0, unreached: Vec::new() }
-    }
-}
+use crate::{Ensemble, Error, Observations, Outset, Predictions, Record, Settings, Status};
+use crate::{Step, Unreached, Update, reach, robust, step};
 
 /// An inversion in progress, as ask-and-tell.
 ///
@@ -68,16 +28,20 @@ impl Record {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Inversion {
-    ensemble: Ensemble,
+    pub(crate) ensemble: Ensemble,
     pub(crate) observations: Observations,
     /// The observations without the data that are left out, if any are.
     kept: Option<Observations>,
     pub(crate) settings: Settings,
-    history: Vec<Record>,
+    pub(crate) history: Vec<Record>,
     mean_prediction: Vec<f64>,
     status: Option<Status>,
     pub(crate) outset: Option<Outset>,
     pub(crate) last: Option<Last>,
+    /// For a method that holds the prior.
+    pub(crate) search: Option<Search>,
+    /// For a linearised update.
+    best: Option<Best>,
 }
 
 /// The evaluation at which an inversion stopped.
@@ -89,10 +53,18 @@ pub(crate) struct Last {
     pub blank: Vec<usize>,
     /// With the weights that the data then had.
     pub observations: Observations,
+    /// The factor on all those weights that the members reflect.
+    pub weight: f64,
+    /// Whether the members were not run, and their predictions come from the model's slopes.
+    pub is_foreseen: bool,
+    /// The model's own noise over the data's, if it was measured and is enough to matter.
+    pub model_noise: Option<f64>,
 }
 
 impl Inversion {
     /// Starts from `ensemble`. Without localisation, the estimate will lie in its members' span.
+    /// A method that [holds the prior](Step::holds_prior) takes their mean and covariance for it,
+    /// so draw them with [`Ensemble::matched`].
     ///
     /// # Errors
     /// If a setting is out of range, or the localisation has the wrong number of positions.
@@ -114,6 +86,9 @@ impl Inversion {
     /// not stopped, to the result that it would have had, bit for bit. Its verdict also needs
     /// [`Self::with_outset`].
     ///
+    /// If it had a [`memory`](Self::memory), follow with [`Self::with_memory`]. A method that
+    /// [holds the prior](Step::holds_prior) takes the *first* members as `ensemble`.
+    ///
     /// # Errors
     /// As [`Self::new`], or if a record was followed by no update.
     pub fn resume(
@@ -134,8 +109,15 @@ impl Inversion {
         if let Some(stray) = unreached.iter().find(|each| each.datum >= data) {
             return Err(Error::Size { what: "data", expected: stray.datum + 1, found: data });
         }
+        let search = Search::new(&ensemble, data, &settings)?;
+        let ensemble = match &search {
+            Some(search) if settings.step != Step::Iterated => search.points()?,
+            _ => ensemble,
+        };
         Ok(Self {
             kept: without_left_out(&observations, unreached)?,
+            search,
+            best: None,
             ensemble,
             observations,
             settings,
@@ -147,13 +129,43 @@ impl Inversion {
         })
     }
 
+    /// All that the method keeps between evaluations, beside the members and the history. For
+    /// most methods it is empty.
+    pub fn memory(&self) -> Vec<f64> {
+        Tape::written(|tape| {
+            self.search.clone().into_iter().for_each(|mut search| search.store(tape));
+            self.best.clone().into_iter().for_each(|mut best| best.store(tape));
+        })
+    }
+
+    /// Gives a resumed inversion the [`memory`](Self::memory) of the one that it continues.
+    ///
+    /// # Errors
+    /// If it is of another method, or a problem of another size.
+    pub fn with_memory(mut self, memory: &[f64]) -> Result<Self, Error> {
+        if memory.is_empty() || self.history.is_empty() {
+            return Ok(self);
+        } else if let Some(search) = &mut self.search {
+            Tape::read(memory, |tape| search.store(tape))?;
+            self.ensemble = search.points()?;
+        } else if self.is_linearised() {
+            let mut best = Best::blank(&self.ensemble, self.observations.values().len())?;
+            Tape::read(memory, |tape| best.store(tape))?;
+            self.best = Some(best).filter(|best| best.survivors.len() >= 2);
+        } else {
+            check_size("values in the method's memory", 0, memory.len())?;
+        }
+        Ok(self)
+    }
+
     /// Gives a resumed inversion the [`outset`](Self::outset) of the one that it continues. Without
     /// that, the verdict leaves out every check against the prior.
     ///
     /// # Errors
     /// If it is of an ensemble of another shape.
     pub fn with_outset(self, outset: Outset) -> Result<Self, Error> {
-        outset.check(&self.ensemble)?;
+        let members = self.search.as_ref().map_or(self.ensemble.members(), Search::first_members);
+        outset.check(members, self.ensemble.member_len())?;
         Ok(Self { outset: Some(outset), ..self })
     }
 
@@ -162,9 +174,30 @@ impl Inversion {
         self.outset.as_ref()
     }
 
-    /// The members to evaluate next; once stopped, the final ensemble.
+    /// The members to evaluate next; once stopped, the final ensemble. The unscented method and
+    /// Gauss-Newton ask for points of their own, whose number may change each time.
     pub fn ask(&self) -> &Ensemble {
         &self.ensemble
+    }
+
+    /// Members whose spread stands for what is known so far. They differ from [`Self::ask`] while
+    /// a method that holds the prior goes on, and once a linearised update has stopped: they then
+    /// sample the Laplace approximation.
+    ///
+    /// # Errors
+    /// If they are beyond double precision.
+    pub fn spread(&self) -> Result<Cow<'_, Ensemble>, Error> {
+        match (&self.search, &self.last) {
+            (Some(search), None) => search.members().map(Cow::Owned),
+            (None, Some(last)) if self.is_linearised() => {
+                retreat::laplace(&self.ensemble, last, self.settings.update).map(Cow::Owned)
+            }
+            _ => Ok(Cow::Borrowed(&self.ensemble)),
+        }
+    }
+
+    fn is_linearised(&self) -> bool {
+        matches!(self.settings.update, Update::Linearised { .. })
     }
 
     /// Takes the predictions for the members from [`Self::ask`], then either stops and says why,
@@ -181,12 +214,15 @@ impl Inversion {
     pub fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>, Error> {
         if self.status.is_some() {
             return Err(Error::Stopped);
+        } else if let Some(search) = self.search.clone() {
+            return self.tell_search(search, predictions);
         }
         let iteration = self.history.len();
         let members = self.ensemble.members();
+        let is_linearised = self.is_linearised();
         let Self { observations, settings, history, .. } = self;
         let usable = self.kept.as_ref().unwrap_or(observations);
-        let Screened { predictions, survivors, failures, filled, blank } =
+        let Screened { mut predictions, mut survivors, failures, filled, blank } =
             screen(predictions, members, usable, settings, iteration)?;
 
         let mut unreached = Vec::new();
@@ -195,14 +231,27 @@ impl Inversion {
         }
         let newly_kept = without_left_out(observations, &unreached)?;
         let kept = newly_kept.as_ref().unwrap_or(usable);
-        let weighted = weigh(kept, &predictions, &survivors, &blank, settings)?;
+        let mut weighted = weigh(kept, &predictions, &survivors, &blank, settings)?;
+        let best = is_linearised.then(|| {
+            let latest = Best::new(&self.ensemble, self.outset.as_ref(), &predictions, &survivors);
+            let last_alpha = history.last().and_then(|record| record.alpha).unwrap_or(1.0);
+            Best::of(self.best.as_ref(), latest, last_alpha, &weighted)
+        });
+        let mut restored = best.as_ref().map(|best| best.ensemble.clone());
+        if let Some(best) = &best {
+            predictions = Cow::Borrowed(&best.predictions);
+            self.outset.iter_mut().for_each(|outset| outset.probes.clone_from(&best.probes));
+            survivors.clone_from(&best.survivors);
+            weighted = weigh(kept, &predictions, &survivors, &blank, settings)?;
+        }
+
         let Pass { mean_prediction, misfit, status, alpha } = algorithm::pass(
-            &mut self.ensemble,
+            restored.as_mut().unwrap_or(&mut self.ensemble),
             &predictions,
             &weighted,
             &survivors,
             settings,
-            history,
+            Past { history, least_alpha: best.as_ref().map_or(1.0, |best| best.least_alpha) },
             self.outset.as_mut(),
         )?;
         self.last = status.map(|_| Last {
@@ -210,15 +259,34 @@ impl Inversion {
             survivors: survivors.clone(),
             blank,
             observations: weighted.into_owned(),
+            weight: step::weight(history),
+            is_foreseen: false,
+            model_noise: None,
         });
+        restored.into_iter().for_each(|ensemble| self.ensemble = ensemble);
+        self.best = best;
 
-        let failed: Vec<usize> = failures.iter().map(|(member, _)| *member).collect();
+        let has_failed = |member: &usize| survivors.binary_search(member).is_err();
+        let failed: Vec<usize> = (0..members).filter(has_failed).collect();
         self.renew(&survivors, &failed, status.is_none());
+        let record =
+            Record { iteration, misfit, alpha, failures, runs: members, filled, unreached };
+        self.conclude(record, newly_kept, mean_prediction, status);
+        Ok(status)
+    }
+
+    /// Keeps what an evaluation came to, once nothing more can go wrong.
+    pub(crate) fn conclude(
+        &mut self,
+        record: Record,
+        newly_kept: Option<Observations>,
+        mean_prediction: Vec<f64>,
+        status: Option<Status>,
+    ) {
         self.kept = newly_kept.or(self.kept.take());
-        self.history.push(Record { iteration, misfit, alpha, failures, filled, unreached });
+        self.history.push(record);
         self.mean_prediction = mean_prediction;
         self.status = status;
-        Ok(status)
     }
 
     /// Replaces the failed members, and inflates the spread if the run goes on.
@@ -276,7 +344,7 @@ impl Inversion {
 }
 
 /// `None` if none of `unreached` is left out.
-fn without_left_out(
+pub(crate) fn without_left_out(
     observations: &Observations,
     unreached: &[Unreached],
 ) -> Result<Option<Observations>, Error> {

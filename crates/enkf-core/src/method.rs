@@ -23,6 +23,12 @@ pub enum MethodKind {
     Unregularized,
     /// See [`Settings::levenberg_marquardt`].
     LevenbergMarquardt,
+    /// See [`Settings::iterated`].
+    Iterated,
+    /// See [`Settings::unscented`].
+    Unscented,
+    /// See [`Settings::gauss_newton`].
+    GaussNewton,
 }
 
 impl MethodKind {
@@ -33,6 +39,9 @@ impl MethodKind {
         Self::EsMda,
         Self::Unregularized,
         Self::LevenbergMarquardt,
+        Self::Iterated,
+        Self::Unscented,
+        Self::GaussNewton,
     ];
 
     /// Its name in a problem file and in Python.
@@ -43,12 +52,20 @@ impl MethodKind {
             Self::EsMda => "es-mda",
             Self::Unregularized => "unregularized",
             Self::LevenbergMarquardt => "levenberg-marquardt",
+            Self::Iterated => "iterated",
+            Self::Unscented => "unscented",
+            Self::GaussNewton => "gauss-newton",
         }
     }
 
     /// The kind with this [`name`](Self::name).
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|kind| kind.name() == name)
+    }
+
+    /// Whether it needs the prior itself, and so [matched](crate::Ensemble::matched) first members.
+    pub fn holds_prior(self) -> bool {
+        matches!(self, Self::Iterated | Self::Unscented | Self::GaussNewton)
     }
 
     /// Whether `key`, the name of a field of [`Method`], has any effect with this kind.
@@ -60,6 +77,8 @@ impl MethodKind {
             Self::Tempered => &["pace", "learn_noise", "update", "localisation", "inflation"],
             Self::EsMda => &["steps", "alphas", "update", "localisation", "inflation"],
             Self::LevenbergMarquardt => &["rho", "tau", "stall_window", "difference_step"],
+            Self::Iterated | Self::Unscented => &["learn_noise"],
+            Self::GaussNewton => &["learn_noise", "difference_step", "initial"],
         };
         own.contains(&key)
             || ["seed", "robust", "max_iterations", "max_failed_share"].contains(&key)
@@ -99,8 +118,10 @@ pub struct Method {
     pub localisation: Option<Localisation>,
     /// See [`Settings::inflation`].
     pub inflation: Option<f64>,
-    /// See [`Update::Linearised`]. The default is 0.001.
+    /// See [`Update::Linearised`], for which the default is 0.001, and [`Step::GaussNewton`].
     pub difference_step: Option<f64>,
+    /// See [`Step::GaussNewton`].
+    pub initial: Option<Vec<f64>>,
     /// See [`Settings::max_iterations`].
     pub max_iterations: Option<usize>,
     /// See [`Settings::stall_window`]. With 0 the run never stalls.
@@ -165,6 +186,13 @@ impl Method {
                 let step = self.difference_step.unwrap_or(DIFFERENCE_STEP);
                 let update = Update::Linearised { step };
                 Settings { tau, update, ..Settings::regularizing(rho) }
+            }
+            MethodKind::Iterated => Settings::iterated(),
+            MethodKind::Unscented => Settings::unscented(),
+            MethodKind::GaussNewton => {
+                let Self { difference_step, initial, .. } = self.clone();
+                let step = Step::GaussNewton { difference_step, initial };
+                Settings { step, ..Settings::iterated() }
             }
             MethodKind::Tempered => {
                 let step = Step::Tempered { pace: self.pace.unwrap_or(1.0) };

@@ -1,3 +1,4 @@
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use enkf_traits::{Failure, Outcome};
@@ -157,6 +158,16 @@ impl Observations {
         let mut widened = Self { values, sd, correlation, names: self.names.clone(), ..*self };
         widened.noise_level *= (widened.counted() as f64 / self.counted() as f64).sqrt();
         Ok(widened)
+    }
+
+    /// With these data left out.
+    pub(crate) fn without(&self, data: &[usize]) -> Result<Cow<'_, Self>, Error> {
+        if data.is_empty() {
+            return Ok(Cow::Borrowed(self));
+        }
+        let mut sd = self.sd.clone();
+        data.iter().for_each(|&datum| sd[datum] = f64::INFINITY);
+        self.widened(sd).map(Cow::Owned)
     }
 
     /// The whitened residual of a prediction, as one column.

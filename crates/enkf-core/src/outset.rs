@@ -60,9 +60,9 @@ impl Outset {
         Ok(Self { probes: Some(Ensemble::new(members, probes)?), ..self })
     }
 
-    pub(crate) fn check(&self, ensemble: &Ensemble) -> Result<(), Error> {
-        check_size("first members", ensemble.members(), self.first.members())?;
-        check_size("values in a first member", ensemble.member_len(), self.member_len)
+    pub(crate) fn check(&self, members: usize, member_len: usize) -> Result<(), Error> {
+        check_size("first members", members, self.first.members())?;
+        check_size("values in a first member", member_len, self.member_len)
     }
 
     /// For each probe, the unknown whose position it shares.
@@ -88,12 +88,12 @@ fn sampled_places(member_len: usize) -> Vec<usize> {
 }
 
 /// `count` places below `len`, spread evenly but in no regular pattern.
-fn scattered(count: usize, len: usize) -> impl Iterator<Item = usize> {
+pub(crate) fn scattered(count: usize, len: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |step| ((step as f64 * GOLDEN).fract() * len as f64) as usize)
 }
 
 /// Each probe has a mean of exactly 0 and an sd of exactly 1.
-fn draw_probes(members: usize, seed: u64) -> Ensemble {
+pub(crate) fn draw_probes(members: usize, seed: u64) -> Ensemble {
     let finite = |values| Ensemble::new(members, values).expect("normal draws are finite");
     let drawn = finite(Draws::new(seed, "probes").normals(PROBES * members));
     let (mean, sd) = drawn.mean_and_sd();

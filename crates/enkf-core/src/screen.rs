@@ -30,6 +30,41 @@ pub(crate) fn screen<'a>(
     settings: &Settings,
     iteration: usize,
 ) -> Result<Screened<'a>, Error> {
+    let (mut screened, is_hopeless) = sort(predictions, members, observations, settings)?;
+    if is_hopeless {
+        return Err(too_many(&screened.failures, members, iteration));
+    }
+    screened.drop_strays(observations);
+    Ok(screened)
+}
+
+/// As [`screen`], for steps on trial. Those may all fail, or differ by any factor.
+pub(crate) fn screen_trials<'a>(
+    predictions: &'a Predictions,
+    members: usize,
+    observations: &Observations,
+    settings: &Settings,
+    iteration: usize,
+) -> Result<Screened<'a>, Error> {
+    let (screened, _) = sort(predictions, members, observations, settings)?;
+    if settings.max_failed_share == 0.0 && !screened.failures.is_empty() {
+        return Err(too_many(&screened.failures, members, iteration));
+    }
+    Ok(screened)
+}
+
+pub(crate) fn too_many(failures: &[(usize, Failure)], members: usize, iteration: usize) -> Error {
+    let (member, failure) = failures[0].clone();
+    Error::TooManyFailures { iteration, failed: failures.len(), members, member, failure }
+}
+
+/// The survivors and the failures, and whether those are too many.
+fn sort<'a>(
+    predictions: &'a Predictions,
+    members: usize,
+    observations: &Observations,
+    settings: &Settings,
+) -> Result<(Screened<'a>, bool), Error> {
     let mut outcomes = predictions.screen(members, observations)?;
     let are_too_many = |outcomes: &[Outcome]| {
         let failed = outcomes.iter().filter(|outcome| outcome.is_err()).count();
@@ -58,16 +93,10 @@ pub(crate) fn screen<'a>(
             Err(failure) => screened.failures.push((member, failure)),
         }
     }
-    if is_hopeless {
-        let failed = screened.failures.len();
-        let (member, failure) = screened.failures.swap_remove(0);
-        return Err(Error::TooManyFailures { iteration, failed, members, member, failure });
-    }
-    if fills_gaps {
+    if fills_gaps && !screened.survivors.is_empty() {
         screened.fill_gaps(observations);
     }
-    screened.drop_strays(observations);
-    Ok(screened)
+    Ok((screened, is_hopeless))
 }
 
 impl Screened<'_> {

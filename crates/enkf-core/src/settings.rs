@@ -32,12 +32,32 @@ pub enum Step {
         /// One for each update. Their inverses must sum to 1, to within 0.001.
         alphas: Vec<f64>,
     },
+    /// Each update forgets part of what the members knew, and takes in data and prior again. Stops
+    /// when their mean and spread have settled, which is at the posterior.
+    Iterated,
+    /// The same on 2 p + 1 sigma points, for p unknowns.
+    Unscented,
+    /// Minimises misfit plus prior, and ends with members that have the Laplace covariance.
+    #[non_exhaustive]
+    GaussNewton {
+        /// The finite-difference step, in the prior's sds. With `None` it follows from the model's
+        /// precision.
+        difference_step: Option<f64>,
+        /// The member to start from, in place of the prior's mean.
+        initial: Option<Vec<f64>>,
+    },
 }
 
 impl Step {
     /// Whether the run stops by the discrepancy rule, and not when the steps sum to 1.
     pub fn uses_noise_level(&self) -> bool {
         matches!(self, Self::Regularizing { .. } | Self::Unregularized)
+    }
+
+    /// Whether the method keeps the prior in hand, and chooses its own points to evaluate. It then
+    /// passes over [`Settings::update`] and [`Settings::inflation`], and cannot be localised.
+    pub fn holds_prior(&self) -> bool {
+        matches!(self, Self::Iterated | Self::Unscented | Self::GaussNewton { .. })
     }
 }
 
@@ -84,7 +104,7 @@ pub struct Settings {
     /// Seeds perturbations and the replacements of failed members. The default is 0.
     pub seed: u64,
     /// Estimates one factor on the noise's sds, which then give only proportions. It needs
-    /// [`Step::Tempered`].
+    /// [`Step::Tempered`], or a method that [holds the prior](Step::holds_prior).
     pub learn_noise: bool,
     /// Takes the noise to have heavy tails, so that wild data lose their weight.
     pub robust: bool,
@@ -137,6 +157,21 @@ impl Settings {
         }
     }
 
+    /// See [`Step::Iterated`].
+    pub fn iterated() -> Self {
+        Self { step: Step::Iterated, update: Update::SquareRoot, ..Self::regularizing(RHO) }
+    }
+
+    /// See [`Step::Unscented`].
+    pub fn unscented() -> Self {
+        Self { step: Step::Unscented, ..Self::iterated() }
+    }
+
+    /// See [`Step::GaussNewton`]. It starts from `initial`, or else from the prior's mean.
+    pub fn gauss_newton(initial: Option<Vec<f64>>) -> Self {
+        Self { step: Step::GaussNewton { difference_step: None, initial }, ..Self::iterated() }
+    }
+
     /// Checks that every setting is in its range, as starting an inversion does.
     ///
     /// # Errors
@@ -163,8 +198,24 @@ impl Settings {
         if let Update::Linearised { step } = self.update {
             require((1e-12..=1.0).contains(&step), "difference_step", "from 1e-12 to 1", step)?;
         }
-        let can_learn = !self.learn_noise || matches!(self.step, Step::Tempered { .. });
-        require(can_learn, "learn_noise", "off unless the method is tempered", 1.0)?;
+        if let Step::GaussNewton { difference_step, initial } = &self.step {
+            let step = difference_step.unwrap_or(1.0);
+            require((1e-12..=1.0).contains(&step), "difference_step", "from 1e-12 to 1", step)?;
+            for &value in initial.iter().flatten() {
+                require(value.is_finite(), "initial", "finite", value)?;
+            }
+        }
+        let holds_prior = self.step.holds_prior();
+        let is_plain = self.localisation.is_none() && !is_linearised;
+        require(
+            is_plain || !holds_prior,
+            "localisation or linearisation",
+            "off with this method",
+            1.0,
+        )?;
+        let can_learn = holds_prior || matches!(self.step, Step::Tempered { .. });
+        let range = "off unless the method is tempered, iterated, unscented or gauss-newton";
+        require(can_learn || !self.learn_noise, "learn_noise", range, 1.0)?;
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
         require(self.stall_window != Some(0), "stall_window", "at least 1", 0.0)?;
         let share = self.max_failed_share;

@@ -30,7 +30,7 @@ pub(crate) fn is_finished(step: &Step, earlier: &[Record], due: f64) -> Option<b
     match step {
         Step::Tempered { .. } => Some(due - weight(earlier) <= ROUNDING * due),
         Step::Scheduled { alphas } => Some(earlier.len() >= alphas.len()),
-        Step::Regularizing { .. } | Step::Unregularized => None,
+        _ => None,
     }
 }
 
@@ -53,10 +53,10 @@ pub(crate) fn alpha(step: &Step, earlier: &[Record], due: f64, analysis: &Analys
     match *step {
         Step::Scheduled { ref alphas } => Alpha::Fixed(alphas[earlier.len()]),
         Step::Regularizing { rho } => Alpha::Keeping(rho),
-        Step::Unregularized => Alpha::Fixed(1.0),
         Step::Tempered { pace } => {
             Alpha::Fixed(1.0 / (pace * controlled_step(analysis)).min(due - weight(earlier)))
         }
+        _ => Alpha::Fixed(1.0),
     }
 }
 

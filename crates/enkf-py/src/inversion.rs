@@ -10,8 +10,8 @@ use crate::{Input, InversionError, Output, invalid};
 
 type Places = Vec<Option<[f64; 3]>>;
 /// The misfit, the alpha that followed, the failures, the number of predictions that were filled in,
-/// and the data that were left out.
-type Record = (f64, Option<f64>, Vec<(usize, String)>, usize, Vec<usize>);
+/// the data that were left out, and the number of runs.
+type Record = (f64, Option<f64>, Vec<(usize, String)>, usize, Vec<usize>, usize);
 
 /// The keywords of Python's `Inversion`, which fill in a [`Method`].
 #[derive(FromPyObject)]
@@ -25,8 +25,8 @@ pub struct Choices {
     steps: Option<usize>,
     alphas: Option<Vec<f64>>,
     is_square_root: bool,
-    is_adaptive: bool,
-    distance: Option<(f64, Places, Places)>,
+    localisation: Option<Taper>,
+    initial: Option<Vec<f64>>,
     inflation: Option<f64>,
     difference_step: Option<f64>,
     max_iterations: Option<usize>,
@@ -37,8 +37,31 @@ pub struct Choices {
     robust: bool,
 }
 
+#[derive(FromPyObject)]
+enum Taper {
+    Named(String),
+    /// With no radius, it is chosen from the first members.
+    ByDistance(Option<f64>, Places, Places),
+}
+
+impl Taper {
+    fn localisation(self, first: &Ensemble) -> Result<Option<Localisation>, Error> {
+        let automatic = |unknowns: &Places, data: &Places| {
+            Localisation::automatic(first, first.members(), first.member_len(), unknowns, data)
+        };
+        match self {
+            Self::Named(name) if name == "auto" => automatic(&Vec::new(), &Vec::new()),
+            Self::Named(name) => Ok((name == "adaptive").then(Localisation::adaptive)),
+            Self::ByDistance(None, unknowns, data) => automatic(&unknowns, &data),
+            Self::ByDistance(Some(radius), unknowns, data) => {
+                Localisation::by_distance(radius, &unknowns, &data).map(Some)
+            }
+        }
+    }
+}
+
 impl Choices {
-    fn method(self, kind: MethodKind) -> Result<Method, Error> {
+    fn method(self, kind: MethodKind, first: &Ensemble) -> Result<Method, Error> {
         let mut method = Method::new(kind);
         method.seed = Some(self.seed);
         method.rho = self.rho;
@@ -47,10 +70,8 @@ impl Choices {
         method.steps = self.steps;
         method.alphas = self.alphas;
         method.update = self.is_square_root.then_some(Update::SquareRoot);
-        method.localisation = self.is_adaptive.then(Localisation::adaptive);
-        if let Some((radius, unknowns, data)) = self.distance {
-            method.localisation = Some(Localisation::by_distance(radius, &unknowns, &data)?);
-        }
+        method.localisation = self.localisation.map_or(Ok(None), |all| all.localisation(first))?;
+        method.initial = self.initial;
         method.inflation = self.inflation;
         method.difference_step = self.difference_step;
         method.max_iterations = self.max_iterations;
@@ -78,6 +99,12 @@ pub fn method_uses(method: &str, keyword: &str) -> PyResult<bool> {
     // The noise level belongs to the data, and counts wherever tau does.
     let key = if keyword == "noise_level" { "tau" } else { keyword };
     Ok(kind_named(method)?.uses(key))
+}
+
+/// The members to draw from a prior of this many unknowns.
+#[pyfunction]
+pub fn usual_members(method: &str, unknowns: usize) -> PyResult<usize> {
+    Ok(kind_named(method)?.usual_members(unknowns))
 }
 
 fn status_name(status: Status) -> &'static str {
@@ -126,13 +153,24 @@ impl Inversion {
                 data = data.with_noise_level(level)?;
             }
             let ensemble = Ensemble::new(members, ensemble)?;
-            enkf_core::Inversion::new(ensemble, data, choices.method(kind)?.settings()?)
+            let settings = choices.method(kind, &ensemble)?.settings()?;
+            enkf_core::Inversion::new(ensemble, data, settings)
         });
         made?.map(Self).map_err(raised)
     }
 
     fn ask<'py>(&self, py: Python<'py>) -> Output<'py> {
         self.0.ask().as_slice().to_pyarray(py)
+    }
+
+    /// The number of members that `ask` gives.
+    fn members(&self) -> usize {
+        self.0.ask().members()
+    }
+
+    /// Members whose spread stands for what is known.
+    fn spread<'py>(&self, py: Python<'py>) -> PyResult<Output<'py>> {
+        Ok(detached(py, |_| self.0.spread())?.map_err(raised)?.as_slice().to_pyarray(py))
     }
 
     fn tell(
@@ -157,7 +195,7 @@ impl Inversion {
             let failures = record.failures.iter().map(|(member, why)| (*member, why.to_string()));
             let left_out = record.unreached.iter().filter(|each| each.is_left_out);
             let left_out = left_out.map(|each| each.datum).collect();
-            (record.misfit, record.alpha, failures.collect(), record.filled, left_out)
+            (record.misfit, record.alpha, failures.collect(), record.filled, left_out, record.runs)
         };
         self.0.history().iter().map(convert).collect()
     }

@@ -6,6 +6,7 @@ mod inversion;
 mod job;
 mod judging;
 mod models;
+mod normal;
 mod threads;
 
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -52,9 +53,10 @@ mod _native {
     use super::{
         InversionError,
         fields::{Distribution, Field, LevelSet, normals},
-        inversion::{Inversion, method_uses, methods},
+        inversion::{Inversion, method_uses, methods, usual_members},
         job::{main, resume, run},
         models::{Body, Model, patterns},
+        normal::normal_members,
     };
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

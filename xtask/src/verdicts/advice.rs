@@ -13,11 +13,13 @@ type Change = fn(Setup) -> Setup;
 
 /// The words by which each piece of advice is known, and what a user would then do.
 const ADVICE: &[(&str, Change)] = &[
-    ("with `learn_noise`", |old| Setup { method: MethodKind::Tempered, learns_noise: true, ..old }),
-    ("Use the method `tempered`", |old| Setup { method: MethodKind::Tempered, ..old }),
-    ("`pace` of 0.3", |old| Setup { pace: 0.3, ..old }),
+    ("the method `tempered`", |old| Setup { method: MethodKind::Tempered, ..old }),
+    ("`learn_noise`", |old| Setup { learns_noise: true, ..old }),
+    ("the method `iterated`", |old| Setup { method: MethodKind::Iterated, ..old }),
+    ("as `initial`", |old| Setup { method: MethodKind::GaussNewton, is_polished: true, ..old }),
+    ("`pace` of", |old| Setup { pace: 0.3 * old.pace, ..old }),
     ("`members`", |old| Setup { members: 4 * old.members, ..old }),
-    ("radius for `localisation`", |old| Setup { is_localised: true, ..old }),
+    ("`localisation` to", |old| Setup { is_localised: true, ..old }),
     ("move the prior", |old| Setup { prior: Prior::Right, ..old }),
 ];
 

@@ -2,7 +2,6 @@
 
 mod advice;
 mod noise;
-mod regressions;
 mod small;
 mod twins;
 
@@ -49,6 +48,8 @@ struct Setup {
     learns_noise: bool,
     is_localised: bool,
     pace: f64,
+    /// Whether it starts from the result of `iterated`.
+    is_polished: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,11 +101,12 @@ impl Setup {
             learns_noise: false,
             is_localised: false,
             pace: 1.0,
+            is_polished: false,
         }
     }
 
     fn claims_posterior(&self) -> bool {
-        self.method.uses("update")
+        self.method.uses("update") || self.method.holds_prior()
     }
 }
 
@@ -212,7 +214,7 @@ fn print_verdicts(trials: &[Trial<'_>]) -> bool {
     right >= LEAST_RIGHT_SOUND && wrong <= MOST_WRONG_SOUND
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     (values[values.len() / 2] + values[(values.len() - 1) / 2]) / 2.0
 }

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use enkf_core::{Draws, Ensemble, FnModel, Inversion, Method, MethodKind, Observations};
+use enkf_core::{Ensemble, Inversion, Method, MethodKind};
 
-use super::regressions::{Regression, lynx, nist};
 use super::{Grade, Known, Outcome, Prior, Setup};
 use crate::Result;
+use crate::known::{Regression, lynx, nist};
 
 const MEMBERS: usize = 50;
 /// The limits of a right answer and a wrong one: the worst unknown's error in the answer's sds...
@@ -37,6 +37,7 @@ impl Known for Small {
     fn setups(&self) -> Vec<Setup> {
         let tempered = Setup::new(MethodKind::Tempered, MEMBERS);
         let regularizing = Setup::new(MethodKind::Regularizing, MEMBERS);
+        let newton = Setup::new(MethodKind::GaussNewton, MEMBERS);
         vec![
             regularizing,
             tempered,
@@ -49,32 +50,35 @@ impl Known for Small {
             Setup { noise: 10.0, ..regularizing },
             Setup { noise: 10.0, learns_noise: true, ..tempered },
             Setup { prior: Prior::Wrong, ..tempered },
+            Setup::new(MethodKind::Iterated, MEMBERS),
+            Setup::new(MethodKind::Unscented, MEMBERS),
+            newton,
+            Setup { noise: 0.1, ..newton },
+            Setup { noise: 0.1, learns_noise: true, ..newton },
+            Setup { prior: Prior::Wrong, ..newton },
         ]
     }
 
     fn invert(&self, setup: Setup) -> Option<Outcome> {
-        let Regression { model, data, noise, answer, .. } = &self.regression;
-        let model = FnModel::new(answer.len(), data.len(), |unknowns, outputs| {
-            model(unknowns, outputs);
-            Ok(())
-        });
-        let sd = vec![setup.noise * noise; data.len()];
-        let observations = Observations::independent(data.clone(), sd).ok()?;
+        let model = self.regression.forward();
+        let observations = self.regression.observations(setup.noise).ok()?;
         let mut method = Method::new(setup.method);
         method.seed = Some(self.seed);
         method.pace = Some(setup.pace);
         method.learn_noise = setup.learns_noise;
+        if setup.is_polished {
+            let before =
+                self.invert(Setup { method: MethodKind::Iterated, is_polished: false, ..setup });
+            method.initial = Some(before?.judgement.estimate);
+        }
         let first = self.first_members(setup)?;
         let mut inversion = Inversion::new(first, observations, method.settings().ok()?).ok()?;
         inversion.run(&model, |_| {}).ok()?;
         let judgement = inversion.judge(&model).ok()?;
 
-        let errors = judgement.estimate.iter().zip(answer);
-        let error = errors.map(|(found, [mean, sd])| (found - mean).abs() / sd).fold(0.0, f64::max);
-        let (_, spreads) = inversion.ask().mean_and_sd();
-        let factors =
-            spreads.iter().zip(answer).map(|(found, [_, sd])| (found / sd).max(sd / found));
-        let spread = setup.claims_posterior().then(|| factors.fold(1.0, f64::max));
+        let error = self.regression.error(&judgement.estimate);
+        let ratio = self.regression.spread(&inversion.ask().mean_and_sd().1);
+        let spread = setup.claims_posterior().then(|| ratio.max(ratio.recip()));
         let grade = Grade::by(error, ERRORS).worse(Grade::by(spread.unwrap_or(1.0), SD_FACTORS));
         Some(Outcome { judgement, grade, error, spread })
     }
@@ -86,9 +90,7 @@ impl Small {
             Prior::Right => &self.regression.prior,
             Prior::Wrong => &self.regression.wrong_prior,
         };
-        let draws =
-            Draws::new(self.seed, &self.regression.name).normals(setup.members * prior.len());
-        let values = draws.iter().zip(prior.iter().cycle()).map(|(z, [mean, sd])| mean + sd * z);
-        Ensemble::new(setup.members, values.collect()).ok()
+        let draw = if setup.method.holds_prior() { Ensemble::matched } else { Ensemble::draw };
+        draw(&self.regression.normal(prior).ok()?, setup.members, self.seed).ok()
     }
 }

@@ -21,8 +21,6 @@ pub struct Family {
     text: &'static str,
     /// The true sd.
     noise: f64,
-    /// A radius for localisation, if the data have positions.
-    radius: Option<f64>,
 }
 
 pub const DARCY: Family = Family {
@@ -38,7 +36,6 @@ pub const DARCY: Family = Family {
         boundary = { south.head = 100.0, west.inflow = 500.0 }
     "#,
     noise: 1.0,
-    radius: Some(4.0),
 };
 
 pub const ELECTRODES: Family = Family {
@@ -53,7 +50,6 @@ pub const ELECTRODES: Family = Family {
         measurements = "adjacent"
     "#,
     noise: 0.003,
-    radius: None,
 };
 
 const FACIES: Family = Family {
@@ -70,7 +66,6 @@ const FACIES: Family = Family {
         boundary = { south.head = 100.0, west.inflow = 500.0 }
     "#,
     noise: 1.0,
-    radius: Some(4.0),
 };
 
 pub struct Twin {
@@ -109,7 +104,7 @@ impl Twin {
     }
 
     fn with_data(&self, source: &str, setup: Setup, more: &[&str]) -> Result<Problem> {
-        let Family { text, noise: sd, radius, .. } = self.family;
+        let Family { text, noise: sd, .. } = self.family;
         let mut keys = vec![
             format!("seed={}", self.seed),
             format!("data.noise.absolute={:e}", setup.noise * sd),
@@ -119,8 +114,7 @@ impl Twin {
             format!("method.pace={:e}", setup.pace),
         ];
         if setup.is_localised {
-            let taper = radius.map_or("adaptive".to_owned(), |radius| radius.to_string());
-            keys.push(format!("method.localisation={taper}"));
+            keys.push("method.localisation=auto".to_owned());
         }
         if setup.prior == Prior::Wrong {
             keys.push("field.sd=0.1".to_owned());

@@ -136,7 +136,7 @@ fn replacement(
     run: &mut RunAt<'_>,
 ) -> Result<Option<Candidate>, Error> {
     let tolerated = tolerated_misfit(case);
-    if mean.misfit <= tolerated {
+    if mean.misfit <= tolerated || case.last.is_foreseen {
         return Ok(None);
     }
     let member = best_member(case);

@@ -4,7 +4,7 @@ use super::Case;
 use super::estimate::Estimate;
 use super::finding::{Finding, percent, rounded};
 use crate::statistics::{ONE_IN_A_HUNDRED, ONE_IN_A_THOUSAND, norm_at, root_mean_square};
-use crate::{Error, Status, Step, step};
+use crate::{Error, Status, Step};
 
 /// Real data often miss by 1.5 times their stated noise. Past this factor the answer is poor...
 pub(super) const POOR: f64 = 2.0;
@@ -28,10 +28,15 @@ const LEAST_FREE: f64 = 3.0;
 /// A learnt noise this many times the data's own scatter fits them worse than a constant would.
 const NOISE_OVER_SCATTER: f64 = 1.5;
 
-const LEARN_NOISE: &str = "the method `tempered` with `learn_noise`";
+fn learning(case: &Case<'_>) -> &'static str {
+    let step = &case.inversion.settings.step;
+    let can_learn = step.holds_prior() || matches!(step, Step::Tempered { .. });
+    if can_learn { "`learn_noise`" } else { "the method `tempered` with `learn_noise`" }
+}
 
 pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Result<Vec<Finding>, Error> {
     let mut findings = Vec::from_iter(unfinished(case, estimate));
+    findings.extend(case.last.model_noise.map(noisy_model));
     if case.learnt.is_some() {
         findings.extend(unlearnt(case));
     }
@@ -48,17 +53,31 @@ fn unfinished(case: &Case<'_>, estimate: &Estimate) -> Option<Finding> {
     let history = case.inversion.history();
     let settings = &case.inversion.settings;
     let is_weighed = !settings.step.uses_noise_level();
-    let weight = step::weight(history);
+    let holds_prior = settings.step.holds_prior();
+    let weight = case.last.weight;
     let (kind, message) = match case.status {
         Status::IterationLimit if is_weighed || !estimate.fits(case) => {
             let message = "The run reached its limit before its stopping rule was met. Raise \
                            `max_iterations`.";
             ("unfinished", message.to_owned())
         }
+        Status::Stalled if holds_prior && case.last.model_noise.is_none() => {
+            let advice = match settings.step {
+                Step::Iterated => case.more_members_only(),
+                _ => "Use the method `iterated`, which averages over many runs".to_owned(),
+            };
+            let message = format!(
+                "The run did not settle: the model may be noisy, rough, or fail near the estimate. \
+                 {advice}."
+            );
+            ("unsettled", message)
+        }
+        _ if holds_prior => return None,
         Status::Converged if history.len() == 1 => {
             let message = format!(
                 "The prior already fits the data to within their noise, so nothing was learnt. \
-                 Check the noise's units, or use {LEARN_NOISE}."
+                 Check the noise's units, or use {}.",
+                learning(case)
             );
             ("no-update", message)
         }
@@ -74,6 +93,15 @@ fn unfinished(case: &Case<'_>, estimate: &Estimate) -> Option<Finding> {
         _ => return None,
     };
     Some(Finding::doubtful(kind, message))
+}
+
+fn noisy_model(share: f64) -> Finding {
+    let message = format!(
+        "The model is noisy: runs at nearly one point differ by {} times the data's sd, which \
+         spoils slopes and sds. Use the method `iterated`, which averages over many runs.",
+        rounded(share, 2)
+    );
+    Finding::doubtful("noisy-model", message)
 }
 
 fn bad_fit(case: &Case<'_>, estimate: &Estimate) -> Finding {
@@ -96,14 +124,14 @@ fn bad_fit(case: &Case<'_>, estimate: &Estimate) -> Finding {
 /// The likelier causes of a misfit that is `factor` times the noise's, with what to do.
 fn remedies(case: &Case<'_>, factor: f64) -> Vec<String> {
     let mut remedies = Vec::new();
-    let settings = &case.inversion.settings;
     let members_fit = case.analysis.misfit <= case.allowed_misfit();
     if factor > BEYOND_NOISE {
         remedies.push("Check the units of the data and of their noise.".to_owned());
     } else if !members_fit && case.learnt.is_none() {
         remedies.push(format!(
-            "If the data or the model may be off by {} times the stated noise, use {LEARN_NOISE}.",
-            rounded(factor, 2)
+            "If the data or the model may be off by {} times the stated noise, use {}.",
+            rounded(factor, 2),
+            learning(case)
         ));
     }
     let otherwise = if remedies.is_empty() { "" } else { "Otherwise: " };
@@ -111,7 +139,7 @@ fn remedies(case: &Case<'_>, factor: f64) -> Vec<String> {
         if case.is_short_of_members() && (case.members() as f64) < 2.0 * case.analysis.counted {
             format!("{}, since few members can fit only so many data.", case.more_members())
         } else {
-            format!("{}.", super::optimum::closer_method(settings))
+            format!("{}.", super::optimum::closer_method(case))
         };
     remedies.push(format!("{otherwise}{method}"));
     if case.background.has_phases {
@@ -136,8 +164,9 @@ fn too_good(case: &Case<'_>) -> Result<Option<Finding>, Error> {
     let message = format!(
         "The fit is too good for the stated noise: what the model cannot explain is only {} of it. \
          Unless the data were made without noise, they hold more than this estimate shows. Lower \
-         the noise, or use {LEARN_NOISE}.",
-        percent(share)
+         the noise, or use {}.",
+        percent(share),
+        learning(case)
     );
     let is_too_good = (share < TOO_GOOD && norm < norm_at(-ONE_IN_A_THOUSAND, free))
         || (share < FAR_TOO_GOOD && norm < norm_at(-ONE_IN_A_HUNDRED, free));
@@ -154,10 +183,9 @@ fn rose(case: &Case<'_>) -> Option<Finding> {
     if settings.robust || !is_above_noise || last.misfit <= RISE * best.misfit {
         return None;
     }
-    let advice = match settings.step {
-        _ if settings.localisation.is_some() => "Widen the `localisation`, or run without it",
-        Step::Tempered { .. } => "Take smaller steps, with a `pace` of 0.3",
-        _ => "Use the method `tempered`, which chooses its steps from the misfits",
+    let advice = match settings.localisation {
+        Some(_) => "Widen the `localisation`, or run without it".to_owned(),
+        None => super::optimum::closer_method(case),
     };
     let message = format!(
         "The misfit rose, from {} at iteration {} to {} at the end. {advice}.",

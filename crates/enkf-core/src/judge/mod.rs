@@ -15,7 +15,7 @@ use crate::analysis::Analysis;
 use crate::inversion::Last;
 use crate::outset::are_ample;
 use crate::statistics::{ONE_IN_A_THOUSAND, norm_at};
-use crate::{Error, Inversion, Observations, Status, Update, noise, step};
+use crate::{Error, Inversion, Observations, Settings, Status, Update, noise};
 use estimate::Estimate;
 
 /// What an inversion came to, and how far to trust it.
@@ -114,7 +114,7 @@ impl Inversion {
         let analyse = |observations| {
             Analysis::new(&last.predictions, &last.survivors, observations, self.settings.update)
         };
-        let learn = || noise::learnt(&analyse(&last.observations)?, step::weight(self.history()));
+        let learn = || noise::learnt(&analyse(&last.observations)?, last.weight);
         let learnt = self.settings.learn_noise.then(learn).transpose()?;
         let noise_scale = learnt.as_ref().map(|learnt| learnt.scale);
         let observations = &last.observations.scaled(noise_scale.unwrap_or(1.0));
@@ -151,9 +151,9 @@ impl Inversion {
 impl Case<'_> {
     /// Whether the method is one whose members are meant to sample the posterior.
     fn samples_posterior(&self) -> bool {
-        let settings = &self.inversion.settings;
-        !settings.step.uses_noise_level()
-            && matches!(settings.update, Update::Perturbed | Update::SquareRoot)
+        let Settings { step, update, .. } = &self.inversion.settings;
+        let is_sampled = matches!(update, Update::Perturbed | Update::SquareRoot);
+        step.holds_prior() || (is_sampled && !step.uses_noise_level())
     }
 
     fn members(&self) -> usize {
@@ -168,6 +168,9 @@ impl Case<'_> {
 
     /// Whether more members, or localisation, could open directions that these lack.
     fn is_short_of_members(&self) -> bool {
+        if self.inversion.settings.step.holds_prior() {
+            return self.members() <= self.dimension();
+        }
         !are_ample(self.members(), self.dimension())
     }
 
@@ -176,11 +179,18 @@ impl Case<'_> {
         let more = format!("{} `members`", 4 * self.members());
         let settings = &self.inversion.settings;
         let is_linearised = matches!(settings.update, Update::Linearised { .. });
-        if settings.localisation.is_some() || is_linearised || self.background.has_phases {
-            format!("Use {more}")
+        if settings.step.holds_prior() {
+            let least = self.dimension() + 1;
+            format!("Use the method `tempered` with `localisation`, or at least {least} `members`")
+        } else if settings.localisation.is_some() || is_linearised || self.background.has_phases {
+            self.more_members_only()
         } else {
-            format!("Set a radius for `localisation`, or use {more}")
+            format!("Set `localisation` to \"auto\", or use {more}")
         }
+    }
+
+    fn more_members_only(&self) -> String {
+        format!("Use {} `members`", 4 * self.members())
     }
 
     /// The misfit that the noise alone would give.

@@ -11,7 +11,7 @@ use crate::analysis::shrinkage;
 use crate::dense::product;
 use crate::statistics::{ONE_IN_A_THOUSAND, norm_at};
 use crate::svd::graded_svd;
-use crate::{Ensemble, Settings, Step, Update};
+use crate::{Ensemble, Step};
 
 /// With more unknowns, a nonlinear model's scatter swamps the regression.
 const MOST_UNKNOWNS: usize = 50;
@@ -24,6 +24,8 @@ const FAR_OFF: f64 = 10.0;
 const OFF_ON_PURPOSE: f64 = 3.0;
 /// A spread below this share of the posterior's leaves over 40% of truths outside its 90% band.
 const NARROW: f64 = 0.5;
+/// A pace that is too quick is cut to this share.
+const SLOWER: f64 = 0.3;
 
 /// The Gaussian posterior of the model as linearised at the estimate. Each list is by unknown.
 struct Laplace {
@@ -43,7 +45,7 @@ pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Vec<Finding> {
         return Vec::new();
     };
     let mut findings = Vec::new();
-    let advice = closer_method(&case.inversion.settings);
+    let advice = closer_method(case);
     let (unknown, distance) = laplace.largest(&laplace.offset);
     let limit = if case.samples_posterior() { OFF } else { OFF_ON_PURPOSE };
     if distance > limit {
@@ -85,13 +87,21 @@ pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Vec<Finding> {
     findings
 }
 
-/// What brings a run with these settings closer to the optimum.
-pub(super) fn closer_method(settings: &Settings) -> &'static str {
-    match settings.step {
-        _ if matches!(settings.update, Update::Linearised { .. }) => "Use the method `tempered`",
-        Step::Tempered { .. } => "Take smaller steps, with a `pace` of 0.3",
+/// What brings this run closer to the optimum.
+pub(super) fn closer_method(case: &Case<'_>) -> String {
+    let has_few_unknowns = case.dimension() <= MOST_UNKNOWNS && !case.background.has_phases;
+    let advice = match case.inversion.settings.step {
+        Step::GaussNewton { .. } | Step::Unscented => {
+            "Use the method `iterated`, which passes over false minima"
+        }
+        Step::Iterated => "Use the method `gauss-newton`, with this result as `initial`",
+        _ if has_few_unknowns => "Use the method `iterated`, which forgets early mistakes",
+        Step::Tempered { pace } => {
+            return format!("Take smaller steps, with a `pace` of {}", rounded(SLOWER * pace, 2));
+        }
         _ => "Use the method `tempered`",
-    }
+    };
+    advice.to_owned()
 }
 
 impl Laplace {

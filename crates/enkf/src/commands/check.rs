@@ -37,6 +37,7 @@ pub(super) fn check(
     console.problem(&problem);
     let threads = counted(rayon::current_num_threads(), "thread");
     console.fact("memory", &format!("about {} on {threads}", memory::in_words(problem.bytes())));
+    console.fact("suggest", &problem.recommendation());
     let inspection = problem.model.kind.inspect(&problem.data.observed, problem.truth());
     inspection.fit.iter().for_each(|line| console.fact("fit", line));
     console.warn(problem.notes());

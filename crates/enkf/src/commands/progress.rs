@@ -18,7 +18,6 @@ const LENGTH: f64 = 1000.0;
 pub(super) struct Bar<'c> {
     bar: ProgressBar,
     console: &'c Console,
-    members: usize,
     is_costly: bool,
     stopping_misfit: Option<f64>,
     /// The first distance from the goal, and the sum of the steps.
@@ -36,12 +35,10 @@ impl<'c> Bar<'c> {
         if !bar.is_hidden() {
             bar.enable_steady_tick(std::time::Duration::from_millis(120));
         }
-        let members = problem.members;
         let is_costly = describe_runner(problem).is_some();
         Ok(Self {
             bar,
             console,
-            members,
             is_costly,
             stopping_misfit: problem.stopping_misfit(),
             travelled: Mutex::default(),
@@ -54,8 +51,8 @@ impl<'c> Bar<'c> {
             Event::Warning(warning) => {
                 return self.bar.suspend(|| self.console.warn(&[warning.to_owned()]));
             }
-            Event::Waiting { iteration, left, note } => (
-                1.0 - left as f64 / self.members as f64,
+            Event::Waiting { iteration, members, left, note } => (
+                1.0 - left as f64 / members as f64,
                 format!("iteration {iteration}, {left} left  {note}"),
             ),
             Event::Evaluated(iteration) => {

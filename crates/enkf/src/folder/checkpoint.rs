@@ -1,5 +1,7 @@
 //! The checkpoint, format 1: the line `enkf checkpoint 1`, a line of JSON, a line with the XXH3
 //! checksum of that, and then the members as little-endian doubles.
+//!
+//! Format 2 is for a method that has a memory, which follows the members in the same form.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
@@ -35,6 +37,16 @@ struct Header {
     inputs: Fingerprints,
     #[serde(default)]
     probes: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    memory: Option<Memory>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Memory {
+    len: usize,
+    checksum: u64,
+    /// The size of the first ensemble, which the members that are stored need not have.
+    first_members: usize,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,6 +58,9 @@ struct Evaluation {
     failures: Vec<(usize, String)>,
     #[serde(default)]
     filled: usize,
+    /// In format 1, each evaluation is of all the members.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    runs: Option<usize>,
 }
 
 /// An open checkpoint, whose members are read on demand.
@@ -58,13 +73,22 @@ pub(crate) struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// Returns the checksum of the members.
+    /// `members` has those to evaluate next, and the size of the first ensemble. Returns their
+    /// checksum.
     pub fn save(
         folder: &Folder,
-        members: Option<&Ensemble>,
+        members: Option<(&Ensemble, usize)>,
         progress: &Progress,
         inputs: &Fingerprints,
     ) -> Result<u64> {
+        let memory =
+            members.filter(|_| !progress.memory.is_empty()).map(|(_, first_members)| Memory {
+                len: progress.memory.len(),
+                checksum: checksum(&progress.memory),
+                first_members,
+            });
+        let format = if memory.is_some() { 2 } else { 1 };
+        let members = members.map(|(members, _)| members);
         let values = members.map_or(&[][..], Ensemble::as_slice);
         let evaluation = |Iteration { record, spread, error }: &Iteration| Evaluation {
             misfit: record.misfit,
@@ -72,6 +96,7 @@ impl Checkpoint {
             spread: Some(*spread),
             error: *error,
             filled: record.filled,
+            runs: (format > 1).then_some(record.runs),
             failures: record
                 .failures
                 .iter()
@@ -90,11 +115,13 @@ impl Checkpoint {
             probes: Some(progress.probes.clone())
                 .filter(|all| all.iter().all(|x| x.is_finite()))
                 .unwrap_or_default(),
+            memory,
         };
         let json = serde_json::to_string(&header).map_err(Error::failed)?;
         folder.replace(CHECKPOINT, |file| {
-            writeln!(file, "{MAGIC}1\n{json}\n{:016x}", xxh3_64(json.as_bytes()))?;
-            as_bytes(values).try_for_each(|bytes| file.write_all(&bytes))?;
+            writeln!(file, "{MAGIC}{format}\n{json}\n{:016x}", xxh3_64(json.as_bytes()))?;
+            let mut bytes = as_bytes(values).chain(as_bytes(&progress.memory));
+            bytes.try_for_each(|bytes| file.write_all(&bytes))?;
             file.flush()?;
             // It must be on the disk before it replaces the last one, unless it holds no work.
             if members.is_some() { file.get_ref().sync_data() } else { Ok(()) }
@@ -112,7 +139,7 @@ impl Checkpoint {
             String::from_utf8_lossy(bytes.trim_ascii_end()).into_owned()
         };
         match line(SHORT_LINE).strip_prefix(MAGIC).and_then(|format| format.parse::<u32>().ok()) {
-            Some(1) => {}
+            Some(1 | 2) => {}
             Some(format) => {
                 return Err(Error::in_file(
                     &path,
@@ -130,8 +157,9 @@ impl Checkpoint {
         let offset = file.stream_position().map_err(unreadable)?;
         let len = file.get_ref().metadata().map_err(unreadable)?.len();
         let is_whole = |header: &Header| {
-            header.members.checked_mul(header.member_len).and_then(|values| values.checked_mul(8))
-                == Some((len - offset) as usize)
+            let memory = header.memory.as_ref().map_or(0, |memory| memory.len);
+            let values = header.members as u128 * header.member_len as u128 + memory as u128;
+            values.checked_mul(8) == Some(u128::from(len - offset))
         };
         Ok(Self {
             header: header.filter(is_whole).ok_or_else(|| damaged(&path))?,
@@ -145,20 +173,24 @@ impl Checkpoint {
         &self.header.inputs
     }
 
-    /// The number of members and the length of each, if it holds any.
+    /// The size of the run's ensemble and the length of each member, if it holds any.
     pub fn shape(&self) -> Option<[usize; 2]> {
-        (self.header.members > 0).then_some([self.header.members, self.header.member_len])
+        let Header { members, member_len, memory, .. } = &self.header;
+        let first_members = memory.as_ref().map_or(*members, |memory| memory.first_members);
+        (*members > 0).then_some([first_members, *member_len])
     }
 
     pub fn members_checksum(&self) -> u64 {
         self.header.members_checksum
     }
 
+    /// All but the method's [memory](Self::memory).
     pub fn progress(&self) -> Progress {
         let iteration = |(index, stored): (usize, &Evaluation)| {
             let failures = stored.failures.iter().map(|(member, why)| (*member, Failure::new(why)));
             let mut record = Record::new(index, stored.misfit, stored.alpha, failures.collect());
             record.filled = stored.filled;
+            record.runs = stored.runs.unwrap_or(self.header.members);
             Iteration { record, spread: stored.spread.unwrap_or(f64::NAN), error: stored.error }
         };
         let Header { history, out_of_reach, probes, seconds, .. } = &self.header;
@@ -166,8 +198,18 @@ impl Checkpoint {
             history: history.iter().enumerate().map(iteration).collect(),
             out_of_reach: out_of_reach.clone(),
             probes: probes.clone(),
+            memory: Vec::new(),
             seconds: *seconds,
         }
+    }
+
+    /// Checked against its checksum.
+    pub fn memory(&mut self) -> Result<Vec<f64>> {
+        let Some(Memory { len, checksum: stated, .. }) = self.header.memory else {
+            return Ok(Vec::new());
+        };
+        let values = self.values(self.header.members * self.header.member_len, len)?;
+        if checksum(&values) == stated { Ok(values) } else { Err(damaged(&self.path)) }
     }
 
     /// All the members, checked against their checksum.

@@ -92,7 +92,7 @@ fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let row =
         |latents: &[f64]| unknowns.scalar_values(latents).into_iter().map(Cell::from).collect();
     let of_member = |member: &[f64]| row(&member[unknowns.block_len()..]);
-    let first = (0..problem.members).map(|member| row(&problem.first_scalars(member)));
+    let first = run.first_scalars.chunks(names.len()).map(row);
     folder.write("prior_parameters.csv", write_csv(&names, first))?;
     folder.write("parameters.csv", write_csv(&names, run.members.iter().map(of_member)))?;
     let estimate = run.judgement().map(|judgement| of_member(&judgement.estimate));

@@ -62,21 +62,21 @@ impl<'j> Costly<'j> {
         };
         let announce = |state: &State<'_>, _: &_| self.job.announce(state, self.observe);
         let ending = state.until_it_stops(evaluate, announce).map_err(|error| match answered {
-            Some(journal) => self.explain(error, &journal),
+            Some(journal) => self.explain(error, &journal, state.members().members()),
             None => error,
         });
         let last = state.iteration().saturating_sub(1);
-        state.judge(ending, &mut |input| self.run_estimate(last, input))
+        let index = state.progress.history.last().map_or(0, |iteration| iteration.record.runs);
+        state.judge(ending, &mut |input| self.run_estimate(last, index, input))
     }
 
-    /// The estimate runs as one more member of the last `iteration`.
-    fn run_estimate(&self, iteration: usize, input: &[f64]) -> Result<Answer> {
+    /// The estimate runs as one more member of the last `iteration`, with this `index`.
+    fn run_estimate(&self, iteration: usize, index: usize, input: &[f64]) -> Result<Answer> {
         let Job { problem, folder, .. } = self.job;
         if let Some(solver) = problem.model.solver() {
             return Ok(solver.forward.predict(input));
         }
         let EstimateRun { input, journal } = EstimateRun::prepare(folder, iteration, input)?;
-        let index = problem.members;
         self.answer_all(index..index + 1, &|_| input.clone(), &journal, &["--estimate"])?;
         answer(&journal, index)
     }
@@ -116,8 +116,10 @@ impl<'j> Costly<'j> {
         flags: &[&str],
     ) -> Result<()> {
         let iteration = journal.iteration();
-        let left = journal.unanswered(members);
-        let tell = |left, note: &str| (self.observe)(Event::Waiting { iteration, left, note });
+        let left = journal.unanswered(members.clone());
+        let members = members.len();
+        let tell =
+            |left, note: &str| (self.observe)(Event::Waiting { iteration, members, left, note });
         match &self.job.problem.runner {
             Runner::Slurm(slurm) => {
                 let mut command = self.task_command(iteration)?;
@@ -143,8 +145,7 @@ impl<'j> Costly<'j> {
     }
 
     /// The method could not go on with these answers. Those at fault are forgotten, to run again.
-    fn explain(&self, error: Error, journal: &Journal) -> Error {
-        let members = self.job.problem.members;
+    fn explain(&self, error: Error, journal: &Journal, members: usize) -> Error {
         let advice = "when the cause is mended, go on with `enkf resume`, with --force if you \
                       edit an input file, and --set for a key such as model.timeout";
         let Some(first) =

@@ -48,6 +48,8 @@ pub enum Event<'a> {
     Waiting {
         /// The number of updates made so far.
         iteration: usize,
+        /// The members that it has in all.
+        members: usize,
         /// The members that have no result yet.
         left: usize,
         /// What the scheduler says, if anything.
@@ -81,6 +83,9 @@ impl Job {
         let earlier = folder.run_files(&*problem.model.kind);
         if let Some(input) = problem.resolved.first_input(&earlier) {
             return Err(Error::would_replace_input(input));
+        } else if problem.method.uses("initial") && starts_from(&problem, out) {
+            let error = Error::in_file(out, None, "this folder holds the run in `method.initial`");
+            return Err(error.help("choose another with --out"));
         } else if !earlier.is_empty() && !force {
             return Err(occupied(&folder, &earlier));
         }
@@ -234,6 +239,10 @@ fn occupied(folder: &Folder, files: &[PathBuf]) -> Error {
     let go_on = if has_finished(folder) { "" } else { "go on with `enkf resume`, " };
     Error::in_file(folder.root(), None, "this folder already holds a run")
         .help(format!("{go_on}add --force to replace it, or choose another folder with --out"))
+}
+
+fn starts_from(problem: &Problem, folder: &Path) -> bool {
+    problem.resolved.first_input(&[folder.to_owned()]).is_some()
 }
 
 fn has_finished(folder: &Folder) -> bool {

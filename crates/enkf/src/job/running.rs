@@ -36,7 +36,8 @@ impl Job {
         let mut state =
             match self.checkpoint.take().filter(|checkpoint| checkpoint.shape().is_some()) {
                 Some(mut checkpoint) => {
-                    let progress = checkpoint.progress();
+                    let progress =
+                        Progress { memory: checkpoint.memory()?, ..checkpoint.progress() };
                     State::resume(&self.problem, || checkpoint.members(), progress)?
                 }
                 None => State::begin(&self.problem)?,
@@ -62,7 +63,8 @@ impl Job {
     pub(super) fn save_checkpoint(&self, state: &State<'_>) -> Result<u64> {
         let mut progress = state.progress_to_store();
         progress.seconds.total += self.start.elapsed().as_secs_f64();
-        Checkpoint::save(&self.folder, Some(state.members()), &progress, &self.inputs)
+        let members = (state.members(), self.problem.members);
+        Checkpoint::save(&self.folder, Some(members), &progress, &self.inputs)
     }
 
     fn run_in_process(

@@ -66,14 +66,18 @@ fn describe_method(problem: &Problem) -> String {
     let settings = &problem.settings;
     let tau = format_number(settings.tau, 3);
     let step = match &settings.step {
-        Step::Regularizing { rho } => format!("rho {rho}, tau {tau}"),
-        Step::Tempered { pace } => format!("pace {pace}"),
-        Step::Scheduled { alphas } => counted(alphas.len(), "step"),
-        _ => format!("tau {tau}"),
+        Step::Regularizing { rho } => Some(format!("rho {rho}, tau {tau}")),
+        Step::Tempered { pace } => Some(format!("pace {pace}")),
+        Step::Scheduled { alphas } => Some(counted(alphas.len(), "step")),
+        step => step.uses_noise_level().then(|| format!("tau {tau}")),
     };
+    let has_choice = problem.method.uses("update");
     let parts = [
-        Some(format!("{}, {} members, {step}", problem.method.name(), problem.members)),
-        (settings.update == Update::SquareRoot).then(|| "square-root update".to_owned()),
+        Some(format!("{}, {} members", problem.method.name(), problem.members)),
+        step,
+        (has_choice && settings.update == Update::SquareRoot)
+            .then(|| "square-root update".to_owned()),
+        problem.is_matched.then(|| "matched draws".to_owned()),
         settings.localisation.as_ref().map(|_| "localised".to_owned()),
         (settings.inflation != 1.0).then(|| format!("inflation {}", settings.inflation)),
         settings.learn_noise.then(|| "learning the noise".to_owned()),

@@ -95,6 +95,25 @@ impl Field {
         }
     }
 
+    /// The number of standard normal values that make a field. `None` for the user's own fields.
+    pub(super) fn coefficient_len(&self) -> Option<usize> {
+        match &self.source {
+            Source::Given(_) => None,
+            Source::Drawn { gaussian: Gaussian::Fixed(prior), .. } => Some(prior.coefficient_len()),
+            _ => Some(self.unknowns.block_len()),
+        }
+    }
+
+    /// The part of a member that comes before its scalars, from those values.
+    pub(super) fn realise(&self, coefficients: &[f64], block: &mut [f64]) {
+        if let Source::Drawn { gaussian: Gaussian::Fixed(prior), trend } = &self.source {
+            prior.realise(coefficients, block);
+            trend.apply(block);
+        } else {
+            block.copy_from_slice(coefficients);
+        }
+    }
+
     /// Draws the part of member `index` that comes before its scalars.
     pub fn draw(&self, seed: u64, index: usize, block: &mut [f64], coefficients: &mut Vec<f64>) {
         let draws = Draws::new(seed, "prior").member(index);

@@ -58,7 +58,15 @@ impl Problem {
         let members = self.members as f64;
         let data = self.data_len() as f64;
         let member_len = self.field.unknowns.input_len() as f64;
-        let values = members * (member_len + 3.0 * data + 4.0 * members.min(data));
+        let mut values = members * (member_len + 3.0 * data + 4.0 * members.min(data));
+        if self.method.holds_prior() {
+            // The prior's root, the points, and the regression's matrices.
+            let rank = members.min(self.dimension() as f64);
+            values += (members + 2.0 * rank) * 2.0 * member_len + 8.0 * rank * (data + 2.0 * rank);
+        } else if self.method.uses("difference_step") {
+            // The best evaluation, and the one that may replace it.
+            values += 3.0 * members * (member_len + data);
+        }
         let threads = rayon::current_num_threads().min(self.members);
         let model = match self.model.solver() {
             Some(solver) => (solver.statistics.bytes * threads) as f64,
@@ -76,6 +84,9 @@ impl Problem {
     /// The field and each scalar have streams of their own, so adding a member or an unknown leaves
     /// the other draws as they were.
     pub(crate) fn first_members(&self, members: usize) -> Result<Ensemble> {
+        if let Some(matched) = self.matched_members(members) {
+            return matched;
+        }
         let unknowns = &self.field.unknowns;
         let mut values = vec![0.0; members * unknowns.input_len()];
         values.par_chunks_mut(unknowns.input_len()).enumerate().for_each_init(
@@ -90,7 +101,7 @@ impl Problem {
             .map_err(|error| Error::input(format!("the first ensemble cannot be made: {error}")))
     }
 
-    /// The latent scalars of one of the first members.
+    /// The latent scalars of one of the first members, unless the draws are matched.
     pub(crate) fn first_scalars(&self, member: usize) -> Vec<f64> {
         let scalars = self.field.unknowns.scalars();
         let given = self.start.as_deref().unwrap_or_default();

@@ -2,8 +2,9 @@
 
 use enkf_core::{Localisation, Method, MethodKind, Settings, Update};
 
-use super::{Data, Unknowns};
+use super::{Problem, Unknowns, initial};
 use crate::document::{Item, Section};
+use crate::domain::Domain;
 use crate::error::Result;
 use crate::models::{MethodDefaults, Model};
 
@@ -26,6 +27,8 @@ const KEYS: &[&str] = &[
     "learn_noise",
     "robust",
     "check_estimate",
+    "draws",
+    "initial",
 ];
 /// Of members or iterations. More is surely a slip.
 const MOST: usize = 1_000_000;
@@ -48,10 +51,19 @@ impl<'a> Choices<'a> {
     }
 
     /// All but the localisation, which needs the data.
-    pub fn settings(&self, seed: u64) -> Result<(MethodKind, Settings)> {
+    pub fn settings(
+        &self,
+        seed: u64,
+        unknowns: &Unknowns,
+        domain: &Domain,
+    ) -> Result<(MethodKind, Settings)> {
         let section = &self.section;
         let mut method = self.method()?;
         method.seed = Some(seed);
+        if method.kind.uses("initial") {
+            method.initial =
+                section.optional("initial", |item| initial::read(item, unknowns, domain))?;
+        }
         let is_chosen = ["max_iterations", "steps", "alphas", "kind"].map(|key| section.has(key));
         if let Some(note) = self.defaults.prior_only.clone().filter(|_| !is_chosen.contains(&true))
         {
@@ -101,42 +113,41 @@ impl<'a> Choices<'a> {
         Ok(method)
     }
 
-    /// `given` is the size of the user's own ensemble.
-    pub fn members(&self, given: Option<usize>, model: &Model) -> Result<usize> {
+    /// `given` is the size of the user's own ensemble, and `spanning` what the method would choose.
+    pub fn members(
+        &self,
+        given: Option<usize>,
+        spanning: Option<usize>,
+        model: &Model,
+    ) -> Result<usize> {
         let most = given.unwrap_or(MOST);
         let usual = if model.solver().is_some() { BUILT_IN_MEMBERS } else { OUTSIDE_MEMBERS };
-        let default = self.defaults.members.or(given).unwrap_or(usual).min(most);
+        let default = self.defaults.members.or(given).or(spanning).unwrap_or(usual).min(most);
         self.section.or("members", default, |item| item.count(2, most))
     }
 
-    pub fn localisation(
-        &self,
-        model: &Model,
-        unknowns: &Unknowns,
-        data: &Data,
-    ) -> Result<Option<Localisation>> {
+    pub fn is_matched(&self, kind: MethodKind) -> Result<bool> {
+        let read = |item: &Item<'_>| Ok(item.choice(&["matched", "random"])? == "matched");
+        self.section.or("draws", kind.holds_prior(), read)
+    }
+
+    pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
         let Some(item) = self.section.get("localisation") else {
             return Ok(self.defaults.is_localised.then(Localisation::adaptive));
         };
         if item.is_text() {
-            let is_adaptive = item.choice(&["adaptive", "none"])? == "adaptive";
-            return Ok(is_adaptive.then(Localisation::adaptive));
+            return match item.choice(&["auto", "adaptive", "none"])? {
+                "auto" => problem.automatic_localisation(),
+                name => Ok((name == "adaptive").then(Localisation::adaptive)),
+            };
         }
-        let radius =
-            item.number_where("a radius, \"adaptive\" or \"none\"", |radius| radius > 0.0)?;
-        let unplaced = |reason| {
+        let forms = "a radius, \"auto\", \"adaptive\" or \"none\"";
+        let radius = item.number_where(forms, |radius| radius > 0.0)?;
+        let [unknowns, data] = problem.positions().map_err(|reason| {
             item.error(format!("a radius cannot be used, since {reason}"))
                 .help("use localisation = \"adaptive\"")
-        };
-        if model.domain.is_empty() || unknowns.learns_length() {
-            return Err(unplaced("the unknowns have no positions"));
-        } else if data.positions.iter().all(Option::is_none) {
-            return Err(unplaced("the data have no x and y"));
-        }
-        let cells = model.domain.centres().into_iter().map(Some);
-        let places: Vec<_> = cells.chain(unknowns.scalars().iter().map(|_| None)).collect();
-        let data: Vec<_> = data.fitted.iter().map(|&row| data.positions[row]).collect();
-        let localisation = Localisation::by_distance(radius, &places, &data);
+        })?;
+        let localisation = Localisation::by_distance(radius, &unknowns, &data);
         localisation.map(Some).map_err(|error| item.error(error))
     }
 }

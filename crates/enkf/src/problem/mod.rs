@@ -3,6 +3,7 @@
 mod data;
 mod describe;
 mod field;
+mod initial;
 mod inspect;
 mod method;
 mod prior;
@@ -12,6 +13,7 @@ mod start;
 mod synthetic;
 mod truth;
 mod unknowns;
+mod whole;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -58,6 +60,8 @@ pub struct Problem {
     pub(crate) method: MethodKind,
     pub(crate) settings: Settings,
     pub(crate) members: usize,
+    /// Whether the first members have the prior's own mean and covariance.
+    is_matched: bool,
     /// Whether the model is run at the estimate, for the verdict.
     pub(crate) checks_estimate: bool,
     pub(crate) runner: Runner,
@@ -107,8 +111,12 @@ impl Problem {
         let start = start::read(&choices, &model)?;
         let started = start.iter().flatten().map(Vec::len);
         let given = field.given_members().into_iter().chain(started).min();
-        let (method, mut settings) = choices.settings(seed)?;
-        let members = choices.members(given, &model)?;
+        let (method, settings) = choices.settings(seed, &field.unknowns, &model.domain)?;
+        let dimension = field.dimension() + field.unknowns.scalars().len();
+        let spanning = method.holds_prior().then(|| method.usual_members(dimension));
+        let members = choices.members(given, spanning, &model)?;
+        // The user's own members are run as they are.
+        let is_matched = given.is_none() && choices.is_matched(method)?;
         let checks_estimate = choices.section.or("check_estimate", true, Item::flag)?;
         let runner = Runner::read(&root, &model)?;
 
@@ -120,16 +128,9 @@ impl Problem {
             measurements = synthesis.measure(truth.as_ref(), measurements)?;
         }
         let data = Data::read(&root, &*model.kind, measurements, settings.learn_noise)?;
-        if method.uses("localisation") {
-            settings.localisation = choices.localisation(&model, &field.unknowns, &data)?;
-        }
         let title = root.or("title", document.name(), Item::text)?.to_owned();
 
-        let mut notes = document.take_notes();
-        for key in document.unread_keys() {
-            notes.push(format!("`{key}` has no effect with these settings"));
-        }
-        Ok(Self {
+        let mut problem = Self {
             resolved: document.resolved().with_title(&title),
             title,
             seed,
@@ -140,13 +141,23 @@ impl Problem {
             method,
             settings,
             members,
+            is_matched,
             checks_estimate,
             runner,
             start,
             origin: None,
-            reading_time: began.elapsed(),
-            notes,
-        })
+            reading_time: Duration::ZERO,
+            notes: Vec::new(),
+        };
+        if method.uses("localisation") {
+            problem.settings.localisation = choices.localisation(&problem)?;
+        }
+        problem.notes = document.take_notes();
+        for key in document.unread_keys() {
+            problem.notes.push(format!("`{key}` has no effect with these settings"));
+        }
+        problem.reading_time = began.elapsed();
+        Ok(problem)
     }
 }
 

@@ -37,10 +37,16 @@ impl Verdict {
 fn ending(summary: &Summary) -> String {
     let updates = counted(summary.iterations, "update");
     match summary.status {
+        Ending::Converged if summary.iterations == 0 && summary.method == "gauss-newton" => {
+            "The start is already the optimum.".to_owned()
+        }
         Ending::Converged | Ending::IterationLimit if summary.iterations == 0 => {
             "The prior was evaluated, and nothing was updated.".to_owned()
         }
         Ending::Converged => format!("The stopping rule was met after {updates}."),
+        Ending::Stalled if summary.stopping_misfit.is_none() => {
+            format!("Stalled after {updates}, without settling.")
+        }
         Ending::Stalled => format!("Stalled after {updates}, short of the stopping line."),
         Ending::IterationLimit => {
             format!("Stopped at the limit of {updates}, before the stopping rule was met.")

@@ -50,7 +50,7 @@ pub(super) fn judge(
     let measured = Measured::of(problem, inversion);
     let mut background = Background::default();
     background.runs = runs_to_spend(problem, inversion);
-    background.dimension = Some(problem.field.dimension() + scalars.len());
+    background.dimension = Some(problem.dimension());
     background.names = &names;
     background.has_phases = problem.field.unknowns.level_set.is_some();
     background.left_out = &data.left_out;

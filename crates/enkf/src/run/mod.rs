@@ -40,6 +40,8 @@ pub(crate) struct Progress {
     pub out_of_reach: Vec<Unreached>,
     /// See [`enkf_core::Outset`].
     pub probes: Vec<f64>,
+    /// See [`enkf_core::Inversion::memory`].
+    pub memory: Vec<f64>,
     pub seconds: Seconds,
 }
 
@@ -58,6 +60,8 @@ pub struct Run {
     pub(crate) judgement: Option<Judgement>,
     pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
+    /// The first members' latent scalars, one after another.
+    pub(crate) first_scalars: Vec<f64>,
     /// The estimate of the field.
     pub(crate) mean: Vec<f64>,
     /// The mean of the members' fields, if that is not the estimate.

@@ -19,6 +19,7 @@ pub(crate) struct State<'p> {
     mean: Vec<f64>,
     sd: Vec<f64>,
     weights: Vec<f64>,
+    first_scalars: Vec<f64>,
     /// In an evaluation that ended the run.
     last_failures: usize,
     judged: Option<Judged>,
@@ -28,11 +29,12 @@ impl<'p> State<'p> {
     pub fn begin(problem: &'p Problem) -> Result<Self> {
         let start = Instant::now();
         let first = problem.first_ensemble()?;
+        let first_scalars = scalars_of(problem, &first);
         let observations = problem.data.observations.clone();
         let inversion = Inversion::new(first, observations, problem.settings.clone());
         let mut progress = Progress::default();
         progress.seconds.setup = start.elapsed().as_secs_f64();
-        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
+        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress, first_scalars))
     }
 
     /// The stored `members` are read after the first ones have been drawn again and dropped, so
@@ -42,7 +44,13 @@ impl<'p> State<'p> {
         members: impl FnOnce() -> Result<Ensemble>,
         mut progress: Progress,
     ) -> Result<Self> {
-        let outset = Outset::new(&problem.first_ensemble()?, problem.settings.seed);
+        let first = problem.first_ensemble()?;
+        let first_scalars = scalars_of(problem, &first);
+        let outset = Outset::new(&first, problem.settings.seed);
+        // A method that holds the prior finds its points again from that and its memory.
+        let first = problem.method.holds_prior().then_some(first);
+        let members = first.map_or_else(members, Ok)?;
+        let memory = std::mem::take(&mut progress.memory);
         let outset = outset.with_probes(std::mem::take(&mut progress.probes));
         let unreached = problem.data.in_data(&progress.out_of_reach);
         progress.out_of_reach = problem.data.in_rows(&unreached);
@@ -51,13 +59,17 @@ impl<'p> State<'p> {
         }
         let history = progress.history.iter().map(|iteration| iteration.record.clone()).collect();
         let observations = problem.data.observations.clone();
-        let inversion =
-            Inversion::resume(members()?, observations, problem.settings.clone(), history)
-                .and_then(|inversion| inversion.with_outset(outset?));
-        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress))
+        let inversion = Inversion::resume(members, observations, problem.settings.clone(), history)
+            .and_then(|inversion| inversion.with_outset(outset?)?.with_memory(&memory));
+        Ok(Self::new(problem, inversion.map_err(Error::input)?, progress, first_scalars))
     }
 
-    fn new(problem: &'p Problem, inversion: Inversion, progress: Progress) -> Self {
+    fn new(
+        problem: &'p Problem,
+        inversion: Inversion,
+        progress: Progress,
+        first_scalars: Vec<f64>,
+    ) -> Self {
         Self {
             problem,
             inversion,
@@ -65,6 +77,7 @@ impl<'p> State<'p> {
             mean: Vec::new(),
             sd: Vec::new(),
             weights: problem.model.domain.weights(),
+            first_scalars,
             last_failures: 0,
             judged: None,
         }
@@ -88,7 +101,7 @@ impl<'p> State<'p> {
     /// All that a checkpoint holds beside the members.
     pub fn progress_to_store(&self) -> Progress {
         let probes = self.inversion.outset().map_or(&[][..], Outset::probes).to_vec();
-        Progress { probes, ..self.progress.clone() }
+        Progress { probes, memory: self.inversion.memory(), ..self.progress.clone() }
     }
 
     /// The one loop that joins the model to the method.
@@ -112,8 +125,10 @@ impl<'p> State<'p> {
     fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>> {
         let problem = self.problem;
         let iteration = self.iteration();
-        (self.mean, self.sd) = moments(problem, self.members());
-        let spread = spread(self.members(), &self.sd, &self.weights);
+        let known = self.inversion.spread().map_err(Error::failed)?;
+        (self.mean, self.sd) = moments(problem, &known);
+        let spread = spread(&known, &self.sd, &self.weights);
+        drop(known);
         let start = Instant::now();
         let told = self.inversion.tell(predictions);
         let status = told.map_err(|error| self.explain(error, predictions))?;
@@ -123,8 +138,14 @@ impl<'p> State<'p> {
         if iteration == 0 {
             self.progress.out_of_reach = problem.data.in_rows(&record.unreached);
         }
-        if status.is_some() && !record.failures.is_empty() {
+        let is_linearised = matches!(problem.settings.update, Update::Linearised { .. });
+        let may_have_moved = is_linearised || problem.method.holds_prior();
+        if status.is_some() && (may_have_moved || !record.failures.is_empty()) {
             (self.mean, self.sd) = moments(problem, self.members());
+        }
+        if status.is_some() && is_linearised {
+            let known = self.inversion.spread().map_err(Error::failed)?;
+            self.sd = moments(problem, &known).1;
         }
         let error = problem.truth.as_ref().map(|truth| truth.error(&self.mean, &self.weights));
         self.progress.history.push(Iteration { record, spread, error });
@@ -138,7 +159,8 @@ impl<'p> State<'p> {
             self.last_failures = failed;
         }
         // Members that only measure derivatives do not span the prior.
-        if self.iteration() == 0 && !matches!(settings.update, Update::Linearised { .. }) {
+        let spans_prior = !self.problem.method.uses("difference_step");
+        if self.iteration() == 0 && spans_prior {
             let unreached = Unreached::find(predictions, &data.observations, settings);
             self.progress.out_of_reach = data.in_rows(&unreached.unwrap_or_default());
         }
@@ -155,15 +177,27 @@ impl<'p> State<'p> {
     }
 
     pub fn finish(self, ending: Result<Status>) -> Run {
-        let Self { problem, inversion, progress, mean, sd, last_failures, judged, .. } = self;
+        let Self {
+            problem,
+            inversion,
+            progress,
+            mean,
+            sd,
+            first_scalars,
+            last_failures,
+            judged,
+            ..
+        } = self;
         let unknowns = &problem.field.unknowns;
         let fields = inversion.ask().iter().map(|member| unknowns.latent_field(member));
         let probabilities =
             unknowns.level_set.as_ref().map(|map| Probabilities::from_members(map, fields));
         let history = &progress.history;
         let failures = history.iter().map(|iteration| iteration.record.failures.len());
+        let runs: usize = history.iter().map(|iteration| iteration.record.runs).sum();
         let mut run = Run {
-            forward_runs: problem.members * (history.len() + usize::from(last_failures > 0)),
+            forward_runs: runs + if last_failures > 0 { inversion.ask().members() } else { 0 },
+            first_scalars,
             failed_runs: last_failures + failures.sum::<usize>(),
             segmentation: probabilities.as_ref().map(|chances| segment(problem, chances)),
             predicted: judged
@@ -189,4 +223,9 @@ impl<'p> State<'p> {
         }
         run
     }
+}
+
+fn scalars_of(problem: &Problem, members: &Ensemble) -> Vec<f64> {
+    let block_len = problem.field.unknowns.block_len();
+    members.iter().flat_map(|member| &member[block_len..]).copied().collect()
 }

@@ -21,6 +21,9 @@ const MODEL: &str = concat!(
     "$2 - $4, $2 + $4, 1e12 * $2, $2 }' parameters.json > outputs.csv\n",
 );
 
+/// The runs that `forward_runs` does not count.
+pub const AT_THE_ESTIMATE: usize = 1;
+
 impl Desk {
     /// A linear model in the folder `p`, whose script begins with `first`.
     pub fn black_box(first: &str) -> Self {
@@ -67,7 +70,7 @@ fn a_linear_model_gets_the_kalman_update_and_leaves_no_litter() {
     let desk = Desk::black_box("test ! -e outputs.csv || exit 1");
     desk.ok("run p --out r");
     desk.assert_kalman("r", &[[1.0, 1.0, 2.0, 0.5], [1.0, -1.0, -1.0, 0.25]]);
-    assert!(desk.lines("runs").len() == 36);
+    assert!(desk.lines("runs").len() == 36 + AT_THE_ESTIMATE);
     assert!(desk.summary("r")["forward_runs"] == 36);
     assert!(!desk.path("r/enkf-work").exists());
     assert!(!desk.path("r/failed-members").exists());
@@ -135,7 +138,7 @@ fn when_all_or_all_but_one_fail_the_first_log_is_shown() {
         assert!(desk.path("r/failed-members/iteration-0-member-1/parameters.json").exists());
         desk.write("mended", "");
         desk.ok("resume r");
-        assert!(desk.lines("runs").len() == 36);
+        assert!(desk.lines("runs").len() == 36 + AT_THE_ESTIMATE);
         assert!(desk.summary("r")["failed_runs"] == 0);
     }
 }

@@ -79,7 +79,8 @@ fn a_killed_driver_leaves_no_process_and_repeats_no_finished_member() {
 
     desk.write("go", "");
     desk.ok("resume r");
-    let expected: Vec<_> = (0..36).map(|run| format!("{} {}", run / 12, run % 12)).collect();
+    let members = (0..36).map(|run| format!("{} {}", run / 12, run % 12));
+    let expected: Vec<_> = members.chain(["2 12".to_owned()]).collect();
     assert_eq!(desk.lines("runs"), expected);
     desk.says(0, "resume r", &["already finished"]);
 }
@@ -154,7 +155,7 @@ fn a_full_disk_is_named_and_the_checkpoint_stays() {
     desk.says(1, "run p --out r", &["checkpoint.bin", "the disk is full"]);
     desk.write("go", "");
     desk.ok("resume r");
-    assert_eq!(desk.lines("runs").len(), 36);
+    assert_eq!(desk.lines("runs").len(), 36 + crate::black_box::AT_THE_ESTIMATE);
     desk.ok("run p --out whole");
     desk.assert_same_run("whole", "r");
 }

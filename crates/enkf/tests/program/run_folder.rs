@@ -100,7 +100,7 @@ fn runs_that_fall_short_say_why() {
     let text =
         desk.exits(3, "run p --out stalled --set model.cells=[20,20] --set method.members=6");
     assert!(
-        desk.summary("stalled")["status"] == "stalled" && text.contains("more than 6 members"),
+        desk.summary("stalled")["status"] == "stalled" && text.contains("24 `members`"),
         "{text}"
     );
 

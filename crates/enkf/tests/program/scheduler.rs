@@ -49,7 +49,7 @@ fn tasks_that_time_out_vanish_or_are_in_an_unknown_state_are_failed_members() {
     assert!(failures[2].contains("SOMETHING_NEW"));
     assert!(failures[3].contains("left the queue"));
     let submitted = desk.lines("submitted");
-    assert!(submitted.len() == 3);
+    assert!(submitted.len() == 3 + crate::black_box::AT_THE_ESTIMATE);
     assert!(
         submitted
             .iter()
@@ -70,7 +70,7 @@ fn waiting_is_no_timeout_and_a_job_is_picked_up_again() {
     wait_until(|| desk.lines("polled").len() > polled + 2);
     std::fs::remove_file(desk.path("hold")).unwrap();
     assert!(driver.wait().unwrap().success());
-    assert!(desk.lines("submitted").len() == 3);
+    assert!(desk.lines("submitted").len() == 3 + crate::black_box::AT_THE_ESTIMATE);
     assert!(desk.lines("runs").len() == 36);
     assert!(desk.summary("r")["failed_runs"] == 0);
 }

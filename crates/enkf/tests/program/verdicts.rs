@@ -95,8 +95,8 @@ fn features_far_from_the_data_are_named_and_the_advice_removes_them() {
         (text, desk.summary("p/run")["error"].as_f64().unwrap())
     };
     let (text, plain) = error("");
-    assert!(text.contains("Set a radius for `localisation`"), "{text}");
-    assert!(error("--set method.localisation=2").1 < 0.9 * plain);
+    assert!(text.contains("Set `localisation` to"), "{text}");
+    assert!(error("--set method.localisation=auto").1 < 0.9 * plain);
 }
 
 #[test]

@@ -4,21 +4,8 @@ use std::path::Path;
 
 use enkf_formats::{Column, Table};
 
+use super::{Regression, runge_kutta};
 use crate::Result;
-
-/// Predicts every datum from the unknowns.
-pub type Model = Box<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
-
-pub struct Regression {
-    pub name: String,
-    pub model: Model,
-    pub data: Vec<f64>,
-    pub noise: f64,
-    /// The mean and the sd of each unknown: in a fair prior, in a bad one, and in the answer.
-    pub prior: Vec<[f64; 2]>,
-    pub wrong_prior: Vec<[f64; 2]>,
-    pub answer: Vec<[f64; 2]>,
-}
 
 /// A NIST problem's prior has this sd, as a share of its starting value.
 const PRIOR_SHARE: f64 = 0.5;
@@ -87,6 +74,7 @@ fn read_nist(name: &str, text: &str, formula: Formula) -> Result<Regression> {
         wrong_prior: parameters.iter().map(|values| about(values[0])).collect(),
         prior: parameters.iter().map(|values| about(values[1])).collect(),
         answer: parameters.iter().map(|values| [values[2], values[3]]).collect(),
+        correlation: 0.0,
         model: Box::new(move |b, outputs| {
             outputs.iter_mut().zip(&rows).for_each(|(y, row)| *y = formula(b, &row[1..]));
         }),
@@ -111,29 +99,24 @@ pub fn lynx(folder: &Path) -> Result<Regression> {
         model: Box::new(lotka_volterra),
         data,
         noise: 0.25,
+        correlation: 0.0,
         wrong_prior: prior.iter().map(|&[mean, sd]| [mean, sd / 5.0]).collect(),
         prior,
         answer: means.into_iter().zip(sds).map(Into::into).collect(),
     })
 }
 
-/// The logarithms of the counts in each year, by the classical Runge-Kutta method.
+/// The logarithms of the counts in each year.
 fn lotka_volterra(unknowns: &[f64], outputs: &mut [f64]) {
     const STEPS_IN_A_YEAR: usize = 20;
     let step = 1.0 / STEPS_IN_A_YEAR as f64;
     let [a, b, c, d] = [0, 1, 2, 3].map(|place| unknowns[place].exp());
     let rates = |[hare, lynx]: [f64; 2]| [a - b * lynx.exp(), d * hare.exp() - c];
-    let moved = |at: [f64; 2], rate: [f64; 2], time: f64| [0, 1].map(|i| at[i] + time * rate[i]);
     let mut state = [unknowns[4], unknowns[5]];
     for year in outputs.chunks_mut(2) {
         year.copy_from_slice(&state);
         for _ in 0..STEPS_IN_A_YEAR {
-            let k1 = rates(state);
-            let k2 = rates(moved(state, k1, step / 2.0));
-            let k3 = rates(moved(state, k2, step / 2.0));
-            let k4 = rates(moved(state, k3, step));
-            let mean = [0, 1].map(|i| (k1[i] + 2.0 * (k2[i] + k3[i]) + k4[i]) / 6.0);
-            state = moved(state, mean, step);
+            state = runge_kutta(rates, state, step);
         }
     }
 }
