@@ -200,7 +200,8 @@ mod tests {
 
     #[test]
     fn clock_times_and_durations() {
-        for (text, seconds) in [("12:10 am", 600.0), ("12:00 PM", 43_200.0), ("36:00:01.5", 129_601.5)]
+        for (text, seconds) in
+            [("12:10 am", 600.0), ("12:00 PM", 43_200.0), ("36:00:01.5", 129_601.5)]
         {
             assert_eq!(Moment::parse(text).unwrap().seconds(DateOrder::DayFirst), Some(seconds));
         }
@@ -208,7 +209,8 @@ mod tests {
 
     #[test]
     fn what_is_no_moment() {
-        let texts = ["", "12", "1.5", "2023-02-29", "10:61", "13:00 pm", "1:2:3:4", "10:00 CET", ":"];
+        let texts =
+            ["", "12", "1.5", "2023-02-29", "10:61", "13:00 pm", "1:2:3:4", "10:00 CET", ":"];
         for text in texts.into_iter().chain(["2024-03-13 25:00", "-0:30", "é:é", "1-2-3"]) {
             assert_eq!(Moment::parse(text), None, "{text}");
         }

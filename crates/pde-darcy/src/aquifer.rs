@@ -158,7 +158,8 @@ impl Aquifer {
         for &(cell, Leakage { head, conductance }) in &cells.leakages {
             centres_in(cell).for_each(|centre| fine.add_leakage(centre, head, conductance / parts));
         }
-        for (&(cell, Well { rate, test, radius }), &as_given) in cells.wells.iter().zip(&self.wells) {
+        for (&(cell, Well { rate, test, radius }), &as_given) in cells.wells.iter().zip(&self.wells)
+        {
             if radius.is_some() {
                 fine.wells.push(as_given);
             } else {

@@ -136,7 +136,8 @@ fn steps_recovery_and_several_wells_superpose() {
     moments.extend([0.0, 100.0, 2000.0, 2010.0, 9000.0, 9020.0]);
     for (length, allowed) in [(None, CLOSED_FORM_ERROR), (Some(15.0), GRID_ERROR)] {
         let mut site = site(vec![aquifer.layer(length)], wells.to_vec(), &moments);
-        site.rates = steps.map(|(well, start, share)| Rate::new(0, well, start, share * RATE)).into();
+        site.rates =
+            steps.map(|(well, start, share)| Rate::new(0, well, start, share * RATE)).into();
         site.rates.reverse();
         let changes = [(0, 100.0, 1.0), (0, 2000.0, 1.5), (0, 9000.0, -2.5), (1, 4000.0, -0.7)];
         let exact = |at: &Reading| {
@@ -333,7 +334,9 @@ fn mistakes_name_their_item() {
     blames(Item::Well(1), "the last layer is 1", &|site| site.wells[1].layer = 1);
     blames(Item::Rate(3), "already has a rate", &|site| site.rates.push(site.rates[0]));
     blames(Item::Reading(2), "no well has a rate", &|site| site.readings[2].test = 7);
-    blames(Item::Layer(1), "needs a `resistance`", &|site| site.layers.push(site.layers[0].clone()));
+    blames(Item::Layer(1), "needs a `resistance`", &|site| {
+        site.layers.push(site.layers[0].clone())
+    });
     blames(Item::Layer(0), "needs a grid", &|site| site.layers[0].fixed = vec![true]);
     blames(Item::Layer(0), "positive", &|site| site.layers[0].storage = Property::Known(0.0));
     blames(Item::Well(2), "outside the grid", &|site| {

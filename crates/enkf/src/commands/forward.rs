@@ -57,7 +57,8 @@ pub(super) fn forward(
     let fields = named(&model, model.domain.masked(field));
     let (vtk_name, vtk_text) = for_paraview(domain, &fields, &solution);
     folder.write(vtk_name, vtk_text)?;
-    let picture = draw(&model, domain, &fields, &solution).png(PICTURE_SCALE).map_err(Error::failed)?;
+    let picture =
+        draw(&model, domain, &fields, &solution).png(PICTURE_SCALE).map_err(Error::failed)?;
     folder.write("solution.png", picture)?;
 
     compare(predicted, &measurements.values, console);
@@ -78,15 +79,9 @@ fn read_field(model: &Model, path: Option<&Path>) -> Result<Vec<f64>> {
         return Ok(levels.flat_map(|level| vec![level; model.domain.len()]).collect());
     };
     let array = read_array(path)?;
-    let shape = model.field_shape();
-    let field = if model.domain.is_empty() {
-        Err("this problem has no unknown field for --field to give".to_owned())
-    } else if model.own_fields().len() <= 1 {
-        model.domain.field_from(array)
-    } else if array.shape() == shape {
-        Ok(array.into_values())
-    } else {
-        Err(format!("expected the shape {shape:?} of `mean.npy`, but found {:?}", array.shape()))
+    let field = match model.domain.is_empty() {
+        true => Err("this problem has no unknown field for --field to give".to_owned()),
+        false => model.field_from(array),
     };
     field.map_err(|problem| Error::in_file(path, None, problem))
 }

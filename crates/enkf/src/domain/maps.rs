@@ -49,7 +49,8 @@ impl Marks {
         let grid = scatter::surrounding_grid(&points).filter(|_| !points.is_empty())?;
         let longer = grid.size()[0].max(grid.size()[1]);
         let size = grid.size().map(|side| side.max(PLAN_ASPECT * longer) + PLAN_MARGIN * longer);
-        let origin = [0, 1].map(|axis| grid.origin()[axis] - (size[axis] - grid.size()[axis]) / 2.0);
+        let origin =
+            [0, 1].map(|axis| grid.origin()[axis] - (size[axis] - grid.size()[axis]) / 2.0);
         Some(self.drawn_on(Panel::map(title, origin, size)))
     }
 

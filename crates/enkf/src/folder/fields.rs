@@ -41,7 +41,10 @@ pub(super) fn save_fields(folder: &Folder, problem: &Problem, run: &Run) -> Resu
 pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let domain = &problem.model.domain;
     folder.write_with("ensemble.npy", |file| {
-        write_npy_header(&mut *file, &[vec![problem.members], problem.model.field_shape()].concat())?;
+        write_npy_header(
+            &mut *file,
+            &[vec![problem.members], problem.model.field_shape()].concat(),
+        )?;
         run.members.iter().try_for_each(|member| {
             enkf_formats::write_npy_values(
                 &mut *file,
@@ -93,7 +96,8 @@ fn save_own_fields(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> 
             let text = write_esri_ascii(grid.origin(), grid.spacing(), grid.cells()[0], values);
             folder.write(file, text)?;
         }
-        fields.extend([field.name.clone(), format!("sd of ln {}", field.name)].into_iter().zip(maps));
+        fields
+            .extend([field.name.clone(), format!("sd of ln {}", field.name)].into_iter().zip(maps));
     }
     let (name, text) = vtk(domain, &fields, &[]);
     folder.write(name, text)

@@ -215,7 +215,11 @@ fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
     })?;
     let held_out = scene.curves.as_ref().map(|curves| curves.held_out(rows.len()));
     let is_fitted = |row: usize| held_out.as_ref().is_none_or(|held_out| !held_out[row]);
-    Ok(rows.into_iter().enumerate().filter_map(|(row, fit)| fit.filter(|_| is_fitted(row))).collect())
+    Ok(rows
+        .into_iter()
+        .enumerate()
+        .filter_map(|(row, fit)| fit.filter(|_| is_fitted(row)))
+        .collect())
 }
 
 fn predictions(folder: &Folder, curves: &Curves) -> Result<Vec<Prediction>> {
@@ -235,7 +239,8 @@ fn predictions(folder: &Folder, curves: &Curves) -> Result<Vec<Prediction>> {
         return Err(Error::in_file(&folder.path("predictions.csv"), None, problem));
     }
     if folder.path("bands.csv").exists() {
-        let file = table(folder, "bands.csv", &[Column::number(&["low"]), Column::number(&["high"])])?;
+        let file =
+            table(folder, "bands.csv", &[Column::number(&["low"]), Column::number(&["high"])])?;
         let bands = file.read_rows(|row| Ok([row.number("low")?, row.number("high")?]))?;
         rows.iter_mut().zip(bands).for_each(|(row, band)| row.band = Some(band));
     }

@@ -16,7 +16,10 @@ const NOTABLE_ERROR: f64 = 0.005;
 const ADVISED_MODES: usize = 200;
 
 /// `prior`, which is one of `names`; `None` if that name is of no Gaussian prior.
-pub(crate) fn read_kind(section: &Section<'_>, names: &[&'static str]) -> Result<Option<FieldKind>> {
+pub(crate) fn read_kind(
+    section: &Section<'_>,
+    names: &[&'static str],
+) -> Result<Option<FieldKind>> {
     let item = section
         .require("prior")
         .map_err(|error| error.help(format!("it is one of: {}", names.join(", "))))?;
@@ -98,7 +101,11 @@ fn read_length(kind: FieldKind, item: &Item<'_>) -> Result<Length> {
 }
 
 /// Points at the key whose value the prior refused, or else at `culprit`.
-pub(crate) fn blame(error: &random_fields::Error, section: &Section<'_>, culprit: &Item<'_>) -> Error {
+pub(crate) fn blame(
+    error: &random_fields::Error,
+    section: &Section<'_>,
+    culprit: &Item<'_>,
+) -> Error {
     if let random_fields::Error::Value { what: key, expected, .. } = error
         && SHAPE_KEYS.contains(key)
         && let Some(item) = section.get(key)

@@ -23,6 +23,8 @@ mod walk;
 
 use std::path::Path;
 
+use enkf_formats::Array;
+
 pub(crate) use curves::Curves;
 pub(crate) use engine::{Connection, Engine, Program, Work};
 pub(crate) use kind::{Combined, Expand, Kind, Level, MethodDefaults, OwnField, Solution};
@@ -35,7 +37,8 @@ use crate::document::{Item, Section};
 use crate::domain::{Domain, Marks};
 use crate::error::Result;
 
-const KINDS: &[Entry] = &[darcy::ENTRY, pumping::ENTRY, eit::ENTRY, command::ENTRY, pest::ENTRY, umbridge::ENTRY];
+const KINDS: &[Entry] =
+    &[darcy::ENTRY, pumping::ENTRY, eit::ENTRY, command::ENTRY, pest::ENTRY, umbridge::ENTRY];
 
 /// How a kind is found and read.
 struct Entry {
@@ -101,6 +104,23 @@ impl Model {
     pub fn field_shape(&self) -> Vec<usize> {
         let count = Some(self.own_fields().len()).filter(|&count| count > 1);
         count.into_iter().chain(self.domain.shape()).collect()
+    }
+
+    /// The field that an array holds, or all of them if it has several.
+    pub fn field_from(&self, array: Array) -> std::result::Result<Vec<f64>, String> {
+        let shape = self.field_shape();
+        if self.own_fields().len() <= 1 {
+            self.domain.field_from(array)
+        } else if array.shape() != shape {
+            Err(format!(
+                "expected the shape {shape:?} of `mean.npy`, but found {:?}",
+                array.shape()
+            ))
+        } else if array.values().iter().all(|value| value.is_finite()) {
+            Ok(array.into_values())
+        } else {
+            Err("every value of the fields must be finite".to_owned())
+        }
     }
 
     /// What its field is, or the first of several.

@@ -25,7 +25,8 @@ struct Phase<'a> {
 /// The figures of the tests that were held out, and of those that were fitted.
 pub(super) fn figures(run: &Stored) -> [Vec<Captioned>; 2] {
     let Some(curves) = run.curves() else { return Default::default() };
-    let mut phases: Vec<_> = curves.each.iter().flat_map(|each| phases(run, curves, each)).collect();
+    let mut phases: Vec<_> =
+        curves.each.iter().flat_map(|each| phases(run, curves, each)).collect();
     phases.sort_by_key(|phase| !phase.test.is_held_out);
     let left_out = phases.len().saturating_sub(MOST_CURVE_FIGURES);
     let mut figures = [Vec::new(), Vec::new()];
@@ -68,7 +69,10 @@ impl Phase<'_> {
             let noise = if with_noise && row.sd.is_finite() { NINETY_FIVE * row.sd } else { 0.0 };
             let [low, high] = row.band?;
             let half_width = ((high - low) / 2.0).hypot(noise);
-            Some((time - self.origin, [-half_width, half_width].map(|off| low.midpoint(high) + off)))
+            Some((
+                time - self.origin,
+                [-half_width, half_width].map(|off| low.midpoint(high) + off),
+            ))
         };
         self.rows.iter().filter_map(range).collect()
     }
@@ -99,7 +103,10 @@ impl Phase<'_> {
             .band(&self.band(true), Style::new(colour).opacity(0.13).label("90% of readings"))
             .band(&self.band(false), Style::new(colour).opacity(0.35).label("90% of members"))
             .line(&self.since_origin(&predicted), line)
-            .points(&self.since_origin(&observed), dots(Colour::BLACK, Marker::Circle).label("read"))
+            .points(
+                &self.since_origin(&observed),
+                dots(Colour::BLACK, Marker::Circle).label("read"),
+            )
             .lines(slopes(&predicted), Style::new(Colour::RED).width(1.3).label("derivative"))
             .points(&slopes(&observed).concat(), dots(Colour::RED, Marker::Triangle))
     }

@@ -25,7 +25,8 @@ fn in_period(changes: &[[f64; 2]], points: &[[f64; 2]]) -> Vec<[f64; 2]> {
     };
     let sign = (first * last).signum();
     let at = |(place, &[time, value]): (usize, &[f64; 2])| {
-        let is_apart = |other: &&[f64; 2]| ((other[0] - start) / (time - start)).ln().abs() >= WINDOW;
+        let is_apart =
+            |other: &&[f64; 2]| ((other[0] - start) / (time - start)).ln().abs() >= WINDOW;
         let before = points[..place].iter().rfind(is_apart)?;
         let after = points[place..].iter().find(is_apart)?;
         let [back, on] = [before, after].map(|other| superposed(other[0]) - superposed(time));

@@ -33,7 +33,8 @@ pub(super) fn in_words(run: &Stored) -> Option<String> {
         let error = root_mean_square(of_tests(run, are_held_out).into_iter().flatten())?;
         Some(format_number(error, 4))
     };
-    let held_out = error(true).map(|error| format!(", and those held out are predicted to {error}"));
+    let held_out =
+        error(true).map(|error| format!(", and those held out are predicted to {error}"));
     let fitted = error(false)?;
     Some(format!("The readings are fitted to an RMSE of {fitted}{}.", held_out.unwrap_or_default()))
 }

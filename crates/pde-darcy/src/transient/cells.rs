@@ -35,7 +35,10 @@ impl Averager {
             strip.fill(0.0);
             for &(row, share) in overlaps {
                 let values = &field[row * self.map_columns..];
-                strip.iter_mut().zip(values).for_each(|(sum, value)| *sum += share * (value - level));
+                strip
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, value)| *sum += share * (value - level));
             }
             for (cell, overlaps) in cells.iter_mut().zip(columns) {
                 let parts = overlaps.iter().map(|&(column, share)| share * strip[column]);

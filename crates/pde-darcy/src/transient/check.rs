@@ -83,7 +83,8 @@ impl Site {
             }
             Property::Field { median, log_sd, lengths } => {
                 let is_spread = log_sd == 0.0 || is_positive(log_sd);
-                let holds = is_spread && is_positive(median) && lengths.into_iter().all(is_positive);
+                let holds =
+                    is_spread && is_positive(median) && lengths.into_iter().all(is_positive);
                 require(holds, || {
                     "needs a positive median and length, and a log_sd of 0 or more".to_owned()
                 })
@@ -148,7 +149,9 @@ impl Site {
         })?;
         let cell = grid.cell_at(well.position);
         let is_closed = matches!(&layer.transmissivity, Property::Cells(all) if all[cell] == 0.0);
-        require(!exchanges || !is_closed, || "draws on a cell whose transmissivity is 0".to_owned())?;
+        require(!exchanges || !is_closed, || {
+            "draws on a cell whose transmissivity is 0".to_owned()
+        })?;
         require(!exchanges || !layer.is_fixed(cell), || "draws on a fixed cell".to_owned())
     }
 

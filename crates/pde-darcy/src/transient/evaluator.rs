@@ -59,7 +59,9 @@ impl<'a> Drawdowns<'a> {
         };
         let losses = bores.iter().enumerate().map(loss).collect();
         let strata = match gridded {
-            Some(gridded) => gridded.near.iter().map(|near| strata(pairs.ends(near.pair))).collect(),
+            Some(gridded) => {
+                gridded.near.iter().map(|near| strata(pairs.ends(near.pair))).collect()
+            }
             None => vec![strata([0; 2])],
         };
         Local { bores, losses, strata }
@@ -118,8 +120,10 @@ impl Evaluator for Drawdowns<'_> {
     fn evaluate(&mut self, values: &[f64], outputs: &mut [f64], outcomes: &mut [Outcome]) {
         let Pumping { site, inputs, schedule, .. } = self.model;
         let lanes = self.model.batch_size();
-        let member = |index: usize| {
-            Member { site, inputs, values: &values[index * inputs.len()..][..inputs.len()] }
+        let member = |index: usize| Member {
+            site,
+            inputs,
+            values: &values[index * inputs.len()..][..inputs.len()],
         };
         let members: Vec<Member<'_>> = (0..outcomes.len()).map(member).collect();
         for (index, outcome) in outcomes.iter_mut().enumerate() {

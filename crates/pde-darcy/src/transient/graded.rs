@@ -128,9 +128,8 @@ impl Axis {
         let places = place.saturating_sub(before)..(place + after + 1).min(self.len());
         let weight = |own: usize| {
             let others = places.clone().filter(|&other| other != own);
-            let factor = |other: usize| {
-                (x - self.nodes[other]) / (self.nodes[own] - self.nodes[other])
-            };
+            let factor =
+                |other: usize| (x - self.nodes[other]) / (self.nodes[own] - self.nodes[other]);
             (own, others.map(factor).product())
         };
         places.clone().map(weight).collect()

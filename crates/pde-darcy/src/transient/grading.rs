@@ -56,7 +56,8 @@ pub(super) fn automatic(site: &Site, pairs: &Pairs, field_size: f64) -> Result<G
     let axes = [0, 1].map(|axis| {
         let [low, high] = wells[axis];
         let size = |x: f64| {
-            let near = |(at, size): &([f64; 2], f64)| size.hypot(GROWTH_AMONG_WELLS * (x - at[axis]));
+            let near =
+                |(at, size): &([f64; 2], f64)| size.hypot(GROWTH_AMONG_WELLS * (x - at[axis]));
             let beyond = (low - x).max(x - high).max(0.0);
             sources.iter().map(near).fold(largest, f64::min).hypot(GROWTH_BEYOND * beyond)
         };

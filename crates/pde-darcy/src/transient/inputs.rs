@@ -100,7 +100,9 @@ impl<'a> Member<'a> {
     /// The logarithm of a property that is uniform, or of a field beyond the map.
     pub fn level(&self, layer: usize, quantity: Quantity) -> f64 {
         let known = || match self.site.layers[layer].property(quantity) {
-            Some(&(Property::Known(value) | Property::Field { median: value, .. })) => log_of(value),
+            Some(&(Property::Known(value) | Property::Field { median: value, .. })) => {
+                log_of(value)
+            }
             // Nothing leaks in from above.
             _ => f64::INFINITY,
         };

@@ -75,7 +75,8 @@ pub(super) fn map_round_wells(
     lengths: [f64; 2],
 ) -> Result<Grid, Error> {
     let wells = well_field(site, pairs);
-    let longer_side = |spans: [[f64; 2]; 2]| (spans[0][1] - spans[0][0]).max(spans[1][1] - spans[1][0]);
+    let longer_side =
+        |spans: [[f64; 2]; 2]| (spans[0][1] - spans[0][0]).max(spans[1][1] - spans[1][0]);
     let size = Some(longer_side(wells)).filter(|&size| size > 0.0).unwrap_or(lengths[1]);
     let [least, most] = MARGIN_IN_SIZES.map(|share| share * size);
     let margin = (MARGIN_IN_LENGTHS * lengths[1]).clamp(least, most);

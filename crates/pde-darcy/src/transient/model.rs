@@ -44,7 +44,8 @@ impl Pumping {
     fn with_layout(site: Site, layout: Layout, options: &Options) -> Result<Self, Error> {
         let pairs = Pairs::of(&site);
         let map = layout.map.as_ref();
-        let gridded = layout.grid.as_ref().map(|grid| Gridded::new(&site, &pairs, grid, map, options));
+        let gridded =
+            layout.grid.as_ref().map(|grid| Gridded::new(&site, &pairs, grid, map, options));
         let distance = |pair| {
             let [a, b] = pairs.ends(pair).map(|end| &site.wells[pairs.wells[end]]);
             a.distance_to(b)
@@ -116,7 +117,8 @@ impl Pumping {
         let bounds = self.grid().map_or([[f64::MIN, f64::MAX]; 2], GradedGrid::extent);
         for layer in 0..site.layers.len() {
             site.wells.extend(map.centres().into_iter().map(|centre| {
-                let inside = [0, 1].map(|axis| centre[axis].clamp(bounds[axis][0], bounds[axis][1]));
+                let inside =
+                    [0, 1].map(|axis| centre[axis].clamp(bounds[axis][0], bounds[axis][1]));
                 Well { layer, ..Well::new("", inside) }
             }));
         }

@@ -52,7 +52,8 @@ impl Shifts {
         let mut shifts = Self { values, decays, scales, orthonormal: vec![], triangle: vec![] };
         for shift in shifts.values.clone() {
             let entry = |(decay, scale): (&f64, &f64)| scale / (decay + shift);
-            let mut column: Vec<f64> = shifts.decays.iter().zip(&shifts.scales).map(entry).collect();
+            let mut column: Vec<f64> =
+                shifts.decays.iter().zip(&shifts.scales).map(entry).collect();
             // The columns are nearly dependent, so Gram-Schmidt is done twice.
             let mut parts = shifts.project_out(&mut column);
             let again = shifts.project_out(&mut column);

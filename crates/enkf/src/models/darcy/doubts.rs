@@ -62,11 +62,13 @@ pub(super) fn refuse_transient(item: &Item<'_>, file: &TableFile, column: &str) 
                  another time",
                 first.line()
             );
-            return Err(file.row_error(index, problem).help(
-USE_PUMPING            ));
+            return Err(file.row_error(index, problem).help(USE_PUMPING));
         }
     }
-    item.note(format!("{}: the times are not used, since the model is steady", file.path.display()));
+    item.note(format!(
+        "{}: the times are not used, since the model is steady",
+        file.path.display()
+    ));
     Ok(())
 }
 

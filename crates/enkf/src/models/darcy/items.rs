@@ -75,7 +75,9 @@ impl Items {
                     aquifer.add_well_of_radius(at, rate, test, radius);
                 } else {
                     aquifer.add_well(at, rate, test);
-                    items.cell_wells.extend((rate != 0.0).then_some(CellWell { position: at, test }));
+                    items
+                        .cell_wells
+                        .extend((rate != 0.0).then_some(CellWell { position: at, test }));
                 }
                 items.marks.wells.push(at);
             }

@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 
 const DAY: f64 = 86_400.0;
 /// Each `model.time_unit`, in seconds.
-const UNITS: [(&str, f64); 4] = [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", DAY)];
+const UNITS: [(&str, f64); 4] =
+    [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", DAY)];
 /// An order of dates that makes a test last this long is wrong, if another order does not.
 const A_YEAR: f64 = 360.0 * DAY;
 /// Moments are far from their origin, so their differences are rounded to this part of a second.
@@ -42,9 +43,12 @@ pub(super) fn settle(
     rates: &mut Rates,
     readings: &mut Readings,
 ) -> Result<Option<&'static str>> {
-    let starts = rates.file.table.rows().zip(&rates.each).map(|(row, rate)| {
-        Entry::read(&rates.file, row, "start", [rate.test, rate.well])
-    });
+    let starts = rates
+        .file
+        .table
+        .rows()
+        .zip(&rates.each)
+        .map(|(row, rate)| Entry::read(&rates.file, row, "start", [rate.test, rate.well]));
     let times = readings.file.table.rows().zip(&readings.each).map(|(row, datum)| {
         Entry::read(&readings.file, row, "time", [datum.reading.test, datum.reading.well])
     });
@@ -162,7 +166,8 @@ fn elapsed(model: &Section<'_>, entries: &[Entry<'_>]) -> Result<Vec<f64>> {
 
     let names = DateOrder::ALL.map(DateOrder::name);
     let chosen = model.optional("date_order", |item| item.choice(&names))?;
-    let orders = DateOrder::ALL.into_iter().filter(|order| chosen.is_none_or(|name| name == order.name()));
+    let orders =
+        DateOrder::ALL.into_iter().filter(|order| chosen.is_none_or(|name| name == order.name()));
     let attempts: Vec<_> = orders.map(in_order).collect();
     let mut readings: Vec<Vec<f64>> =
         attempts.iter().flatten().map(|seconds| since_first_start(entries, seconds)).collect();
@@ -185,7 +190,11 @@ fn elapsed(model: &Section<'_>, entries: &[Entry<'_>]) -> Result<Vec<f64>> {
     }
 }
 
-fn first_starts(entries: &[Entry<'_>], seconds: &[f64], pick: fn(f64, f64) -> f64) -> HashMap<usize, f64> {
+fn first_starts(
+    entries: &[Entry<'_>],
+    seconds: &[f64],
+    pick: fn(f64, f64) -> f64,
+) -> HashMap<usize, f64> {
     let mut starts = HashMap::new();
     for (entry, &time) in entries.iter().zip(seconds).filter(|(entry, _)| entry.is_start()) {
         starts.entry(entry.test).and_modify(|first| *first = pick(*first, time)).or_insert(time);

@@ -59,7 +59,8 @@ impl Rates {
 
     /// The rows of one test, by their starts.
     pub fn of(&self, test: usize) -> Vec<Rate> {
-        let mut rates: Vec<Rate> = self.each.iter().filter(|rate| rate.test == test).copied().collect();
+        let mut rates: Vec<Rate> =
+            self.each.iter().filter(|rate| rate.test == test).copied().collect();
         rates.sort_by(|a, b| a.start.total_cmp(&b.start));
         rates
     }
