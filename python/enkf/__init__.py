@@ -10,6 +10,7 @@ from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
 from enkf._native import VERSION, InversionError
 from enkf._normal import Normal
+from enkf._pumping import Pumping
 from enkf._results import Finding, Record, Result
 from enkf._runs import Run, resume, run
 
@@ -30,6 +31,7 @@ __all__ = [
     "LearntField",
     "LevelSet",
     "Normal",
+    "Pumping",
     "Record",
     "Result",
     "Run",

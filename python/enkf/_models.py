@@ -1,5 +1,6 @@
 """The built-in models. Each solves a whole ensemble together, in SIMD lanes and without the GIL."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -20,7 +21,7 @@ Tests = Sequence[int | str | None] | None
 class Pde(Rebuilt):
     shape: tuple[int, ...]
     """The shape of one field."""
-    _native: _native.Model
+    _native: _native.Model | _native.Pumping
 
     def __call__(self, fields: ArrayLike) -> Array:
         """The predictions for a field of log-conductivity, or a row of them for each of several.
@@ -35,21 +36,27 @@ class Pde(Rebuilt):
     def _evaluate(self, fields: ArrayLike) -> tuple[Array, dict[int, str]]:
         values = doubles(fields, "fields")
         members = batch_shape(values, self.shape, "a field")
-        outputs, reasons = self._native.evaluate(values.ravel())
+        outputs, reasons = self._native.evaluate(members[0] if members else 1, values.ravel())
         failures = {member: reason for member, reason in enumerate(reasons) if reason is not None}
         return outputs.reshape(*members, self._native.output_len()), failures
+
+
+class _Steady(Pde):
+    _native: _native.Model
 
     def _solution(self, field: ArrayLike, test: int | None) -> Array:
         return self._native.solution(spread_over(field, self.shape, "field").ravel(), test)
 
 
-class Darcy(Pde):
+class Darcy(_Steady):
     """Steady groundwater flow, which predicts the heads at the rows of (x, y) in `readings`.
 
     The arguments are those of a problem file's `[model]`, with arrays in place of files: `wells` has
     rows of (x, y, rate), `fixed_heads` of (x, y, head), and `leakage` of (x, y, head, conductance).
     `boundary` is such as `{"south": {"head": 100}, "west": {"inflow": 500}}`. `well_tests` and
-    `reading_tests` name each row's pumping test, or hold None. Raises ValueError for a mistake.
+    `reading_tests` name each row's pumping test, or hold None. A well with a radius in `well_radii`
+    is placed and read exactly; any other acts at its cell's centre, with a warning if that matters.
+    Raises ValueError for a mistake.
     """
 
     def __init__(
@@ -65,6 +72,7 @@ class Darcy(Pde):
         leakage: ArrayLike = (),
         well_tests: Tests = None,
         reading_tests: Tests = None,
+        well_radii: ArrayLike = 0.0,
     ) -> None:
         sides: list[tuple[bool, float] | None] = [None] * 4
         for side, condition in (boundary or {}).items():
@@ -75,6 +83,7 @@ class Darcy(Pde):
             dict.fromkeys(test for test in ([] if well_tests is None else well_tests) if test is not None)
         )
         is_active = np.abs(spread_over(active, grid.shape, "active")) > 0
+        rates = table(wells, "x, y, rate", "wells")
         site = {
             "grid": grid._parts(),
             "active": is_active.ravel().tolist(),
@@ -82,10 +91,13 @@ class Darcy(Pde):
             "recharge": np.where(is_active, spread_over(recharge, grid.shape, "recharge"), 0.0).ravel().tolist(),
             "fixed_heads": table(fixed_heads, "x, y, head", "fixed_heads").tolist(),
             "leakage": table(leakage, "x, y, head, conductance", "leakage").tolist(),
-            "wells": self._with_tests(table(wells, "x, y, rate", "wells"), well_tests),
+            "wells": self._with_tests(rates, well_tests),
+            "well_radii": spread_over(well_radii, (len(rates),), "well_radii").tolist(),
             "readings": self._with_tests(table(readings, "x, y", "readings"), reading_tests),
         }
         self._native = _native.Model.darcy(site)
+        if doubt := self._native.doubt():
+            warnings.warn(f"{doubt}. A well that has a radius in well_radii is placed and read exactly", stacklevel=2)
         self._positions = (grid.centres, table(readings, "x, y", "readings"))
 
     def heads(self, field: ArrayLike, test: int | str | None = None) -> Array:
@@ -142,7 +154,7 @@ class Body(Rebuilt):
         return np.asarray(self.nodes[self.triangles].mean(axis=1))
 
 
-class EIT(Pde):
+class EIT(_Steady):
     """The complete electrode model. It predicts all channels of the first pattern, then of the second, and so on.
 
     `currents` and `measurements` have a row for each electrode and a column for each pattern or

@@ -50,12 +50,14 @@ impl<'a> Workers<'a> {
         check_size("inputs", outcomes.len() * input_len, inputs.len())?;
         check_size("outputs", outcomes.len() * output_len, outputs.len())?;
         let batch = self.model.batch_size().max(1);
-        (inputs.par_chunks(batch * input_len.max(1)))
-            .zip(outputs.par_chunks_mut(batch * output_len.max(1)))
+        // A model with no unknowns has no inputs to cut into batches.
+        (outputs.par_chunks_mut(batch * output_len.max(1)))
             .zip(outcomes.par_chunks_mut(batch))
+            .enumerate()
             .with_max_len(1)
             .filter(|_| !stop.load(Ordering::Relaxed))
-            .for_each(|((inputs, outputs), outcomes)| {
+            .for_each(|(index, (outputs, outcomes))| {
+                let inputs = &inputs[index * batch * input_len..][..outcomes.len() * input_len];
                 let idle = self.idle().pop();
                 let mut evaluator = idle.unwrap_or_else(|| self.model.evaluator());
                 evaluator.evaluate(inputs, outputs, outcomes);

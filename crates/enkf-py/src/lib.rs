@@ -7,6 +7,7 @@ mod job;
 mod judging;
 mod models;
 mod normal;
+mod pumping;
 mod threads;
 
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -57,6 +58,7 @@ mod _native {
         job::{main, resume, run},
         models::{Body, Model, patterns},
         normal::normal_members,
+        pumping::Pumping,
     };
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -24,6 +24,8 @@ pub struct Site {
     fixed_heads: Vec<[f64; 3]>,
     leakage: Vec<[f64; 4]>,
     wells: Vec<([f64; 3], Option<usize>)>,
+    /// 0 for a well that acts at its cell's centre.
+    well_radii: Vec<f64>,
     readings: Vec<(Point, Option<usize>)>,
 }
 
@@ -36,6 +38,7 @@ enum Physics {
 pub struct Model {
     forward: Box<dyn ForwardModel>,
     physics: Physics,
+    doubt: Option<String>,
 }
 
 #[pymethods]
@@ -59,8 +62,12 @@ impl Model {
         for [x, y, head, conductance] in site.leakage {
             aquifer.add_leakage([x, y], head, conductance);
         }
-        for ([x, y, rate], test) in site.wells {
-            aquifer.add_well([x, y], rate, test);
+        for (([x, y, rate], test), radius) in site.wells.into_iter().zip(site.well_radii) {
+            if radius == 0.0 {
+                aquifer.add_well([x, y], rate, test);
+            } else {
+                aquifer.add_well_of_radius([x, y], rate, test, radius);
+            }
         }
         let readings: Vec<_> = site
             .readings
@@ -69,7 +76,8 @@ impl Model {
             .collect();
         let darcy = detached(py, |_| Darcy::new(&aquifer, &readings, &Options::default()))?
             .map_err(invalid)?;
-        Ok(Self { forward: Box::new(darcy), physics: Physics::Darcy(aquifer) })
+        let doubt = aquifer.doubt_about_wells(&readings);
+        Ok(Self { forward: Box::new(darcy), physics: Physics::Darcy(aquifer), doubt })
     }
 
     /// `currents` and `channels` hold one pattern after another.
@@ -89,6 +97,7 @@ impl Model {
         Ok(Self {
             forward: Box::new(cem),
             physics: Physics::Eit(body.0.clone(), protocol, impedances),
+            doubt: None,
         })
     }
 
@@ -96,25 +105,18 @@ impl Model {
         self.forward.output_len()
     }
 
-    /// The predictions, and for each member why it failed, if it did.
+    /// Why the cells are too coarse for some reading, if they are.
+    fn doubt(&self) -> Option<&str> {
+        self.doubt.as_deref()
+    }
+
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
+        members: usize,
         fields: Input<'_>,
-    ) -> PyResult<(Output<'py>, Vec<Option<String>>)> {
-        let model = &*self.forward;
-        let fields = fields.to_vec()?;
-        let members = fields.len() / model.input_len();
-        let mut outputs = zeros(members, model.output_len())?;
-        let mut outcomes = vec![Ok(()); members];
-        let fields = &fields[..members * model.input_len()];
-        let workers = Workers::new(model);
-        detached(py, |stop| workers.evaluate_into(fields, &mut outputs, &mut outcomes, stop))?
-            .map_err(invalid)?;
-        Ok((
-            outputs.into_pyarray(py),
-            outcomes.into_iter().map(|outcome| outcome.err().map(|why| why.to_string())).collect(),
-        ))
+    ) -> PyResult<Evaluated<'py>> {
+        evaluate(py, &*self.forward, members, &fields.to_vec()?)
     }
 
     /// The heads in `test`, or the potentials of every pattern.
@@ -133,6 +135,24 @@ impl Model {
         });
         Ok(solutions??.concat().into_pyarray(py))
     }
+}
+
+/// The predictions, and for each member why it failed, if it did.
+pub type Evaluated<'py> = (Output<'py>, Vec<Option<String>>);
+
+pub fn evaluate<'py>(
+    py: Python<'py>,
+    model: &dyn ForwardModel,
+    members: usize,
+    inputs: &[f64],
+) -> PyResult<Evaluated<'py>> {
+    let mut outputs = zeros(members, model.output_len())?;
+    let mut outcomes = vec![Ok(()); members];
+    let workers = Workers::new(model);
+    detached(py, |stop| workers.evaluate_into(inputs, &mut outputs, &mut outcomes, stop))?
+        .map_err(invalid)?;
+    let reasons = outcomes.into_iter().map(|outcome| outcome.err().map(|why| why.to_string()));
+    Ok((outputs.into_pyarray(py), reasons.collect()))
 }
 
 /// Named patterns, one after another. An error blames `argument`.

@@ -12,6 +12,7 @@
 
 mod aquifer;
 mod cells;
+mod coarse;
 mod equations;
 mod error;
 mod lattice;

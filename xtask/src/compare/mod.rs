@@ -3,7 +3,9 @@
 
 mod forward;
 mod inversion;
+mod modflow;
 mod overhead;
+mod pumping;
 mod python;
 mod recorder;
 mod update;
@@ -30,6 +32,8 @@ enum Part {
     Update,
     /// What enkf adds to each run of an external program
     Overhead,
+    /// A pumping test, against MODFLOW 6
+    Pumping,
 }
 
 #[derive(clap::Args)]
@@ -37,6 +41,9 @@ pub struct Args {
     /// A Python with the packages of xtask/python/requirements.txt; missing ones are skipped
     #[arg(long, default_value = "python3")]
     python: PathBuf,
+    /// The program of MODFLOW 6, such as conda-forge's `modflow6`; it is skipped if missing
+    #[arg(long, default_value = "mf6")]
+    modflow: PathBuf,
     /// Only these parts
     #[arg(long, value_delimiter = ',')]
     only: Vec<Part>,
@@ -48,12 +55,13 @@ pub fn run(args: &Args) -> Result<()> {
         "One thread unless said. The default backend here is {}.",
         batch_cholesky::Backend::best()
     );
-    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 6] = [
+    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 7] = [
         (Part::Forward, &|| forward::usual_sizes(&python)),
         (Part::Threads, &forward::threads),
         (Part::Inversion, &|| inversion::whole_process(&python)),
         (Part::Update, &|| update::all(&python)),
         (Part::Overhead, &overhead::per_member),
+        (Part::Pumping, &|| pumping::against_modflow(&args.modflow)),
         (Part::Large, &forward::million_cells),
     ];
     let mut wanted =

@@ -6,7 +6,7 @@ use enkf_formats::{Cell, Column, Row};
 use enkf_traits::Grid;
 use pde_darcy::{Aquifer, Reading};
 
-use super::doubts::{CellWell, DATE, TIME, point_to_pumping, refuse_transient};
+use super::times::{DATE, TIME, point_to_pumping, refuse_transient};
 use crate::document::{Item, Section, TableFile};
 use crate::domain::{Marks, keep_distinct};
 use crate::error::{Error, Result};
@@ -25,7 +25,6 @@ pub(super) struct Items {
     /// The name of each pumping test, in the order of the wells file.
     pub tests: Vec<String>,
     pub readings: Vec<Reading>,
-    pub cell_wells: Vec<CellWell>,
     marks: Marks,
     /// The tables are kept to name the row of an item that is wrong.
     fixed_heads: Option<TableFile>,
@@ -75,9 +74,6 @@ impl Items {
                     aquifer.add_well_of_radius(at, rate, test, radius);
                 } else {
                     aquifer.add_well(at, rate, test);
-                    items
-                        .cell_wells
-                        .extend((rate != 0.0).then_some(CellWell { position: at, test }));
                 }
                 items.marks.wells.push(at);
             }

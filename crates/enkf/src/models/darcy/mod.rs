@@ -1,9 +1,9 @@
 //! Steady groundwater flow on a grid, with heads as the data.
 
 mod aquifer;
-mod doubts;
 mod items;
 mod recharge;
+mod times;
 
 use batch_cholesky::Options;
 use enkf_traits::ForwardModel;
@@ -69,7 +69,10 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let darcy = Darcy::new(&aquifer, &items.readings, &options)
         .map_err(|error| items.locate(&error).unwrap_or_else(|| section.item.error(error)))?;
     let marks = Marks { boundaries, ..items.marks() };
-    doubts::warn_of_coarse_wells(&section.item, &items.cell_wells, &items.readings, aquifer.grid());
+    if let Some(doubt) = aquifer.doubt_about_wells(&items.readings) {
+        let remedy = "A well that has a `radius` in its table is placed and read exactly";
+        section.item.note(format!("{doubt}. {remedy}"));
+    }
     items::warn_of_held_wells(&section.item, &marks, aquifer.grid());
     let solver = Solver { statistics: Some(darcy.statistics()), forward: Box::new(darcy) };
     request.check_solver_memory(&solver, &options);

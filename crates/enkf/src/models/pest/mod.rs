@@ -57,6 +57,7 @@ impl Kind for Case {
         });
         let start = self.options.first_ensemble.as_ref().map(|name| locate(&self.folder, name));
         MethodDefaults {
+            learns_noise: false,
             kind: Some(MethodKind::EsMda),
             alphas: noptmax.filter(|&noptmax| noptmax > 0).map(doubling_alphas),
             prior_only,
