@@ -4,6 +4,7 @@ mod algorithm;
 mod failures;
 mod localisation;
 mod resuming;
+mod search;
 mod smoothers;
 mod stopping;
 mod tempering;

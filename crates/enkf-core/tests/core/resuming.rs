@@ -21,7 +21,7 @@ fn resuming_after_every_update_changes_nothing() {
             Inversion::resume(from.ask().clone(), data.clone(), settings.clone(), history)
         };
         while pieces.status().is_none() {
-            pieces = resume(&pieces).unwrap();
+            pieces = resume(&pieces).unwrap().with_memory(&pieces.memory()).unwrap();
             pieces.tell(&Workers::new(&model).evaluate(pieces.ask()).unwrap()).unwrap();
         }
         assert!(whole.history().len() > 3);

@@ -15,6 +15,8 @@ mod resuming;
 mod run_folder;
 #[cfg(unix)]
 mod scheduler;
+#[cfg(unix)]
+mod search;
 mod stored;
 mod tanks;
 mod verdicts;

@@ -159,3 +159,11 @@ fn a_full_disk_is_named_and_the_checkpoint_stays() {
     desk.ok("run p --out whole");
     desk.assert_same_run("whole", "r");
 }
+
+#[test]
+fn kills_of_a_method_with_a_memory_change_nothing() {
+    for kind in ["iterated", "unscented", "gauss-newton", "levenberg-marquardt"] {
+        let desk = Desk::black_box("");
+        survives_kills(&desk, &format!("--set method={{kind='{kind}',members=8}}"), 4);
+    }
+}

@@ -99,3 +99,14 @@ fn a_built_in_model_in_batches_gives_the_local_result() {
     assert!(desk.bytes("r/ensemble.npy") == desk.bytes("local/ensemble.npy"));
     assert!(desk.lines("submitted")[0].contains("--array=0-2"));
 }
+
+#[test]
+fn methods_that_choose_their_own_points_give_the_local_result() {
+    let desk = with_scheduler(Desk::black_box(""));
+    for kind in ["unscented", "gauss-newton"] {
+        let method = format!("--set method={{kind='{kind}'}} --force");
+        desk.ok(&format!("run p --out local {method}"));
+        desk.ok(&format!("run p --out r {method} {SLURM}"));
+        assert!(desk.bytes("r/parameters.csv") == desk.bytes("local/parameters.csv"));
+    }
+}
