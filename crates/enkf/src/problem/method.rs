@@ -83,8 +83,9 @@ impl<'a> Choices<'a> {
     /// Keys that the kind does not use are left unread, and so draw a warning.
     fn method(&self) -> Result<Method> {
         let learn_noise = self.section.or("learn_noise", self.defaults.learns_noise, Item::flag)?;
-        let usual =
-            if learn_noise { MethodKind::Tempered } else { self.defaults.kind.unwrap_or_default() };
+        let usual = self.defaults.kind.unwrap_or_default();
+        let is_unfit = learn_noise && !usual.uses("learn_noise");
+        let usual = if is_unfit { MethodKind::Tempered } else { usual };
         let kind = self.section.or("kind", usual, read_kind)?;
         let get = |key| kind.uses(key).then(|| self.section.get(key)).flatten();
         let number = |key| get(key).map(|item| item.number()).transpose();

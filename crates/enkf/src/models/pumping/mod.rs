@@ -83,6 +83,9 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     }
     let curves = readings.curves(tests, &wells, &rates, time_unit);
     signs::check(&readings, &curves, &rates, &data.item, request.values_are_optional)?;
+    if !request.values_are_optional {
+        wells.warn_of_losses(section, &curves);
+    }
 
     let mut site = Site::default();
     site.grid = layers.grid.clone();
@@ -185,9 +188,13 @@ impl Kind for Tests {
         })
     }
 
+    /// Priors that span decades lead tempering astray, and it cannot take a step back. The unscented
+    /// method can, but takes two runs for each unknown.
     fn method_defaults(&self) -> MethodDefaults {
+        let kind =
+            if self.fields.is_empty() { MethodKind::Unscented } else { MethodKind::Tempered };
         MethodDefaults {
-            kind: Some(MethodKind::Tempered),
+            kind: Some(kind),
             learns_noise: !self.states_noise,
             ..MethodDefaults::default()
         }

@@ -10,8 +10,10 @@ use crate::document::{Item, Section, TableFile, nearest};
 use crate::domain::{Marks, keep_distinct};
 use crate::error::{Error, Result};
 use crate::models::Positive;
+use crate::models::curves::{Curve, Curves};
 use crate::models::grid::{X, Y, position};
 use crate::models::labels::find_name;
+use crate::words::listed;
 
 const COLUMNS: &[Column<'_>] = &[
     Column::text(&["name", "well", "id"]),
@@ -94,6 +96,31 @@ impl Wells {
         self.casing_radius = casing_radius.and_then(|(_, prior)| prior);
         self.skin = skin.and_then(|(_, prior)| prior);
         Ok(())
+    }
+
+    /// Warns if levels in pumped wells are fitted, and nothing was said of what happens inside them.
+    pub fn warn_of_losses(&self, model: &Section<'_>, curves: &Curves) {
+        let is_stated = |key: &&str| model.has(key) || self.file.table.has(key);
+        let is_fitted = |curve: &&Curve| curve.is_pumped && !curves.tests[curve.test].is_held_out;
+        let has_radius = |well: &&Well| well.radius.is_some();
+        let is_read = |well: &&Well| {
+            curves.each.iter().filter(is_fitted).any(|curve| curve.well == well.name)
+        };
+        let names: Vec<String> = self
+            .each
+            .iter()
+            .filter(has_radius)
+            .filter(is_read)
+            .map(|well| well.name.clone())
+            .collect();
+        if !names.is_empty() && !["skin", "casing_radius"].iter().any(is_stated) {
+            model.item.note(format!(
+                "the levels in pumped wells ({}) are taken for the aquifer's own, but mostly hold \
+                 losses in the well too. Estimate those with `model.skin = {{ sd = 3 }}`, or say \
+                 that there are none with `model.skin = 0`",
+                listed(&names)
+            ));
+        }
     }
 
     pub fn prior(&self, unknown: Unknown) -> Option<Distribution> {
