@@ -33,10 +33,24 @@ pub const EXAMPLES: &[Example] = &[
     example!("darcy", "the paper's aquifer: conductivity from 100 heads"),
     example!(
         "tomography",
-        "pumping tests read from CSV files; put in your own",
+        "steady pumping tests read from CSV files; put in your own",
         "wells.csv",
         "heads.csv",
         "river.csv"
+    ),
+    example!(
+        "pumping",
+        "a pumping test: transmissivity and storage from drawdown against time",
+        "wells.csv",
+        "pumping.csv",
+        "drawdown.csv"
+    ),
+    example!(
+        "pumping-tomography",
+        "several pumping tests: maps of transmissivity and storage",
+        "wells.csv",
+        "pumping.csv",
+        "drawdown.csv"
     ),
     example!("facies", "the layers of an aquifer, by a level set"),
     example!("eit", "impedance tomography: three inclusions in a disc"),

@@ -83,11 +83,14 @@ fn solve(site: &Site) -> Vec<f64> {
     model.predict(&vec![level; model.input_len()]).unwrap()
 }
 
-/// The greatest error in any well, as a share of its curve's peak.
 fn worst_error(site: &Site, exact: impl Fn(&Reading) -> f64) -> f64 {
-    let found = solve(site);
+    error_of(site, &solve(site), exact)
+}
+
+/// The greatest error in any well, as a share of its curve's peak.
+fn error_of(site: &Site, found: &[f64], exact: impl Fn(&Reading) -> f64) -> f64 {
     let in_well = |well: usize| {
-        let rows = site.readings.iter().zip(&found).filter(|(reading, _)| reading.well == well);
+        let rows = site.readings.iter().zip(found).filter(|(reading, _)| reading.well == well);
         let pairs: Vec<_> = rows.map(|(reading, &found)| (exact(reading), found)).collect();
         let peak = pairs.iter().map(|(exact, _)| exact.abs()).fold(f64::MIN_POSITIVE, f64::max);
         pairs.iter().map(|(exact, found)| (exact - found).abs() / peak).fold(0.0, f64::max)
@@ -124,6 +127,24 @@ fn theis_and_hantush_are_matched_at_every_scale() {
             let allowed = if length.is_some() { GRID_ERROR } else { CLOSED_FORM_ERROR };
             assert!(worst_error(&site, exact) < allowed, "{size} {length:?}");
         }
+    }
+}
+
+#[test]
+fn the_grid_serves_aquifers_far_from_the_priors_medians() {
+    let field = |median| Property::Field { median, log_sd: 1.5, lengths: [10.0; 2] };
+    let wells = [[0.0, 0.0], [4.0, -3.0], [11.0, 6.0], [-9.0, 14.0]].map(|at| well(at, 0.03));
+    let layers = vec![Layer::new(field(1e-2), field(1e-3))];
+    let site = site(layers, wells.into(), &times(30.0, 6e3));
+    let model = Pumping::new(site.clone(), &Options::default()).unwrap();
+    let cells = model.map().unwrap().cell_count();
+    for sds in [-2.0, -1.0, 0.0, 1.0, 2.5] {
+        let factor = f64::exp(1.5 * sds);
+        let aquifer = Aquifer { t: 1e-2 * factor, s: 1e-3 / factor, c: f64::INFINITY };
+        let logs = [aquifer.t.ln(), aquifer.s.ln()];
+        let member = [vec![logs[0]; cells], vec![logs[1]; cells], logs.to_vec()].concat();
+        let exact = |at: &Reading| aquifer.drawdown(distance(&site, 0, at.well), at.time);
+        assert!(error_of(&site, &model.predict(&member).unwrap(), exact) < GRID_ERROR, "{sds}");
     }
 }
 
@@ -175,6 +196,20 @@ fn casing_storage_matches_papadopulos_and_cooper() {
             let exact = |at: &Reading| large_well(aquifer, radius, casing_radius, at.time);
             assert!(worst_error(&site, exact) < allowed);
         }
+    }
+}
+
+/// A negative skin acts as a wider well, which may be wider than its cell.
+#[test]
+fn a_well_may_outgrow_its_cell() {
+    let aquifer = Aquifer { t: 2e-3, s: 0.05, c: f64::INFINITY };
+    for skin in [-1.0, -2.5, -4.0] {
+        let mut pumped = well([3.0, 4.0], 0.08);
+        pumped.casing_radius = Value::Known(0.3);
+        pumped.skin = Value::Known(skin);
+        let site = site(vec![aquifer.layer(Some(10.0))], vec![pumped], &times(5.0, 1e4));
+        let exact = |at: &Reading| large_well(aquifer, 0.08 * f64::exp(-skin), 0.3, at.time);
+        assert!(worst_error(&site, exact) < GRID_ERROR, "{skin}");
     }
 }
 

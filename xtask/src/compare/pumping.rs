@@ -52,6 +52,7 @@ pub fn against_modflow(program: &Path) -> Result<()> {
         for tolerance in TOLERANCES {
             let stepping = Stepping { duration: DURATION, steps: FIRST_STEPS, ratio, tolerance };
             if let Some(found) = fewest_steps(&modflow, stepping, &answer)? {
+                eprintln!("TRY {ratio} {tolerance} {} {}", found.0.steps, found.2);
                 best = best.filter(|best| best.2 < found.2).or(Some(found));
             }
         }

@@ -4,13 +4,10 @@ use enkf_plot::{Colour, Marker, Panel, Style, format_number};
 
 use super::derivative::derivative;
 use super::figures::{Captioned, captioned};
-use super::residuals::root_mean_square;
+use super::residuals::{band_of_readings, root_mean_square};
 use crate::folder::{Prediction, Stored};
 use crate::models::curves::{Curve, Curves, Test};
 use crate::names::{MOST_CURVE_FIGURES, curve_figure};
-
-/// A normal's 95% point, in sds.
-const NINETY_FIVE: f64 = 1.645;
 
 /// The readings of one curve while the pumps run, or after they have stopped.
 struct Phase<'a> {
@@ -66,13 +63,7 @@ impl Phase<'_> {
     /// The members' band, widened by the noise if `with_noise`.
     fn band(&self, with_noise: bool) -> Vec<(f64, [f64; 2])> {
         let range = |&(time, row): &(f64, &Prediction)| {
-            let noise = if with_noise && row.sd.is_finite() { NINETY_FIVE * row.sd } else { 0.0 };
-            let [low, high] = row.band?;
-            let half_width = ((high - low) / 2.0).hypot(noise);
-            Some((
-                time - self.origin,
-                [-half_width, half_width].map(|off| low.midpoint(high) + off),
-            ))
+            Some((time - self.origin, if with_noise { band_of_readings(row) } else { row.band }?))
         };
         self.rows.iter().filter_map(range).collect()
     }
@@ -100,8 +91,8 @@ impl Phase<'_> {
         Panel::chart(title, format!("{unit} since pumping {event}"), &run.scene.quantity)
             .log_x()
             .horizontal(0.0, Style::new(Colour::GREY).width(0.8))
-            .band(&self.band(true), Style::new(colour).opacity(0.13).label("90% of readings"))
-            .band(&self.band(false), Style::new(colour).opacity(0.35).label("90% of members"))
+            .band(&self.band(false), Style::new(colour).opacity(0.3).label("90% of members"))
+            .band(&self.band(true), Style::new(colour).opacity(0.13).label("with noise"))
             .line(&self.since_origin(&predicted), line)
             .points(
                 &self.since_origin(&observed),

@@ -28,7 +28,7 @@ impl Verdict {
         Self {
             headline: format!("Verdict: {grade}. {}", ending(summary)),
             grade,
-            advice: findings.chain(residuals::caution(run)).chain(other_advice(run)).collect(),
+            advice: findings.chain(residuals::cautions(run)).chain(other_advice(run)).collect(),
             details: details(run),
         }
     }

@@ -8,7 +8,8 @@ use enkf_traits::{Evaluator, Failure, ForwardModel, Outcome};
 use super::bore::{Bore, add_casing_storage};
 use super::gridded::Batch;
 use super::inputs::Member;
-use super::modes::{Modes, Stratum, between_wells, from_point};
+use super::modes::{Modes, Stratum, between_wells};
+use super::near::Near;
 use super::{Pumping, Quantity};
 
 pub(super) struct Drawdowns<'a> {
@@ -70,22 +71,21 @@ impl<'a> Drawdowns<'a> {
     /// Sets `responses` to the drawdown in each well for a unit rate in each source.
     fn respond(&mut self, lane: usize, local: &Local, shift: f64) {
         let Pumping { site, pairs, gridded, .. } = self.model;
-        // The closed form for a pair, less what it would be at an `apparent` distance.
-        let closed_form = |modes: &Modes, pair: usize, apparent: Option<f64>| {
+        // The closed form for a pair, less what the grid has already given it.
+        let closed_form = |modes: &Modes, pair: usize, near: Option<&Near>| {
             let ends = pairs.ends(pair);
             let [a, b] = ends.map(|end| &site.wells[pairs.wells[end]]);
             let radii = ends.map(|end| local.bores.get(end).map_or(0.0, |bore| bore.radius));
             let distance = self.model.distances[pair];
             modes.response([a.layer, b.layer], |q| {
-                between_wells(q, distance, radii) - apparent.map_or(0.0, |r| from_point(q, r))
+                between_wells(q, distance, radii) - near.map_or(0.0, |near| near.on_grid(q))
             })
         };
         if let Some((gridded, batch)) = gridded.as_ref().zip(self.batch.as_ref()) {
             batch.read(lane, &mut self.responses);
             for (near, strata) in gridded.near.iter().zip(&local.strata) {
                 self.modes.find(strata, shift);
-                self.responses[near.pair] +=
-                    closed_form(&self.modes, near.pair, Some(near.apparent));
+                self.responses[near.pair] += closed_form(&self.modes, near.pair, Some(near));
             }
         } else {
             self.modes.find(&local.strata[0], shift);

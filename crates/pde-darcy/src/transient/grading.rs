@@ -11,12 +11,16 @@ use super::{Error, GradedGrid, Property, Site, Well};
 
 /// The size of a cell as a share of its distance from a pumped well, among the wells...
 const GROWTH_AMONG_WELLS: f64 = 0.2;
-/// ...and as a share of its distance from them all, beyond them.
-const GROWTH_BEYOND: f64 = 0.55;
+/// ...and as a share of its distance from them all: just beyond them, and far away.
+const GROWTH_BEYOND: [f64; 2] = [0.45, 1.0];
+/// It is halfway between those two at this many sizes of the well field.
+const HALFWAY_IN_SIZES: f64 = 2.0;
 /// The size of a pumped well's cell, as a share of the distance to its nearest neighbour...
 const SHARE_OF_DISTANCE: f64 = 0.3;
 /// ...and of the distance over which drawdown falls off at the first reading.
-const SHARE_OF_CONE: f64 = 0.6;
+const SHARE_OF_CONE: f64 = 1.5;
+/// No cell among the wells is larger than this share of that distance at the last reading.
+const SHARE_OF_LAST_CONE: f64 = 0.15;
 /// A cell smaller than a few of its well's radii resolves nothing that the well's own formula does
 /// not.
 const LEAST_RADII: f64 = 4.0;
@@ -40,8 +44,10 @@ pub(super) fn automatic(site: &Site, pairs: &Pairs, field_size: f64) -> Result<G
     let [first_time, last_time] = time_span(site);
     let wells = well_field(site, pairs);
     let extent = wells.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
-    let largest = field_size.max(extent / MOST_FIELD_CELLS);
     let sources = pairs.wells[..pairs.sources].iter().map(|&well| &site.wells[well]);
+    let by_cone = |well: &Well| SHARE_OF_LAST_CONE * cone(site, well.layer, last_time);
+    let wanted = sources.clone().map(by_cone).fold(field_size, f64::min);
+    let largest = wanted.max(extent / MOST_FIELD_CELLS);
     let sized = |well: &Well| {
         let others = pairs.wells.iter().map(|&other| well.distance_to(&site.wells[other]));
         let nearest = others.filter(|&distance| distance > 0.0).fold(f64::INFINITY, f64::min);
@@ -59,7 +65,10 @@ pub(super) fn automatic(site: &Site, pairs: &Pairs, field_size: f64) -> Result<G
             let near =
                 |(at, size): &([f64; 2], f64)| size.hypot(GROWTH_AMONG_WELLS * (x - at[axis]));
             let beyond = (low - x).max(x - high).max(0.0);
-            sources.iter().map(near).fold(largest, f64::min).hypot(GROWTH_BEYOND * beyond)
+            let [close, far] = GROWTH_BEYOND;
+            let remoteness = beyond / (beyond + HALFWAY_IN_SIZES * (extent + largest));
+            let growth = close + (far - close) * remoteness;
+            sources.iter().map(near).fold(largest, f64::min).hypot(growth * beyond)
         };
         let mut scale = 1.0;
         loop {
