@@ -33,11 +33,13 @@ const FIRST_MISS: f64 = 3.0;
 /// It has settled when the fixed point is this near: the mean in sds, and the sds in logarithms.
 const NEAR_MEAN: f64 = 0.08;
 const NEAR_SPREAD: f64 = 0.035;
-/// Each time a move turns back, the next is shorter: 1/2, 1/3, 1/4 and so on, which averages out a
-/// noisy model. After this many turns, moves this small in each direction count as settled.
-const ENOUGH_TURNS: usize = 6;
-const SMALL_MOVE: f64 = 0.05;
-const MOST_TURNS: usize = 20;
+/// Each time a move turns back, the next is shorter: 1/2, 1/3, 1/4 and so on down to this share,
+/// which averages out a noisy model.
+const LEAST_SHARE: f64 = 0.1;
+/// After this many turns, moves this small in each direction count as settled.
+const ENOUGH_TURNS: usize = 12;
+const SMALL_MOVE: f64 = 0.03;
+const MOST_TURNS: usize = 30;
 /// A move counts as a turn only if it has this share of the last one's length.
 const LASTING: f64 = 0.5;
 /// Moves at an angle with this cosine are a drift, and undo a turn.
@@ -52,6 +54,7 @@ pub(super) struct Settling {
     mean: Col<f64>,
     root: Mat<f64>,
     is_closing_in: bool,
+    has_closed_in: bool,
     /// The weight that the data have had while it builds up, and 0 from when it is whole.
     built_up: f64,
     /// The weight that they are due: 1, unless the noise is learnt.
@@ -77,6 +80,7 @@ impl Settling {
             mean: Col::zeros(rank),
             root: Mat::identity(rank, rank),
             is_closing_in: false,
+            has_closed_in: false,
             built_up: 0.0,
             due: 1.0,
             turns: 0,
@@ -88,6 +92,7 @@ impl Settling {
         tape.matrix(self.mean.as_mat_mut());
         tape.matrix(self.root.as_mut());
         tape.flag(&mut self.is_closing_in);
+        tape.flag(&mut self.has_closed_in);
         tape.number(&mut self.built_up);
         tape.number(&mut self.due);
         tape.count(&mut self.turns);
@@ -180,7 +185,7 @@ impl Settling {
 
     /// h, the share of the belief that an update replaces.
     fn share(&self) -> f64 {
-        (2.0 + self.turns.min(ENOUGH_TURNS) as f64).recip()
+        (2.0 + self.turns as f64).recip().max(LEAST_SHARE)
     }
 
     /// While the points miss the data by far, those get only a little weight, and nothing is
@@ -227,7 +232,10 @@ impl Settling {
     fn take(&mut self, step: Move) {
         let this = step.as_matrix();
         let last = std::mem::replace(&mut self.last_move, this.clone());
-        self.is_closing_in = step.largest > CLOSING_IN && self.turns == 0;
+        // Wider points settle somewhere else, so to go back to them could repeat for ever.
+        let is_closing_in = step.largest > CLOSING_IN && self.turns == 0 && !self.has_closed_in;
+        self.has_closed_in |= self.is_closing_in && !is_closing_in;
+        self.is_closing_in = is_closing_in;
         let along: f64 = this.col_iter().zip(last.col_iter()).map(|(a, b)| a.transpose() * b).sum();
         let cosine = along / (this.norm_l2() * last.norm_l2());
         let is_lasting = this.norm_l2() > LASTING * last.norm_l2();
