@@ -130,6 +130,10 @@ impl Observations {
         }
     }
 
+    pub(crate) fn is_correlated(&self) -> bool {
+        self.correlation.is_some()
+    }
+
     pub(crate) fn name(&self, index: usize) -> String {
         self.names.as_ref().map_or_else(|| format!("datum {index}"), |names| names[index].clone())
     }

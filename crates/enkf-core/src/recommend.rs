@@ -2,7 +2,7 @@
 
 use crate::MethodKind;
 
-/// Up to this many unknowns, sigma points cost less than an ensemble does.
+/// Up to this many unknowns, finite differences cost far less than an ensemble does.
 const FEW_UNKNOWNS: usize = 12;
 /// Up to this many, an ensemble can afford to span them all.
 const SPANNED_UNKNOWNS: usize = 150;
@@ -37,7 +37,7 @@ impl Recommendation {
             return Self { kind: MethodKind::Tempered, members, is_localised };
         }
         let kind =
-            if dimension <= FEW_UNKNOWNS { MethodKind::Unscented } else { MethodKind::Iterated };
+            if dimension <= FEW_UNKNOWNS { MethodKind::GaussNewton } else { MethodKind::Iterated };
         Self { kind, members: kind.usual_members(dimension), is_localised: false }
     }
 }

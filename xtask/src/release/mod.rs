@@ -86,7 +86,7 @@ fn check(part: Part, args: &Args, released: Option<&Source>, today: &Source) -> 
         (Part::Api, Some(released)) => api::check(released, today),
         (Part::Python, Some(released)) => python::check(released, today, args.python.as_deref()),
         (Part::Examples, Some(released)) if args.quick => {
-            examples::check_quickly(released, &program()?)
+            examples::check_quickly(released, &[], &program()?)
         }
         (Part::Examples, Some(released)) => {
             let released_program = released.program(args.released_program.as_deref())?;
@@ -94,7 +94,7 @@ fn check(part: Part, args: &Args, released: Option<&Source>, today: &Source) -> 
         }
         (Part::Examples, None) if args.quick => {
             println!("Today's problem files stand in for the released ones: {SHALLOW_CLONE}");
-            examples::check_quickly(today, &program()?)
+            examples::check_quickly(today, examples::CHANGED, &program()?)
         }
         (Part::Python, None) if args.quick => {
             println!("Skipped: {SHALLOW_CLONE}");

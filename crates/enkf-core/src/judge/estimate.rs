@@ -136,8 +136,12 @@ fn replacement(
     run: &mut RunAt<'_>,
 ) -> Result<Option<Candidate>, Error> {
     let tolerated = tolerated_misfit(case);
-    if mean.misfit <= tolerated || case.last.is_foreseen {
+    if mean.misfit <= tolerated {
         return Ok(None);
+    } else if case.last.is_foreseen {
+        // The model was not run at these members, so none of them is known to fit.
+        let corrected = corrected(case, mean.clone(), run)?;
+        return Ok(Some(corrected).filter(|corrected| corrected.misfit <= tolerated));
     }
     let member = best_member(case);
     if mean.misfit <= SMOOTHING * case.analysis.misfit.min(member.misfit)

@@ -3,7 +3,7 @@
 use super::Case;
 use super::estimate::Estimate;
 use super::finding::{Finding, percent, rounded};
-use crate::statistics::{ONE_IN_A_HUNDRED, ONE_IN_A_THOUSAND, norm_at, root_mean_square};
+use crate::statistics::{ONE_IN_A_HUNDRED, ONE_IN_A_THOUSAND, norm_at};
 use crate::{Error, Status, Step};
 
 /// Real data often miss by 1.5 times their stated noise. Past this factor the answer is poor...
@@ -23,10 +23,8 @@ const WEAK_EIGENVALUE: f64 = 0.25;
 const RISE: f64 = 1.3;
 /// The steps 1 / alpha should sum to 1 to within this.
 const WEIGHT_SLACK: f64 = 0.02;
-/// With fewer data to spare than this, a learnt sd is uncertain by over 40%.
-const LEAST_FREE: f64 = 3.0;
-/// A learnt noise this many times the data's own scatter fits them worse than a constant would.
-const NOISE_OVER_SCATTER: f64 = 1.5;
+/// A belief that has not settled after this many updates seldom does with more.
+const SLOW: usize = 60;
 
 fn learning(case: &Case<'_>) -> &'static str {
     let step = &case.inversion.settings.step;
@@ -37,9 +35,7 @@ fn learning(case: &Case<'_>) -> &'static str {
 pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Result<Vec<Finding>, Error> {
     let mut findings = Vec::from_iter(unfinished(case, estimate));
     findings.extend(case.last.model_noise.map(noisy_model));
-    if case.learnt.is_some() {
-        findings.extend(unlearnt(case));
-    }
+    findings.extend(super::learnt::finding(case));
     if !estimate.fits(case) {
         findings.push(bad_fit(case, estimate));
     } else if case.learnt.is_none() {
@@ -54,8 +50,16 @@ fn unfinished(case: &Case<'_>, estimate: &Estimate) -> Option<Finding> {
     let settings = &case.inversion.settings;
     let is_weighed = !settings.step.uses_noise_level();
     let holds_prior = settings.step.holds_prior();
+    let is_settling = matches!(settings.step, Step::Iterated | Step::Unscented);
     let weight = case.last.weight;
     let (kind, message) = match case.status {
+        Status::IterationLimit if is_settling && history.len() > SLOW => {
+            let message = format!(
+                "The run had not settled at its limit, as happens in a narrow, curved valley. {}.",
+                super::optimum::closer_method(case)
+            );
+            ("unfinished", message)
+        }
         Status::IterationLimit if is_weighed || !estimate.fits(case) => {
             let message = "The run reached its limit before its stopping rule was met. Raise \
                            `max_iterations`.";
@@ -134,14 +138,16 @@ fn remedies(case: &Case<'_>, factor: f64) -> Vec<String> {
             learning(case)
         ));
     }
-    let otherwise = if remedies.is_empty() { "" } else { "Otherwise: " };
     let method =
         if case.is_short_of_members() && (case.members() as f64) < 2.0 * case.analysis.counted {
             format!("{}, since few members can fit only so many data.", case.more_members())
         } else {
             format!("{}.", super::optimum::closer_method(case))
         };
-    remedies.push(format!("{otherwise}{method}"));
+    remedies.push(match method.split_at_checked(1).filter(|_| !remedies.is_empty()) {
+        Some((capital, rest)) => format!("Otherwise {}{rest}", capital.to_lowercase()),
+        None => method,
+    });
     if case.background.has_phases {
         let advice = "A material that no phase describes shows as false objects: check with a run \
                       that has no level set.";
@@ -194,24 +200,4 @@ fn rose(case: &Case<'_>) -> Option<Finding> {
         rounded(last.misfit, 3)
     );
     Some(Finding::doubtful("misfit-rose", message))
-}
-
-/// A learnt noise always matches the fit, so it must be believable in itself.
-fn unlearnt(case: &Case<'_>) -> Option<Finding> {
-    let learnt = case.learnt.as_ref()?;
-    if learnt.free < LEAST_FREE {
-        let message = "The unknowns can fit nearly any data, so too few are left to learn the noise \
-                       from. State the noise, and run without `learn_noise`.";
-        return Some(Finding::doubtful("noise-unknown", message.to_owned()));
-    }
-    let data = || case.observations.values().iter().zip(case.observations.sd());
-    let total: f64 = data().map(|(_, sd)| sd.powi(-2)).sum();
-    let average = data().map(|(value, sd)| value * sd.powi(-2)).sum::<f64>() / total;
-    let scatter = root_mean_square(data().map(|(value, sd)| (value - average) / sd));
-    let residuals = data().zip(&case.analysis.mean_prediction);
-    let missed = root_mean_square(residuals.map(|((value, sd), mean)| (value - mean) / sd));
-    let message = "The noise that was learnt is larger than the data's own scatter: a constant \
-                   would fit them better. Check their units and sign, the model, and the prior.";
-    (missed > NOISE_OVER_SCATTER * scatter)
-        .then(|| Finding::doubtful("all-noise", message.to_owned()).poor_if(true))
 }

@@ -4,6 +4,7 @@ mod data;
 mod estimate;
 mod finding;
 mod fit;
+mod learnt;
 mod optimum;
 mod prior;
 

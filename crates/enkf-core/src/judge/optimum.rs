@@ -11,7 +11,7 @@ use crate::analysis::shrinkage;
 use crate::dense::product;
 use crate::statistics::{ONE_IN_A_THOUSAND, norm_at};
 use crate::svd::graded_svd;
-use crate::{Ensemble, Step};
+use crate::{Ensemble, Status, Step};
 
 /// With more unknowns, a nonlinear model's scatter swamps the regression.
 const MOST_UNKNOWNS: usize = 50;
@@ -90,11 +90,15 @@ pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Vec<Finding> {
 /// What brings this run closer to the optimum.
 pub(super) fn closer_method(case: &Case<'_>) -> String {
     let has_few_unknowns = case.dimension() <= MOST_UNKNOWNS && !case.background.has_phases;
+    let is_in_false_minimum = case.status == Status::Converged
+        && (case.analysis.misfit > case.allowed_misfit() || case.learnt.is_some());
+    let polish = "Use the method `gauss-newton`, with this result as `initial`";
     let advice = match case.inversion.settings.step {
+        Step::Unscented if !is_in_false_minimum => polish,
         Step::GaussNewton { .. } | Step::Unscented => {
             "Use the method `iterated`, which passes over false minima"
         }
-        Step::Iterated => "Use the method `gauss-newton`, with this result as `initial`",
+        Step::Iterated => polish,
         _ if has_few_unknowns => "Use the method `iterated`, which forgets early mistakes",
         Step::Tempered { pace } => {
             return format!("Take smaller steps, with a `pace` of {}", rounded(SLOWER * pace, 2));

@@ -231,3 +231,22 @@ fn a_step_that_climbs_is_refused() {
         assert!(returned < 1.01 * least + 0.1, "{returned}: {misfits:?}");
     }
 }
+
+/// From this start, Gauss-Newton fits a slow wave to a quick one, and the rest passes for noise.
+#[test]
+fn a_false_minimum_does_not_hide_in_a_learnt_noise() {
+    let model = FnModel::new(2, 100, |u, y| {
+        let wave = |step: usize| (1.0 + 0.3 * u[0]) * ((0.2 + 0.1 * u[1]) * step as f64).sin();
+        y.iter_mut().enumerate().for_each(|(step, y)| *y = wave(step));
+        Ok(())
+    });
+    let clean = model.predict(&[0.0, 1.5]).unwrap();
+    let noise = Draws::new(1, "noise").normals(100);
+    let values = clean.iter().zip(noise).map(|(y, noise)| y + 0.6 * noise).collect();
+    let data = Observations::independent(values, vec![1.0; 100]).unwrap();
+    for (start, expected) in [(0.0, &["patterned-noise"][..]), (1.45, &[])] {
+        let mut settings = Settings::gauss_newton(Some(vec![0.0, start]));
+        settings.learn_noise = true;
+        assert_eq!(kinds(&judged(&model, standard(2, 1), data.clone(), settings)), expected);
+    }
+}

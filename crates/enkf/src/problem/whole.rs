@@ -80,11 +80,11 @@ impl Problem {
         if is_localised {
             line += ", localisation = \"auto\"";
         }
-        if kind == MethodKind::Unscented {
+        if kind == MethodKind::GaussNewton {
             line += &format!(
-                " ({} runs an iteration). If the model is noisy, \"iterated\" with {} members; for \
-                 the fewest runs, \"gauss-newton\"",
-                2 * dimension + 1,
+                " ({} runs an iteration). If the model is noisy or has false minima, \"iterated\" \
+                 with {} members",
+                dimension + 1,
                 MethodKind::Iterated.usual_members(dimension)
             );
         }

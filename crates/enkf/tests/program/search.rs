@@ -44,6 +44,6 @@ fn gauss_newton_starts_from_another_runs_result() {
 
 #[test]
 fn check_suggests_a_method_that_suits_the_size() {
-    Desk::black_box("").says(0, "check p", &["suggest", "unscented"]);
+    Desk::black_box("").says(0, "check p", &["suggest", "gauss-newton"]);
     Desk::with("darcy").says(0, "check p", &["suggest", "tempered", "auto"]);
 }

@@ -19,6 +19,9 @@ use example::{Example, FLOW_EXAMPLE};
 const STORED_FIGURES: &str =
     concat!(env!("CARGO_MANIFEST_DIR"), "/src/release/examples/figures.json");
 
+/// Today's problem files of these examples use new keys, and so cannot stand in for the release's.
+pub const CHANGED: &[&str] = &["command", "tomography"];
+
 /// Compares the two programs' files, bit for bit.
 pub fn check(released: &Source, released_program: &Path, program: &Path) -> Result<Breaks> {
     let mut breaks = Breaks::new();
@@ -35,8 +38,9 @@ pub fn check(released: &Source, released_program: &Path, program: &Path) -> Resu
 }
 
 /// Compares today's headline figures with those that `record` stored.
-pub fn check_quickly(problems: &Source, program: &Path) -> Result<Breaks> {
-    let stored: BTreeMap<String, Value> = serde_json::from_slice(&fs::read(STORED_FIGURES)?)?;
+pub fn check_quickly(problems: &Source, skipped: &[&str], program: &Path) -> Result<Breaks> {
+    let mut stored: BTreeMap<String, Value> = serde_json::from_slice(&fs::read(STORED_FIGURES)?)?;
+    stored.retain(|name, _| !skipped.contains(&name.as_str()));
     let mut breaks = Breaks::new();
     for (name, expected) in &stored {
         let example = Example::named(problems, name);
