@@ -11,9 +11,10 @@ const LEAST_MEMBERS: usize = 50;
 const MEMBERS_PER_UNKNOWN: usize = 4;
 /// Members that are drawn from a Gaussian at the end cost no runs, so there are enough for a band.
 const DRAWN_MEMBERS: usize = 200;
-/// For a field: where localisation works, and where it does not.
+/// For a field where localisation works. Where it does not, there are two for each direction,
+/// within these limits.
 const LOCALISED_MEMBERS: usize = 100;
-const UNLOCALISED_MEMBERS: usize = 400;
+const UNLOCALISED_MEMBERS: [usize; 2] = [400, 800];
 
 /// A method to start with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +34,9 @@ impl Recommendation {
     pub fn new(dimension: usize, has_positions: bool, has_phases: bool) -> Self {
         if has_phases || dimension > SPANNED_UNKNOWNS {
             let is_localised = has_positions && !has_phases;
-            let members = if is_localised { LOCALISED_MEMBERS } else { UNLOCALISED_MEMBERS };
+            let [least, most] = UNLOCALISED_MEMBERS;
+            let spanning = (2 * dimension).clamp(least, most).next_multiple_of(LOCALISED_MEMBERS);
+            let members = if is_localised { LOCALISED_MEMBERS } else { spanning };
             return Self { kind: MethodKind::Tempered, members, is_localised };
         }
         let kind =

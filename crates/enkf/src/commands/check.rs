@@ -22,6 +22,7 @@ use crate::words::counted;
 
 /// The prior members that are solved to see whether they reach the data.
 const TRIAL_MEMBERS: usize = 24;
+const MOST_TRIAL_MEMBERS: usize = 800;
 /// Enough for a smooth histogram.
 const HISTOGRAM_MEMBERS: usize = 1000;
 /// Two rows of three.
@@ -47,7 +48,13 @@ pub(super) fn check(
     let members = problem.first_members(problem.members.min(TRIAL_MEMBERS))?;
     let never = AtomicBool::new(false);
     if let Some(pipeline) = Pipeline::even_if_remote(&problem, &never) {
-        console.warn(&try_prior(&problem, &pipeline, &members)?);
+        let mut warnings = try_prior(&problem, &pipeline, &members)?;
+        // A few members may miss what the run's own would reach.
+        if !warnings.is_empty() && problem.members > TRIAL_MEMBERS {
+            let more = problem.first_members(problem.members.min(MOST_TRIAL_MEMBERS))?;
+            warnings = try_prior(&problem, &pipeline, &more)?;
+        }
+        console.warn(&warnings);
     } else {
         console.warn(problem.data.describe_marks().as_slice());
     }

@@ -117,6 +117,8 @@ fn voltages_match_the_organisers_solver() {
 #[ignore = "needs ENKF_DATA"]
 fn the_ktc_example_segments_a_training_target() {
     let desk = Desk::with("ktc2023");
+    let first = format!("check p {KTC} --set data.file=$DATA/ktc2023/data1.mat:Uel");
+    assert!(!desk.ok(&first).contains("cannot reach"));
     desk.ok(&format!("run p {KTC} --set data.file=$DATA/ktc2023/data2.mat:Uel"));
     let labels = desk.array("p/run/segmentation.npy");
     let truth = public_array("ktc2023/true2.mat", Some("truth"));
