@@ -171,3 +171,26 @@ fn the_estimate_of_memory_covers_modes_and_ranges() {
     let table = 16.0 * 8.0 * learnt.build_learnt(&grid, places).unwrap().input_len() as f64;
     assert!((table..4.0 * table).contains(&learnt.bytes(places)));
 }
+
+#[test]
+fn modes_beyond_those_that_hold_the_variance_have_no_effect() {
+    let mut smooth = isotropic(FieldKind::Gaussian);
+    smooth.modes = Some(2000);
+    let field = smooth.build(&grid(), Places::Grid(&grid())).unwrap();
+    assert_eq!(field.coefficient_len(), 2000);
+    let shape = |mode: usize| {
+        let mut coefficients = vec![0.0; 2000];
+        coefficients[mode] = 1.0;
+        let mut values = vec![0.0; field.member_len()];
+        field.realise(&coefficients, &mut values);
+        values
+    };
+    let shapes: Vec<_> = (0..2000).map(shape).collect();
+    assert!(shapes[400..].iter().flatten().all(|&value| value == 0.0));
+    let [x, y] = grid().centre(40);
+    for (cell, other) in grid().centres().into_iter().enumerate() {
+        let covariance: f64 = shapes.iter().map(|shape| shape[40] * shape[cell]).sum();
+        let lag = (x - other[0]).hypot(y - other[1]) / LENGTH;
+        assert!((covariance - (-lag * lag / 2.0).exp()).abs() < 0.01);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use enkf_core::{MethodKind, Observations};
+use enkf_core::{MethodKind, Observations, Update};
 use enkf_external::Answer;
 use enkf_traits::ForwardModel;
 use random_fields::GaussianField;
@@ -194,6 +194,11 @@ pub(crate) struct MethodDefaults {
     pub members: Option<usize>,
     pub is_localised: bool,
     pub learns_noise: bool,
+    pub update: Option<Update>,
+    pub is_matched: bool,
+    /// Whether they suit this kind better than the general advice does. They are then what
+    /// `enkf check` suggests, and what `localisation = "auto"` keeps to.
+    pub are_advised: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,
 }

@@ -103,6 +103,7 @@ impl<'a> Choices<'a> {
             method.alphas.clone_from(&self.defaults.alphas);
         }
         method.update = get("update").map(|item| read_update(&item)).transpose()?;
+        method.update = method.update.or(self.defaults.update);
         method.inflation = number("inflation")?;
         method.difference_step = number("difference_step")?;
         method.max_iterations = count("max_iterations")?;
@@ -128,15 +129,15 @@ impl<'a> Choices<'a> {
 
     pub fn is_matched(&self, kind: MethodKind) -> Result<bool> {
         let read = |item: &Item<'_>| Ok(item.choice(&["matched", "random"])? == "matched");
-        self.section.or("draws", kind.holds_prior(), read)
+        self.section.or("draws", kind.holds_prior() || self.defaults.is_matched, read)
     }
 
     pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
-        let Some(item) = self.section.get("localisation") else {
-            return Ok(self.defaults.is_localised.then(Localisation::adaptive));
-        };
+        let usual = self.defaults.is_localised.then(Localisation::adaptive);
+        let Some(item) = self.section.get("localisation") else { return Ok(usual) };
         if item.is_text() {
             return match item.choice(&["auto", "adaptive", "none"])? {
+                "auto" if self.defaults.are_advised => Ok(usual),
                 "auto" => problem.automatic_localisation(),
                 name => Ok((name == "adaptive").then(Localisation::adaptive)),
             };

@@ -71,6 +71,11 @@ impl Problem {
 
     /// The `[method]` that suits this problem, and what else might.
     pub(crate) fn recommendation(&self) -> String {
+        let defaults = self.model.kind.method_defaults();
+        if let Some(kind) = defaults.kind.filter(|_| defaults.are_advised) {
+            let members = defaults.members.map(|members| format!(", members = {members}"));
+            return format!("kind = \"{}\"{}", kind.name(), members.unwrap_or_default());
+        }
         let has_phases = self.field.unknowns.level_set.is_some();
         let dimension = self.dimension();
         let Recommendation { kind, members, is_localised, .. } =

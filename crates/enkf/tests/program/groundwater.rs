@@ -1,3 +1,5 @@
+use std::f64::consts::TAU;
+
 use crate::{Desk, largest_difference, median};
 
 #[test]
@@ -120,4 +122,76 @@ fn derivatives_are_not_taken_for_the_reach_of_the_prior() {
     desk.ok("run p --set method.kind=levenberg-marquardt");
     assert!(!desk.path("p/run/out_of_reach.csv").exists());
     assert!(!desk.text("p/run/report.html").contains("within reach"));
+}
+
+/// A square of `cells` by `cells` that is held at 0 on every side, with a transmissivity of 0.01.
+fn square(cells: usize, wells: &str, points: &str) -> Desk {
+    let desk = Desk::new();
+    let sides =
+        ["west", "east", "south", "north"].map(|side| format!("boundary.{side}.head = 0\n"));
+    let grid = format!("origin = [-60, -60]\nsize = [120, 120]\ncells = [{cells}, {cells}]\n");
+    let head = "data.file = 'points.csv'\n[model]\nkind = 'darcy'\nwells = 'wells.csv'\n";
+    desk.write("problem.toml", format!("{head}{grid}{}", sides.concat()));
+    desk.write("wells.csv", wells);
+    desk.write("points.csv", points);
+    desk.write_array("field.npy", &[cells, cells], &vec![0.01f64.ln(); cells * cells]);
+    desk
+}
+
+const SOLVE: &str = "forward . --field field.npy --out f";
+
+#[test]
+fn a_well_with_a_radius_gives_thiems_heads_on_any_grid() {
+    // At the middle of a square, the head is Thiem's for a circle of this radius.
+    let reach = 0.539_35 * 120.0;
+    let exact = [0.1, 1.5, 6.0, 6.0].map(|r: f64| -0.005 * (reach / r).ln() / (TAU * 0.01));
+    for cells in [15, 24, 41, 120] {
+        let desk = square(cells, "x,y,rate,radius\n1,0,-0.005,0.1", "x,y\n1,0\n1,1.5\n1,6\n1,-6");
+        assert!(!desk.ok(SOLVE).contains("warning"));
+        let heads = desk.column("f/predictions.csv", "predicted");
+        assert!(largest_difference(&heads, &exact) < 1e-3, "{cells} {heads:?} {exact:?}");
+    }
+}
+
+#[test]
+fn wells_with_radii_are_reciprocal_in_a_rough_field() {
+    let wells = "x,y,rate,radius,test\n1,2,-1,0.1,a\n5.3,-0.7,-1,0.1,b";
+    let desk = square(30, wells, "x,y,test\n5.3,-0.7,a\n1,2,b");
+    desk.write_array("field.npy", &[30, 30], &enkf_traits::Draws::new(1, "field").normals(900));
+    desk.ok(SOLVE);
+    let heads = desk.column("f/predictions.csv", "predicted");
+    assert!(heads[0] < 0.0 && (heads[0] - heads[1]).abs() < 1e-12, "{heads:?}");
+}
+
+#[test]
+fn wells_that_act_at_a_centre_too_near_to_data_are_named() {
+    let wells = "x,y,rate\n1,2,-0.005";
+    square(30, wells, "x,y\n7,2").says(0, SOLVE, &["well at (1, 2)", "1 away", "only 6", "radius"]);
+    square(30, wells, "x,y\n3,3").says(0, SOLVE, &["in the cell of the well at (1, 2)"]);
+    assert!(!square(30, wells, "x,y\n27,2").ok(SOLVE).contains("warning"));
+}
+
+#[test]
+fn data_that_vary_in_time_are_sent_to_the_pumping_model() {
+    let wells = "x,y,rate\n2,2,-0.005";
+    let curve = "x,y,time,head\n30,0,60,-0.1\n30,0,600,-0.2";
+    square(30, wells, curve).refuses(SOLVE, &["points.csv, line 3", "vary in time", "pumping"]);
+    square(30, wells, "well,time,drawdown\nP,60,0.1").refuses(SOLVE, &["enkf new pumping"]);
+    let steps = "x,y,start,rate\n2,2,0,-0.005\n2,2,600,0";
+    square(30, steps, "x,y\n30,0").refuses(SOLVE, &["wells.csv, line 3", "vary in time"]);
+    let survey = "x,y,date,head\n30,0,2024-03-01,-0.1\n40,0,2024-03-02,-0.2";
+    square(30, wells, survey).says(0, SOLVE, &["the times are not used"]);
+}
+
+#[test]
+fn modes_are_advised_only_where_they_help() {
+    let desk = square(48, "x,y,rate\n", "x,y,value,sd\n30,0,0,1");
+    let check = |field: &str| desk.ok(&format!("check . --set field={{{field}}}"));
+    assert!(!check("prior='exponential',length=120").contains("too long"));
+    let streaks = check("prior='exponential',length=[900,2],angle=20");
+    assert!(streaks.contains("too long") && !streaks.contains("modes"), "{streaks}");
+    let smooth = "prior='matern',smoothness=2.5,length=900";
+    assert!(check(smooth).contains("`field.modes = 200`"));
+    let advised = check(&format!("{smooth},modes=200"));
+    assert!(advised.contains("100.0% of the variance") && !advised.contains("too long"));
 }

@@ -10,6 +10,9 @@ mod modules;
 #[cfg(unix)]
 mod pest;
 mod public_data;
+mod public_pumping;
+mod pumping;
+mod pumping_tables;
 #[cfg(unix)]
 mod resuming;
 mod run_folder;

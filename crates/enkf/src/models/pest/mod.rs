@@ -57,7 +57,6 @@ impl Kind for Case {
         });
         let start = self.options.first_ensemble.as_ref().map(|name| locate(&self.folder, name));
         MethodDefaults {
-            learns_noise: false,
             kind: Some(MethodKind::EsMda),
             alphas: noptmax.filter(|&noptmax| noptmax > 0).map(doubling_alphas),
             prior_only,
@@ -65,6 +64,7 @@ impl Kind for Case {
             is_localised: self.options.is_localised,
             // Where other files are missing too, those are named first.
             start: start.filter(|path| path.exists() || self.program.obstacle.is_none()),
+            ..MethodDefaults::default()
         }
     }
 

@@ -3,6 +3,7 @@
 //! Numbers stay as they are. Dates and clock times become the time since their test's first start.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use enkf_formats::{DateOrder, Moment, Row};
 
@@ -17,6 +18,8 @@ const UNITS: [(&str, f64); 4] =
     [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", DAY)];
 /// An order of dates that makes a test last this long is wrong, if another order does not.
 const A_YEAR: f64 = 360.0 * DAY;
+/// A spreadsheet's numbers for the days of 1970 to 2070.
+const SERIAL_DATES: Range<f64> = 25_569.0..62_094.0;
 /// Moments are far from their origin, so their differences are rounded to this part of a second.
 const TICKS_PER_SECOND: f64 = 1e4;
 
@@ -60,8 +63,11 @@ pub(super) fn settle(
         When::Number(number) => Some(number),
         When::Moment(_) => None,
     });
-    let times: Vec<f64> = match numbers.collect() {
-        Some(numbers) => numbers,
+    let times = match numbers.collect::<Option<Vec<f64>>>() {
+        Some(numbers) => {
+            warn_of_serial_dates(model, &entries[0], &numbers, unit);
+            numbers
+        }
         None => {
             if unit.is_none() {
                 model.item.note(
@@ -150,6 +156,15 @@ fn check_alike(entries: &[Entry<'_>]) -> Result<()> {
     Err(other.error(&problem).help("write every start and time in the same way"))
 }
 
+fn warn_of_serial_dates(model: &Section<'_>, first: &Entry<'_>, times: &[f64], unit: Option<&str>) {
+    let is_same_year = |time: &f64| (time - times[0]).abs() < A_YEAR / DAY;
+    if unit != Some("days") && SERIAL_DATES.contains(&times[0]) && times.iter().all(is_same_year) {
+        let doubt = "looks like a spreadsheet's number for a date. If so, times are in days, and \
+                     rates must be per day; `model.time_unit = \"days\"` says that they are";
+        model.item.note(first.error(doubt).message().to_owned());
+    }
+}
+
 /// The seconds from each entry's test's first start.
 fn elapsed(model: &Section<'_>, entries: &[Entry<'_>]) -> Result<Vec<f64>> {
     let in_order = |order: DateOrder| -> std::result::Result<Vec<f64>, usize> {
@@ -161,6 +176,13 @@ fn elapsed(model: &Section<'_>, entries: &[Entry<'_>]) -> Result<Vec<f64>> {
     if entries[0].moment().is_some_and(|moment| !moment.is_dated()) {
         let mut seconds = in_order(DateOrder::DayFirst).unwrap_or_default();
         pass_midnights(model, entries, &mut seconds)?;
+        let has_two_parts = |entry: &&Entry<'_>| {
+            entry.row.text(entry.column).is_some_and(|text| text.matches(':').count() == 1)
+        };
+        if let Some(entry) = entries.iter().rfind(has_two_parts) {
+            let doubt = "is read as hours and minutes; write minutes and seconds as 0:mm:ss";
+            model.item.note(entry.error(doubt).message().to_owned());
+        }
         return Ok(since_first_start(entries, &seconds));
     }
 

@@ -11,7 +11,7 @@ mod wells;
 
 use std::sync::Arc;
 
-use enkf_core::MethodKind;
+use enkf_core::{MethodKind, Update};
 use enkf_traits::ForwardModel;
 use pde_darcy::transient::{self, Pumping, Site, Unknown};
 
@@ -49,6 +49,7 @@ const FOREIGN_SECTIONS: [(&str, &str); 5] = [
     ("truth", "make data from known properties with `enkf forward`"),
     ("synthetic", "make data from known properties with `enkf forward`"),
 ];
+const FIELD_MEMBERS: usize = 400;
 
 struct Tests {
     model: Arc<Pumping>,
@@ -189,13 +190,17 @@ impl Kind for Tests {
     }
 
     /// Priors that span decades lead tempering astray, and it cannot take a step back. The unscented
-    /// method can, but takes two runs for each unknown.
+    /// method can, but takes two runs for each unknown. A drawdown depends on the aquifer far and
+    /// wide, so fields get many members and no localisation.
     fn method_defaults(&self) -> MethodDefaults {
-        let kind =
-            if self.fields.is_empty() { MethodKind::Unscented } else { MethodKind::Tempered };
+        let has_fields = !self.fields.is_empty();
         MethodDefaults {
-            kind: Some(kind),
+            kind: Some(if has_fields { MethodKind::Tempered } else { MethodKind::Unscented }),
+            members: has_fields.then_some(FIELD_MEMBERS),
+            update: Some(Update::SquareRoot),
+            is_matched: true,
             learns_noise: !self.states_noise,
+            are_advised: true,
             ..MethodDefaults::default()
         }
     }
