@@ -1,17 +1,21 @@
 //! From an analysis and an alpha to what moves the members: weights on the members themselves, or
 //! a gain to be tapered.
 
+use std::borrow::Cow;
+
 use enkf_traits::Draws;
 use faer::Mat;
 use rayon::prelude::*;
 
 use crate::analysis::{Analysis, shrinkage};
 use crate::dense::product;
+use crate::local::Local;
 use crate::localisation::Taper;
+use crate::outset::sampled_places;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
-use crate::{Ensemble, Error, Localisation, Observations, Outset, Update};
+use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Update};
 
 pub(crate) struct Gain<'a> {
     pub analysis: &'a Analysis<'a>,
@@ -22,6 +26,20 @@ pub(crate) struct Gain<'a> {
     pub perturbations: Draws,
 }
 
+/// Residuals, as data x members, and the part of the update that answers them.
+pub(crate) struct Pull {
+    pub part: Part,
+    pub residuals: Mat<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    /// By the Kalman gain.
+    Whole,
+    /// By the smaller gain with which a square-root update shrinks the spread.
+    Spread,
+}
+
 impl<'a> Gain<'a> {
     /// Moves the members, and the probes as if they were among their unknowns.
     pub fn apply(
@@ -29,22 +47,50 @@ impl<'a> Gain<'a> {
         members: &mut Ensemble,
         observations: &Observations,
         localisation: Option<&'a Localisation>,
+        earlier: &[Record],
         outset: Option<&mut Outset>,
     ) -> Result<(), Error> {
         let probes =
             outset.and_then(|outset| Some((outset.probe_places(), outset.probes.as_mut()?)));
-        let Some(Localisation(taper)) = localisation else {
+        let Some(Localisation(taper)) = localisation.filter(|_| !self.fit_lags(earlier)) else {
             let weights = self.weights()?;
             weights.apply(members.matrix_mut());
             probes.into_iter().for_each(|(_, probes)| weights.apply(probes.matrix_mut()));
             return Ok(());
         };
+        let probes = probes.map(|(places, probes)| (taper.of_unknowns(&places), probes));
+        let probes = probes.map(|(taper, probes)| (Cow::Owned(taper), probes));
+        if self.needs_local_analysis(members, taper, observations, earlier)? {
+            let local = self.local(taper);
+            let mut all = [(Cow::Borrowed(taper), members)].into_iter().chain(probes);
+            return all.try_for_each(|(taper, each)| local.apply(&taper, each.matrix_mut()));
+        }
         let tapered = self.tapered(taper, observations)?;
-        tapered.apply(members.matrix_mut());
-        if let Some((places, probes)) = probes {
-            Tapered { taper: &taper.of_unknowns(&places), ..tapered }.apply(probes.matrix_mut());
+        for (taper, each) in [(Cow::Borrowed(taper), members)].into_iter().chain(probes) {
+            tapered.apply(&taper, each.matrix_mut());
         }
         Ok(())
+    }
+
+    /// Tries both ways to localise on a sample of the unknowns, if the cheaper one is at risk.
+    fn needs_local_analysis(
+        &self,
+        members: &Ensemble,
+        taper: &Taper,
+        observations: &Observations,
+        earlier: &[Record],
+    ) -> Result<bool, Error> {
+        if !self.has_long_step(earlier) {
+            return Ok(false);
+        }
+        let places = sampled_places(members.member_len());
+        let taper = taper.of_unknowns(&places);
+        let before = members.select(&places).matrix_mut().to_owned();
+        let mut tapered = before.clone();
+        let mut local = before.clone();
+        self.tapered(&taper, observations)?.apply(&taper, tapered.as_mut());
+        self.local(&taper).apply(&taper, local.as_mut())?;
+        Ok(self.would_overshoot([&before, &tapered, &local].map(Mat::as_ref)))
     }
 
     fn weights(&self) -> Result<Weights, Error> {
@@ -54,13 +100,14 @@ impl<'a> Gain<'a> {
         // The right factor is filled as its transpose, so that both are written in order.
         let mut right = Mat::zeros(self.members, spectrum.eigenvalues.len());
         for k in 0..right.ncols() {
-            let own = self.own_share(k) * self.scale() * spectrum.split_eigenvalue(k).1;
+            let share = self.own_share(spectrum.eigenvalues[k]);
+            let own = share * self.scale() * spectrum.split_eigenvalue(k).1;
             for (j, &member) in analysis.survivors.iter().enumerate() {
                 right[(member, k)] = shared[(k, 0)] - own * spectrum.members[(j, k)]
                     + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
             }
         }
-        let left = self.left(|_| 1.0);
+        let left = self.left(spectrum, Part::Whole);
         if !(left.is_all_finite() && right.is_all_finite()) {
             return Err(Error::Overflow);
         }
@@ -69,65 +116,88 @@ impl<'a> Gain<'a> {
 
     /// The taper goes between unknowns and the data as measured, so whitening that mixes the data
     /// is moved from the residuals into the gain.
-    fn tapered(&self, taper: &'a Taper, observations: &Observations) -> Result<Tapered<'a>, Error> {
-        let Analysis { anomalies, residual, survivors, update, .. } = self.analysis;
-        let by_member = |value: &dyn Fn(usize, usize) -> f64| {
-            let mut matrix = Mat::zeros(anomalies.nrows(), self.members);
-            for (j, &member) in survivors.iter().enumerate() {
-                let column = matrix.col_as_slice_mut(member).iter_mut();
-                column.enumerate().for_each(|(i, entry)| *entry = value(i, j));
-            }
-            observations.correlate(matrix)
-        };
+    fn tapered(&self, taper: &Taper, observations: &Observations) -> Result<Tapered<'a>, Error> {
         let data = self.spectrum.data_directions();
-        let term = |share: &dyn Fn(usize) -> f64, residuals| {
-            let coefficients = product(data.as_ref(), self.left(share).transpose());
-            Term { coefficients: observations.decorrelate_gain(coefficients), residuals }
-        };
-        let own = |i, j| -self.scale() * anomalies[(i, j)];
-        let terms = match (update, self.white_noise()) {
-            (Update::SquareRoot, _) => vec![
-                term(&|_| 1.0, by_member(&|i, _| residual[(i, 0)])),
-                term(&|k| self.own_share(k), by_member(&own)),
-            ],
-            (_, noise) => {
-                let noise = |i, j| noise.as_ref().map_or(0.0, |noise| noise[(i, j)]);
-                let share = self.own_share(0);
-                let size = self.alpha.sqrt();
-                let whole = |i, j| residual[(i, 0)] + share * own(i, j) + size * noise(i, j);
-                vec![term(&|_| 1.0, by_member(&whole))]
+        let term = |Pull { part, residuals }| {
+            let coefficients = product(data.as_ref(), self.left(&self.spectrum, part).transpose());
+            Term {
+                coefficients: observations.decorrelate_gain(coefficients),
+                residuals: observations.correlate(residuals),
             }
         };
+        let terms: Vec<Term> = self.pulls().into_iter().map(term).collect();
         if !terms.iter().all(|term| term.coefficients.is_all_finite()) {
             return Err(Error::Overflow);
         }
-        let mut directions = Mat::new();
-        if *taper == Taper::Correlation {
-            directions = by_member(&|i, j| anomalies[(i, j)]);
-            let lengths = row_lengths(directions.as_ref());
-            for column in directions.col_iter_mut() {
-                for (entry, length) in column.iter_mut().zip(&lengths) {
-                    *entry /= length.max(f64::MIN_POSITIVE);
-                }
-            }
-        }
-        Ok(Tapered { taper, survivors, terms, directions })
+        let directions = self.directions(taper, |whitened| observations.correlate(whitened));
+        Ok(Tapered { survivors: self.analysis.survivors, terms, directions })
     }
 
-    fn scale(&self) -> f64 {
+    fn local(&self, taper: &Taper) -> Local<'_> {
+        let directions = self.directions(taper, |whitened| whitened);
+        Local { gain: self, pulls: self.pulls(), directions }
+    }
+
+    fn pulls(&self) -> Vec<Pull> {
+        let Analysis { anomalies, residual, update, .. } = self.analysis;
+        let own = |i, j| -self.scale() * anomalies[(i, j)];
+        if *update == Update::SquareRoot {
+            return vec![
+                Pull { part: Part::Whole, residuals: self.by_member(|i, _| residual[(i, 0)]) },
+                Pull { part: Part::Spread, residuals: self.by_member(own) },
+            ];
+        }
+        let noise = self.white_noise();
+        let noise = |i, j| noise.as_ref().map_or(0.0, |noise| noise[(i, j)]);
+        let share = self.own_share(0.0);
+        let size = self.alpha.sqrt();
+        let whole = |i, j| residual[(i, 0)] + share * own(i, j) + size * noise(i, j);
+        vec![Pull { part: Part::Whole, residuals: self.by_member(whole) }]
+    }
+
+    /// For a taper by correlation: the anomalies of the data that `mix` makes, in rows of length 1.
+    fn directions(&self, taper: &Taper, mix: impl Fn(Mat<f64>) -> Mat<f64>) -> Mat<f64> {
+        if !taper.uses_correlations() {
+            return Mat::new();
+        }
+        let mut directions = mix(self.by_member(|i, j| self.analysis.anomalies[(i, j)]));
+        let lengths = row_lengths(directions.as_ref());
+        for column in directions.col_iter_mut() {
+            for (entry, length) in column.iter_mut().zip(&lengths) {
+                *entry /= length.max(f64::MIN_POSITIVE);
+            }
+        }
+        directions
+    }
+
+    /// Data x members, from the `value` for each datum and survivor. Failed members have zeros.
+    fn by_member(&self, value: impl Fn(usize, usize) -> f64) -> Mat<f64> {
+        let mut matrix = Mat::zeros(self.analysis.anomalies.nrows(), self.members);
+        for (j, &member) in self.analysis.survivors.iter().enumerate() {
+            let column = matrix.col_as_slice_mut(member).iter_mut();
+            column.enumerate().for_each(|(i, entry)| *entry = value(i, j));
+        }
+        matrix
+    }
+
+    pub fn scale(&self) -> f64 {
         (self.analysis.survivors.len() as f64 - 1.0).sqrt()
     }
 
-    /// Each mode's direction among the members, damped by alpha and multiplied by `share`.
-    fn left(&self, share: impl Fn(usize) -> f64) -> Mat<f64> {
-        let Self { analysis, spectrum, alpha, .. } = self;
+    /// Each mode's direction among the members, damped by alpha.
+    pub fn left(&self, spectrum: &Spectrum<'_>, part: Part) -> Mat<f64> {
+        let Self { analysis, alpha, .. } = self;
         let mut left = Mat::zeros(self.members, spectrum.eigenvalues.len());
-        for (k, eigenvalue) in spectrum.eigenvalues.iter().enumerate() {
+        for (k, &eigenvalue) in spectrum.eigenvalues.iter().enumerate() {
+            let share = match part {
+                Part::Whole => 1.0,
+                Part::Spread => self.own_share(eigenvalue),
+            };
             let direction = spectrum.members.col(k);
             // Centring the weights stands in for subtracting the mean from the ensemble.
             let centre = direction.iter().sum::<f64>() / direction.nrows() as f64;
             let damping =
-                share(k) / (self.scale() * shrinkage(analysis.update) * (eigenvalue + alpha));
+                share / (self.scale() * shrinkage(analysis.update) * (eigenvalue + alpha));
             for (j, &member) in analysis.survivors.iter().enumerate() {
                 left[(member, k)] = (direction[j] - centre) * damping;
             }
@@ -135,14 +205,14 @@ impl<'a> Gain<'a> {
         left
     }
 
-    /// How much of its own departure from the mean prediction a member answers, in mode `k`.
-    fn own_share(&self, k: usize) -> f64 {
+    /// How much of its own departure from the mean prediction a member answers, in one mode.
+    fn own_share(&self, eigenvalue: f64) -> f64 {
         match self.analysis.update {
             Update::Plain | Update::Perturbed => 1.0,
             Update::Linearised { .. } => 0.0,
             // Leaves sqrt(alpha / (lambda + alpha)) of the anomaly, the root of Kalman's variance.
             Update::SquareRoot => {
-                1.0 / (1.0 + (self.alpha / (self.spectrum.eigenvalues[k] + self.alpha)).sqrt())
+                1.0 / (1.0 + (self.alpha / (eigenvalue + self.alpha)).sqrt())
             }
         }
     }

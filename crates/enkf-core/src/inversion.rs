@@ -126,6 +126,9 @@ impl Inversion {
         if let Some(localisation) = &settings.localisation {
             localisation.check(ensemble.member_len(), observations.values().len())?;
         }
+        if let Some(bounds) = &settings.bounds {
+            bounds.check(ensemble.member_len())?;
+        }
         if history.iter().any(|record| record.alpha.is_none()) {
             return Err(Error::Stopped);
         }
@@ -231,6 +234,9 @@ impl Inversion {
             if goes_on && inflation != 1.0 {
                 ensemble.scale_spread(inflation);
             }
+        }
+        if let Some(bounds) = self.settings.bounds.as_ref().filter(|_| goes_on) {
+            bounds.confine(&mut self.ensemble);
         }
     }
 

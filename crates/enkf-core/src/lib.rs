@@ -13,6 +13,7 @@
 
 mod algorithm;
 mod analysis;
+mod bounds;
 mod covariance;
 mod dense;
 mod driver;
@@ -21,6 +22,7 @@ mod error;
 mod gain;
 mod inversion;
 mod judge;
+mod local;
 mod localisation;
 mod marks;
 mod method;
@@ -30,6 +32,7 @@ mod outset;
 mod predictions;
 mod reach;
 mod robust;
+mod safeguard;
 mod screen;
 mod settings;
 mod spectrum;
@@ -39,6 +42,7 @@ mod svd;
 mod tapered;
 mod update;
 
+pub use bounds::Bounds;
 pub use driver::Workers;
 pub use enkf_traits::{
     Draws, Evaluator, Failure, FnModel, ForwardModel, Outcome, Parameterisation, Prior,

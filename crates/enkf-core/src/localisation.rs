@@ -4,6 +4,9 @@
 use crate::error::{Error, check_size, require};
 
 /// How each entry of the gain, from one datum to one unknown, is damped.
+///
+/// Where a damped gain would throw the members off, the datum's weight is damped in its place. An
+/// update that finds the fit held back by the taper goes without it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Localisation(pub(crate) Taper);
 
@@ -56,6 +59,10 @@ impl Localisation {
 }
 
 impl Taper {
+    pub fn uses_correlations(&self) -> bool {
+        *self == Self::Correlation
+    }
+
     /// The taper for the unknowns at these `places` alone.
     pub fn of_unknowns(&self, places: &[usize]) -> Self {
         let Self::Distance { unknowns, data } = self else { return self.clone() };

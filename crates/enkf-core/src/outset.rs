@@ -75,7 +75,7 @@ pub(crate) fn are_ample(members: usize, unknowns: usize) -> bool {
     members as f64 >= AMPLE * unknowns as f64
 }
 
-fn sampled_places(member_len: usize) -> Vec<usize> {
+pub(crate) fn sampled_places(member_len: usize) -> Vec<usize> {
     if member_len <= MOST_SAMPLED {
         return (0..member_len).collect();
     }

@@ -1,5 +1,5 @@
-use crate::Localisation;
 use crate::error::{Error, require};
+use crate::{Bounds, Localisation};
 
 /// The paper's usual rho, which balances accuracy against the number of updates.
 pub(crate) const RHO: f64 = 0.7;
@@ -70,6 +70,8 @@ pub struct Settings {
     pub update: Update,
     /// Damps the gain. The members can then leave the span of the first ensemble.
     pub localisation: Option<Localisation>,
+    /// Keeps the members inside after every update.
+    pub bounds: Option<Bounds>,
     /// Multiplies each member's distance from the mean after every update. The default is 1.
     pub inflation: f64,
     /// The discrepancy rule stops at a misfit of `tau` times the noise level. At least 1.
@@ -97,6 +99,7 @@ impl Settings {
             step: Step::Regularizing { rho },
             update: Update::Plain,
             localisation: None,
+            bounds: None,
             inflation: 1.0,
             tau: 1.0 / rho,
             max_iterations: MAX_ITERATIONS,

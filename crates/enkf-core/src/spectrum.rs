@@ -63,6 +63,14 @@ impl<'a> Spectrum<'a> {
         self.data.clone().unwrap_or_else(|| product(self.anomalies, self.members.as_ref()))
     }
 
+    /// [`Self::data_directions`] times a thin `x`, without forming them.
+    pub fn in_data(&self, x: MatRef<'_, f64>) -> Mat<f64> {
+        match &self.data {
+            Some(data) => product(data.as_ref(), x),
+            None => product(self.anomalies, product(self.members.as_ref(), x).as_ref()),
+        }
+    }
+
     /// The square of the factor that `coordinates` leaves out of S P' X, for mode `k`. The
     /// coordinates of D itself are `members'` times the rest of the eigenvalue.
     pub fn split_eigenvalue(&self, k: usize) -> (f64, f64) {

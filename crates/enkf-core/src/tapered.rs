@@ -16,23 +16,23 @@ pub(crate) struct Term {
 }
 
 pub(crate) struct Tapered<'a> {
-    pub taper: &'a Taper,
     pub survivors: &'a [usize],
     pub terms: Vec<Term>,
-    /// For correlations: the prediction anomalies as data x members, each row of length 1 or 0.
+    /// See [`Shares::directions`].
     pub directions: Mat<f64>,
 }
 
 impl Tapered<'_> {
-    pub fn apply(&self, ensemble: MatMut<'_, f64>) {
+    pub fn apply(&self, taper: &Taper, ensemble: MatMut<'_, f64>) {
         let data = self.terms[0].residuals.nrows();
+        let shares = Shares { taper, members: self.survivors.len(), directions: &self.directions };
         ensemble.par_row_chunks_mut(TILE).enumerate().for_each(|(index, mut block)| {
-            let (anomalies, lengths) = self.anomalies(block.as_ref());
+            let (anomalies, lengths) = centred(block.as_ref(), self.survivors);
             let [mut taper, mut gain] = [(); 2].map(|()| Mat::zeros(block.nrows(), TILE.min(data)));
             for first in (0..data).step_by(TILE) {
                 let width = TILE.min(data - first);
                 let mut taper = taper.subcols_mut(0, width);
-                self.fill_taper(
+                shares.fill(
                     taper.as_mut(),
                     [index * TILE, first],
                     anomalies.as_ref(),
@@ -58,23 +58,34 @@ impl Tapered<'_> {
             }
         });
     }
+}
 
-    /// The survivors' departures from their mean, and the length of each row of those.
-    fn anomalies(&self, block: MatRef<'_, f64>) -> (Mat<f64>, Vec<f64>) {
-        let mut mean = faer::Col::<f64>::zeros(block.nrows());
-        self.survivors.iter().for_each(|&member| mean += block.col(member));
-        mean /= self.survivors.len() as f64;
-        let mut anomalies = Mat::zeros(block.nrows(), block.ncols());
-        for &member in self.survivors {
-            faer::zip!(anomalies.col_mut(member), block.col(member), &mean)
-                .for_each(|faer::unzip!(anomaly, value, mean)| *anomaly = value - mean);
-        }
-        let lengths = row_lengths(anomalies.as_ref());
-        (anomalies, lengths)
+/// The survivors' departures from their mean, and the length of each row of those.
+pub(crate) fn centred(block: MatRef<'_, f64>, survivors: &[usize]) -> (Mat<f64>, Vec<f64>) {
+    let mut mean = faer::Col::<f64>::zeros(block.nrows());
+    survivors.iter().for_each(|&member| mean += block.col(member));
+    mean /= survivors.len() as f64;
+    let mut anomalies = Mat::zeros(block.nrows(), block.ncols());
+    for &member in survivors {
+        faer::zip!(anomalies.col_mut(member), block.col(member), &mean)
+            .for_each(|faer::unzip!(anomaly, value, mean)| *anomaly = value - mean);
     }
+    let lengths = row_lengths(anomalies.as_ref());
+    (anomalies, lengths)
+}
 
+/// The values of a taper in one update.
+pub(crate) struct Shares<'a> {
+    pub taper: &'a Taper,
+    /// The number of survivors.
+    pub members: usize,
+    /// For correlations: the prediction anomalies as data x members, each row of length 1 or 0.
+    pub directions: &'a Mat<f64>,
+}
+
+impl Shares<'_> {
     /// The tile that starts at `corner`, an unknown and a datum.
-    fn fill_taper(
+    pub fn fill(
         &self,
         mut tile: MatMut<'_, f64>,
         corner: [usize; 2],
@@ -92,7 +103,7 @@ impl Tapered<'_> {
             Taper::Correlation => {
                 let directions = self.directions.subrows(corner[1], tile.ncols()).transpose();
                 matmul(&mut tile, Accum::Replace, anomalies, directions, 1.0, Par::Seq);
-                let members = self.survivors.len() as f64;
+                let members = self.members as f64;
                 for column in tile.col_iter_mut() {
                     for (share, length) in column.iter_mut().zip(lengths) {
                         let r = *share / length.max(f64::MIN_POSITIVE);

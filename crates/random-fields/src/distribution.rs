@@ -33,6 +33,8 @@ pub struct Distribution {
     bounds: [f64; 2],
     /// Whether the shape is that of the number's natural logarithm.
     is_logarithmic: bool,
+    /// Whether what lies beyond a bound is put on it, and not left out.
+    is_clipped: bool,
 }
 
 impl Distribution {
@@ -59,7 +61,7 @@ impl Distribution {
     pub fn uniform(min: f64, max: f64) -> Result<Self, Error> {
         require(min.is_finite(), "min", "finite", min)?;
         require(max > min && (max - min).is_finite(), "max", "finite and above min", max)?;
-        Ok(Self { normal: None, bounds: [min, max], is_logarithmic: false })
+        Ok(Self { normal: None, bounds: [min, max], is_logarithmic: false, is_clipped: false })
     }
 
     /// A number whose logarithm is uniform.
@@ -78,7 +80,8 @@ impl Distribution {
     pub fn truncated_normal(mean: f64, sd: f64, min: f64, max: f64) -> Result<Self, Error> {
         require(mean.is_finite(), "mean", "finite", mean)?;
         positive("sd", sd)?;
-        Self { normal: Some([mean, sd]), bounds: [min, max], is_logarithmic: false }.checked()
+        let normal = Some([mean, sd]);
+        Self { normal, bounds: [min, max], is_logarithmic: false, is_clipped: false }.checked()
     }
 
     /// The part of a lognormal distribution between two bounds.
@@ -95,7 +98,28 @@ impl Distribution {
         positive("log_sd", log_sd)?;
         require(min >= 0.0, "min", "0 or more", min)?;
         let normal = Some([median.ln(), log_sd]);
-        Self { normal, bounds: [min, max], is_logarithmic: true }.checked()
+        Self { normal, bounds: [min, max], is_logarithmic: true, is_clipped: false }.checked()
+    }
+
+    /// A normal distribution with the same bounds, whose values beyond one are put on it. `mean`
+    /// and `sd` are those of the logarithm if this one [is logarithmic](Self::is_logarithmic). The
+    /// map from the latent value is straight between the bounds, so they do not bend an update.
+    ///
+    /// # Errors
+    /// As [`Self::normal`].
+    pub fn clipped_normal(&self, mean: f64, sd: f64) -> Result<Self, Error> {
+        let normal = Self::normal(mean, sd)?.normal;
+        Ok(Self { normal, is_clipped: true, ..*self })
+    }
+
+    /// The latent values at which the bounds are reached. They are infinite unless it is
+    /// [clipped](Self::clipped_normal).
+    pub fn latent_bounds(&self) -> [f64; 2] {
+        if self.is_clipped {
+            self.bounds.map(|bound| self.standardised(bound))
+        } else {
+            [f64::NEG_INFINITY, f64::INFINITY]
+        }
     }
 
     fn checked(self) -> Result<Self, Error> {
@@ -121,6 +145,13 @@ impl Distribution {
     /// The value that has the same probability below it as `latent` has in a standard normal.
     pub fn value(&self, latent: f64) -> f64 {
         let [low, high] = self.bounds.map(|bound| self.standardised(bound));
+        if let Some([mean, sd]) = self.normal.filter(|_| self.is_clipped) {
+            return match latent {
+                _ if latent <= low => self.bounds[0],
+                _ if latent >= high => self.bounds[1],
+                _ => self.bounded(mean + sd * latent),
+            };
+        }
         // Each tail is computed from its own end, where probabilities keep their digits.
         let below = cdf(latent);
         let above = cdf(-latent);
@@ -132,11 +163,17 @@ impl Distribution {
                 mean + sd * quantile(share(1.0), share(-1.0))
             }
         };
+        self.bounded(shaped)
+    }
+
+    /// The value for one on the scale of the shape.
+    fn bounded(&self, shaped: f64) -> f64 {
         let value = if self.is_logarithmic { shaped.exp() } else { shaped };
         value.clamp(self.bounds[0], self.bounds[1])
     }
 
-    /// The inverse of [`Self::value`]. It is infinite on a bound, and `None` outside the bounds.
+    /// The inverse of [`Self::value`]. It is `None` outside the bounds, and on one it is one of
+    /// [`Self::latent_bounds`].
     pub fn latent(&self, value: f64) -> Option<f64> {
         let [low, high] = self.bounds.map(|bound| self.standardised(bound));
         let x = self.standardised(value);
@@ -146,7 +183,7 @@ impl Distribution {
             Some(_) => cdf(to) - cdf(from),
         };
         (self.bounds[0]..=self.bounds[1]).contains(&value).then(|| match x {
-            _ if low.is_infinite() && high.is_infinite() => x,
+            _ if self.is_clipped || (low.is_infinite() && high.is_infinite()) => x,
             _ if x <= low => f64::NEG_INFINITY,
             _ if x >= high => f64::INFINITY,
             _ => quantile(mass(low, x) / mass(low, high), mass(x, high) / mass(low, high)),

@@ -1,9 +1,11 @@
 //! The methods against a plain dense implementation and closed forms.
 
 mod algorithm;
+mod bounds;
 mod failures;
 mod localisation;
 mod resuming;
+mod safeguard;
 mod smoothers;
 mod stopping;
 mod tempering;

@@ -111,7 +111,7 @@ fn try_model(
     let start = Instant::now();
     let journal = Journal::open(scratch.path(), 0, 0).map_err(Error::from_external)?;
     let rows: Vec<_> = members.iter().collect();
-    model.run(&[0, 1], &|index| problem.field.unknowns.input(rows[index]), 1, &journal, &|| {})?;
+    model.run(&[0, 1], &|index| problem.input(index, rows[index]), 1, &journal, &|| {})?;
     let outputs = |member: usize| {
         let answer = journal.answer(member).map(|answer| without_gaps(&problem.data, answer));
         answer.unwrap_or(Ok(Vec::new())).map_err(|failure| {

@@ -1,6 +1,7 @@
 //! A problem file as a tree in which every value remembers where it was written, so that any later
 //! check can point at the line. `--set` flags are grafted into the same tree.
 
+mod edition;
 mod files;
 mod item;
 mod resolved;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+pub(crate) use edition::Edition;
 pub(crate) use files::{TableFile, file_and_part, read_array, read_bytes, read_table_bytes};
 pub(crate) use item::{Item, Section, nearest};
 pub(crate) use resolved::{Resolved, Setting};

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use toml::Value;
 
-use super::{Node, file_and_part};
+use super::{Edition, Node, file_and_part};
 
 /// A problem with its overrides applied and its paths known.
 pub(crate) struct Resolved {
@@ -36,6 +36,14 @@ impl Resolved {
     /// Gives it a title, which would otherwise be the name of whichever file it is read from.
     pub fn with_title(mut self, title: &str) -> Self {
         self.tree.as_table_mut().map(|table| table.insert("title".to_owned(), title.into()));
+        self
+    }
+
+    /// Records the edition, if the answer depends on it.
+    pub fn with_edition(mut self, edition: Option<Edition>) -> Self {
+        if let Some((table, edition)) = self.tree.as_table_mut().zip(edition) {
+            table.insert(Edition::KEY.to_owned(), (edition as i64).into());
+        }
         self
     }
 
@@ -75,6 +83,9 @@ impl Resolved {
                 ),
             );
         });
+        // Runs of the first edition were stored without the key.
+        let is_first = |setting: &Setting| matches!(setting, Setting::Value(text) if text == "1");
+        entries.retain(|key, setting| key != Edition::KEY || !is_first(setting));
         entries
     }
 

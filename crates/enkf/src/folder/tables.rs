@@ -89,13 +89,16 @@ fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     if names.is_empty() {
         return Ok(());
     }
-    let row =
-        |latents: &[f64]| unknowns.scalar_values(latents).into_iter().map(Cell::from).collect();
-    let of_member = |member: &[f64]| row(&member[unknowns.block_len()..]);
-    let first = (0..problem.members).map(|member| row(&problem.first_scalars(member)));
+    let cells = |values: Vec<f64>| values.into_iter().map(Cell::from).collect();
+    let first = (0..problem.members)
+        .map(|index| cells(problem.scalar_values(index, &problem.first_scalars(index))));
     folder.write("prior_parameters.csv", write_csv(&names, first))?;
-    folder.write("parameters.csv", write_csv(&names, run.members.iter().map(of_member)))?;
-    let estimate = run.judgement().map(|judgement| of_member(&judgement.estimate));
+    let block = unknowns.block_len();
+    let last = run.members.iter().enumerate();
+    let last = last.map(|(index, member)| cells(problem.scalar_values(index, &member[block..])));
+    folder.write("parameters.csv", write_csv(&names, last))?;
+    let estimate = run.judgement().map(|judgement| &judgement.estimate[block..]);
+    let estimate = estimate.map(|latents| cells(unknowns.scalar_values(latents)));
     folder.write("estimate.csv", write_csv(&names, estimate))
 }
 

@@ -92,7 +92,7 @@ impl<'j> Costly<'j> {
             save_history(folder, problem, &state.progress.history)?;
         }
         let members: Vec<&[f64]> = state.members().iter().collect();
-        let input = |member: usize| problem.field.unknowns.input(members[member]);
+        let input = |member: usize| problem.input(member, members[member]);
         self.answer_all(0..members.len(), &input, &journal, &[])?;
         let answers = (0..members.len()).map(|member| answer(&journal, member));
         let answers: Vec<Answer> = answers.collect::<Result<_>>()?;

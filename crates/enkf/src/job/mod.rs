@@ -115,8 +115,7 @@ impl Job {
         let lock = folder.lock()?;
         let checkpoint =
             folder.path(CHECKPOINT).exists().then(|| Checkpoint::open(&folder)).transpose()?;
-        let mut problem = Problem::read(&folder.path(RESOLVED), overrides)?;
-        problem.origin = None;
+        let problem = Problem::read_stored(&folder.path(RESOLVED), overrides)?;
         if let Some(input) = problem.resolved.first_input(&folder.result_files()) {
             return Err(Error::would_replace_input(input));
         }

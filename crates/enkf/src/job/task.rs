@@ -18,7 +18,7 @@ use crate::run::Journalled;
 /// Evaluates this task's members, or else the estimate, into a journal of the run in `dir`.
 pub(crate) fn run_task(dir: &Path, iteration: usize, is_estimate: bool) -> Result<()> {
     let folder = Folder::at(dir);
-    let problem = Problem::read(&folder.path(RESOLVED), &[])?;
+    let problem = Problem::read_stored(&folder.path(RESOLVED), &[])?;
     let unknowns = &problem.field.unknowns;
     let mut checkpoint = Checkpoint::open(&folder)?;
     let shape = [problem.members, unknowns.input_len()];
@@ -35,7 +35,7 @@ pub(crate) fn run_task(dir: &Path, iteration: usize, is_estimate: bool) -> Resul
     let indices = own_share(&journal)?;
     let members = indices.iter().map(|&index| Ok((index, checkpoint.member(index)?)));
     let members: HashMap<_, _> = members.collect::<Result<_>>()?;
-    model.run(&indices, &|index| unknowns.input(&members[&index]), 1, &journal, &|| {})
+    model.run(&indices, &|index| problem.input(index, &members[&index]), 1, &journal, &|| {})
 }
 
 /// This task's members that have no answer yet.

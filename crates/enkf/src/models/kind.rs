@@ -72,6 +72,11 @@ pub(crate) trait Kind: Send + Sync {
         Inspection::default()
     }
 
+    /// Whether the meaning of the model's own files depends on the edition.
+    fn has_editions(&self) -> bool {
+        false
+    }
+
     /// What the model's own files say of the method.
     fn method_defaults(&self) -> MethodDefaults {
         MethodDefaults::default()

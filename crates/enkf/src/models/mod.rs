@@ -26,7 +26,7 @@ pub(crate) use outside::PLACE_KEYS;
 pub(crate) use parameters::{Positive, Scalar};
 pub(crate) use solver::Solver;
 
-use crate::document::{Item, Section};
+use crate::document::{Edition, Item, Section};
 use crate::domain::{Domain, Marks};
 use crate::error::Result;
 
@@ -63,6 +63,7 @@ struct Request<'a> {
     values_are_optional: bool,
     /// The keys of `[field]` that describe the prior.
     prior_keys: &'a [&'a str],
+    edition: Edition,
 }
 
 /// A model, read and checked.
@@ -75,16 +76,17 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    /// Reads `[model]`, and the rows of the data. The last two arguments are those of [`Request`].
+    /// Reads `[model]`, and the rows of the data. The other arguments are those of [`Request`].
     pub fn read<'a>(
         root: &'a Section<'a>,
         values_are_optional: bool,
         prior_keys: &'a [&'a str],
+        edition: Edition,
     ) -> Result<(Self, Measurements)> {
         let item = root.require("model")?;
         let entry = find_entry(&item)?;
         let section = item.section(entry.keys)?;
-        (entry.read)(&Request { root, section, values_are_optional, prior_keys })
+        (entry.read)(&Request { root, section, values_are_optional, prior_keys, edition })
     }
 
     /// The solver, if the model is built in.

@@ -33,7 +33,8 @@ impl Scalar {
     }
 
     pub fn draw(&self, seed: u64, member: usize) -> f64 {
-        Draws::new(seed, &self.stream).member(member).normals(1)[0]
+        let [low, high] = self.prior.latent_bounds();
+        Draws::new(seed, &self.stream).member(member).normals(1)[0].clamp(low, high)
     }
 }
 

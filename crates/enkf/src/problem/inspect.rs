@@ -93,11 +93,12 @@ impl Problem {
     /// The latent scalars of one of the first members.
     pub(crate) fn first_scalars(&self, member: usize) -> Vec<f64> {
         let scalars = self.field.unknowns.scalars();
-        let given = self.start.as_deref().unwrap_or_default();
+        let given = self.start.iter().flat_map(|start| start.latents(member, &self.model));
+        let given: Vec<f64> = given.collect();
         let drawn = scalars[..scalars.len() - given.len()]
             .iter()
             .map(|scalar| scalar.draw(self.seed, member));
-        drawn.chain(given.iter().map(|values| values[member])).collect()
+        drawn.chain(given).collect()
     }
 
     /// The name and value of each unknown scalar in `member`.

@@ -25,7 +25,7 @@ pub(crate) use runner::Runner;
 pub(crate) use truth::Truth;
 pub(crate) use unknowns::Unknowns;
 
-use crate::document::{Document, Item, Resolved, Section, read_bytes};
+use crate::document::{Document, Edition, Item, Resolved, Section, read_bytes};
 use crate::error::{Error, Result, Source};
 use crate::models::{self, Measurements, Model};
 use field::Field;
@@ -33,6 +33,7 @@ use synthetic::Synthesis;
 
 const SECTIONS: &[&str] = &[
     "format",
+    Edition::KEY,
     "title",
     "seed",
     "model",
@@ -61,8 +62,8 @@ pub struct Problem {
     /// Whether the model is run at the estimate, for the verdict.
     pub(crate) checks_estimate: bool,
     pub(crate) runner: Runner,
-    /// The latent value of each parameter in each member, if the user gives them.
-    pub(crate) start: Option<Vec<Vec<f64>>>,
+    /// The first members' parameters, if they are not drawn from the prior.
+    pub(crate) start: Option<start::Start>,
     pub(crate) resolved: Resolved,
     /// The file that it was read from.
     pub(crate) origin: Option<PathBuf>,
@@ -77,8 +78,13 @@ impl Problem {
     /// # Errors
     /// If the file, or one that it names, cannot be read or holds a mistake.
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
-        let problem = Self::from_document(&read_document(path, overrides)?)?;
+        let problem = Self::from_document(&read_document(path, overrides)?, Edition::LATEST)?;
         Ok(Self { origin: Some(path.to_owned()), ..problem })
+    }
+
+    /// Reads the problem that a run folder keeps.
+    pub(crate) fn read_stored(path: &Path, overrides: &[String]) -> Result<Self> {
+        Self::from_document(&read_document(path, overrides)?, Edition::First)
     }
 
     /// As [`Self::read`], for the text of a problem whose paths are relative to `folder`.
@@ -88,7 +94,7 @@ impl Problem {
     pub fn parse(text: &str, folder: &Path, overrides: &[String]) -> Result<Self> {
         let name = "problem".to_owned();
         let source = Source { name, text: text.to_owned(), folder: folder.to_owned() };
-        Self::from_document(&Document::parse(source, overrides)?)
+        Self::from_document(&Document::parse(source, overrides)?, Edition::LATEST)
     }
 
     /// Warnings about the input: data that were not measured, columns and keys that were not used.
@@ -96,16 +102,18 @@ impl Problem {
         &self.notes
     }
 
-    fn from_document(document: &Document) -> Result<Self> {
+    fn from_document(document: &Document, usual: Edition) -> Result<Self> {
         let began = Instant::now();
         let root = root(document)?;
         let seed = root.or("seed", enkf_core::Method::SEED, Item::seed)?;
-        let (model, mut measurements) = Model::read(&root, root.has("synthetic"), field::KEYS)?;
+        let edition = Edition::read(&root, usual)?;
+        let (mut model, mut measurements) =
+            Model::read(&root, root.has("synthetic"), field::KEYS, edition)?;
+        let choices = method::Choices::of(&root, &model)?;
+        let start = start::read(&choices, &mut model, edition)?;
         let field = Field::read(&root, &model)?;
 
-        let choices = method::Choices::of(&root, &model)?;
-        let start = start::read(&choices, &model)?;
-        let started = start.iter().flatten().map(Vec::len);
+        let started = start.iter().map(start::Start::members);
         let given = field.given_members().into_iter().chain(started).min();
         let (method, mut settings) = choices.settings(seed)?;
         let members = choices.members(given, &model)?;
@@ -123,6 +131,8 @@ impl Problem {
         if method.uses("localisation") {
             settings.localisation = choices.localisation(&model, &field.unknowns, &data)?;
         }
+        settings.bounds = start::bounds(&field.unknowns)?;
+        let edition = (start.is_some() || model.kind.has_editions()).then_some(edition);
         let title = root.or("title", document.name(), Item::text)?.to_owned();
 
         let mut notes = document.take_notes();
@@ -130,7 +140,7 @@ impl Problem {
             notes.push(format!("`{key}` has no effect with these settings"));
         }
         Ok(Self {
-            resolved: document.resolved().with_title(&title),
+            resolved: document.resolved().with_title(&title).with_edition(edition),
             title,
             seed,
             model,
@@ -161,7 +171,9 @@ pub(crate) struct ModelAlone {
 impl ModelAlone {
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
         let document = read_document(path, overrides)?;
-        let (model, measurements) = Model::read(&root(&document)?, true, field::KEYS)?;
+        let root = root(&document)?;
+        let edition = Edition::read(&root, Edition::LATEST)?;
+        let (model, measurements) = Model::read(&root, true, field::KEYS, edition)?;
         let resolved = document.resolved();
         Ok(Self { model, measurements, resolved, notes: document.take_notes() })
     }

@@ -3,6 +3,8 @@
 mod architecture;
 #[cfg(unix)]
 mod black_box;
+#[cfg(unix)]
+mod bounds;
 mod groundwater;
 mod methods;
 mod mistakes;

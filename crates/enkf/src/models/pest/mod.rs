@@ -47,6 +47,10 @@ impl Kind for Case {
         format!("the PEST case {}", self.name)
     }
 
+    fn has_editions(&self) -> bool {
+        true
+    }
+
     fn method_defaults(&self) -> MethodDefaults {
         let noptmax = self.options.iterations;
         let prior_only = noptmax.filter(|&noptmax| noptmax <= 0).map(|noptmax| {
@@ -111,7 +115,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     control.notes.iter().cloned().chain(doubts(&control)).for_each(|note| file.note(note));
 
     let (parameters, inputs) =
-        parameters::read(&control).map_err(|problem| Error::in_file(&path, None, problem))?;
+        parameters::read(&control, request.edition).map_err(|problem| Error::in_file(&path, None, problem))?;
     let names: Vec<String> = control.observations.iter().map(|datum| datum.name.clone()).collect();
     let measurements = measurements(&control, &names);
     let (exchange, obstacle) = exchange(&control, &path, inputs, names.clone())?;

@@ -7,6 +7,7 @@ use enkf_external::pest::{Control, Parameter, Transform};
 use enkf_formats::NamedColumns;
 use random_fields::Distribution;
 
+use crate::document::Edition;
 use crate::models::Scalar;
 
 /// PEST++ takes the bounds to lie this many sds apart.
@@ -19,7 +20,7 @@ const WIDEST_RANGE: f64 = 1e4;
 const ROUNDING: f64 = 1e-5;
 
 /// The adjustable parameters, and how all follow from them.
-pub(super) fn read(control: &Control) -> Result<(Vec<Scalar>, Vec<Input>), String> {
+pub(super) fn read(control: &Control, edition: Edition) -> Result<(Vec<Scalar>, Vec<Input>), String> {
     let sigma_range = control.options.sigma_range.unwrap_or(SIGMA_RANGE);
     let mut scalars = Vec::new();
     let mut places = Vec::new();
@@ -27,7 +28,7 @@ pub(super) fn read(control: &Control) -> Result<(Vec<Scalar>, Vec<Input>), Strin
         places.push(is_adjustable(parameter).then_some(scalars.len()));
         if is_adjustable(parameter) {
             let name = &parameter.name;
-            let prior = prior(parameter, sigma_range)
+            let prior = prior(parameter, sigma_range, edition)
                 .map_err(|error| format!("in the prior of `{name}`, {error}"))?;
             scalars.push(Scalar::parameter(name.clone(), prior));
         }
@@ -79,13 +80,23 @@ fn is_adjustable(parameter: &Parameter) -> bool {
     matches!(parameter.transform, Transform::None | Transform::Log)
 }
 
-fn prior(parameter: &Parameter, sigma_range: f64) -> Result<Distribution, random_fields::Error> {
+fn prior(
+    parameter: &Parameter,
+    sigma_range: f64,
+    edition: Edition,
+) -> Result<Distribution, random_fields::Error> {
     let &Parameter { value, bounds: [low, high], sd, .. } = parameter;
-    if parameter.transform == Transform::Log {
-        let log_sd = sd.map_or((high.ln() - low.ln()) / sigma_range, |sd| sd * LN_10);
-        Distribution::truncated_lognormal(value, log_sd, low, high)
-    } else {
-        let sd = sd.unwrap_or((high - low) / sigma_range);
-        Distribution::truncated_normal(value, sd, low, high)
+    let is_log = parameter.transform == Transform::Log;
+    let sd = match sd {
+        Some(sd) if is_log => sd * LN_10,
+        Some(sd) => sd,
+        None if is_log => (high.ln() - low.ln()) / sigma_range,
+        None => (high - low) / sigma_range,
+    };
+    match (edition, is_log) {
+        (Edition::First, true) => Distribution::truncated_lognormal(value, sd, low, high),
+        (Edition::First, false) => Distribution::truncated_normal(value, sd, low, high),
+        (_, true) => Distribution::loguniform(low, high)?.clipped_normal(value.ln(), sd),
+        (_, false) => Distribution::uniform(low, high)?.clipped_normal(value, sd),
     }
 }
