@@ -1,22 +1,17 @@
 //! Limits on the unknowns, which leave an update alone until it takes a member past one.
 
-use std::f64::consts::{PI, SQRT_2};
-
 use rayon::prelude::*;
 
-use crate::Ensemble;
 use crate::error::{Error, check_size, require};
 use crate::outset::are_ample;
-
-/// This many sds past a bound, a normal tail is exponential to within 1%.
-const FAR_TAIL: f64 = 25.0;
+use crate::{Ensemble, truncated};
 
 /// The least and the greatest value of each unknown.
 ///
 /// A member that an update takes past a bound is put on it. If many are, the members also take the
 /// mean and spread of the part of their Gaussian that lies inside, and so do not all end up alike.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Bounds(Vec<[f64; 2]>);
+pub struct Bounds(pub(crate) Vec<[f64; 2]>);
 
 impl Bounds {
     /// A bound may be infinite.
@@ -33,6 +28,21 @@ impl Bounds {
 
     pub(crate) fn check(&self, member_len: usize) -> Result<(), Error> {
         check_size("bounds, a pair for each unknown", member_len, self.0.len())
+    }
+
+    pub(crate) fn hold(&self, ensemble: &Ensemble) -> bool {
+        let is_inside = |(value, [low, high]): (&f64, &[f64; 2])| (low..=high).contains(&value);
+        ensemble.iter().all(|member| member.iter().zip(&self.0).all(is_inside))
+    }
+
+    /// Moves the members in together, so that the differences between them still measure slopes.
+    pub(crate) fn shift_inside(&self, ensemble: &mut Ensemble) {
+        for (row, &[low, high]) in ensemble.matrix_mut().row_iter_mut().zip(&self.0) {
+            let back = row.as_ref().iter().map(|value| value.clamp(low, high) - value);
+            let shift = back.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+            row.iter_mut().for_each(|value| *value += shift);
+        }
+        self.clamp(ensemble);
     }
 
     /// Brings every member inside.
@@ -60,7 +70,12 @@ impl Bounds {
                 }
             }
         }
-        matrix.par_col_iter_mut().for_each(|member| {
+        self.clamp(ensemble);
+    }
+
+    /// Puts each value that is past a bound on it.
+    pub(crate) fn clamp(&self, ensemble: &mut Ensemble) {
+        ensemble.matrix_mut().par_col_iter_mut().for_each(|member| {
             for (value, &[low, high]) in member.iter_mut().zip(&self.0) {
                 *value = value.clamp(low, high);
             }
@@ -82,7 +97,7 @@ impl Cut {
         let mean = values.iter().sum::<f64>() / count;
         let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
         let sd = Some((squares / (count - 1.0)).sqrt()).filter(|sd| sd.is_normal())?;
-        let [centre, spread] = truncated_moments([low, high].map(|bound| (bound - mean) / sd));
+        let [centre, spread] = truncated::moments([low, high].map(|bound| (bound - mean) / sd));
         // The members were inside before the update, so a few just outside are no news, and to cut
         // in full each time would count the bounds again and again.
         let outside = values.iter().filter(|value| !(low..=high).contains(*value)).count();
@@ -90,44 +105,5 @@ impl Cut {
         let scores: Vec<f64> = values.iter().map(|value| (value - mean) / sd).collect();
         let moves = scores.iter().map(|score| share * sd * (centre + (spread - 1.0) * score));
         Some(Self { moves: moves.collect(), scores })
-    }
-}
-
-/// The mean and sd of a standard normal value that lies between two bounds.
-fn truncated_moments([low, high]: [f64; 2]) -> [f64; 2] {
-    if low + high < 0.0 {
-        let [mean, sd] = truncated_moments([-high, -low]);
-        return [-mean, sd];
-    }
-    // No more than a uniform value's, which also holds where rounding spoils the rest.
-    let widest = (high - low) / 12f64.sqrt();
-    if low > FAR_TAIL {
-        return [low + low.recip().min(0.5 * (high - low)), low.recip().min(widest)];
-    }
-    let density = |z: f64| (-0.5 * z * z).exp() / (2.0 * PI).sqrt();
-    let moment = |z: f64| if z.is_finite() { z * density(z) } else { 0.0 };
-    let mass = 0.5 * (libm::erfc(low / SQRT_2) - libm::erfc(high / SQRT_2));
-    let mean = ((density(low) - density(high)) / mass).max(low).min(high);
-    let variance = 1.0 + (moment(low) - moment(high)) / mass - mean * mean;
-    [mean, variance.sqrt().min(widest)]
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_moments_are_those_of_a_sum_over_the_density() {
-        for [low, high] in [[0.0, 9.0], [-9.0, -3.0], [-0.5, 1.0], [30.0, 31.0], [2.0, 2.001]] {
-            let points = (0..100_000).map(|i| low + (high - low) * (f64::from(i) + 0.5) / 1e5);
-            let sum = |f: &dyn Fn(f64) -> f64| {
-                points.clone().map(|z| f(z) * (-0.5 * z * z).exp()).sum::<f64>()
-            };
-            let mean = sum(&|z| z) / sum(&|_| 1.0);
-            let sd = (sum(&|z| (z - mean).powi(2)) / sum(&|_| 1.0)).sqrt();
-            let found = truncated_moments([low, high]);
-            assert!((found[0] - mean).abs() < 0.01 * sd, "{low}: {found:?}");
-            assert!((found[1] / sd - 1.0).abs() < 0.01, "{low}: {found:?}");
-        }
     }
 }

@@ -211,9 +211,7 @@ impl<'a> Gain<'a> {
             Update::Plain | Update::Perturbed => 1.0,
             Update::Linearised { .. } => 0.0,
             // Leaves sqrt(alpha / (lambda + alpha)) of the anomaly, the root of Kalman's variance.
-            Update::SquareRoot => {
-                1.0 / (1.0 + (self.alpha / (eigenvalue + self.alpha)).sqrt())
-            }
+            Update::SquareRoot => 1.0 / (1.0 + (self.alpha / (eigenvalue + self.alpha)).sqrt()),
         }
     }
 

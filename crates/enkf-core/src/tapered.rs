@@ -32,12 +32,7 @@ impl Tapered<'_> {
             for first in (0..data).step_by(TILE) {
                 let width = TILE.min(data - first);
                 let mut taper = taper.subcols_mut(0, width);
-                shares.fill(
-                    taper.as_mut(),
-                    [index * TILE, first],
-                    anomalies.as_ref(),
-                    &lengths,
-                );
+                shares.fill(taper.as_mut(), [index * TILE, first], anomalies.as_ref(), &lengths);
                 if taper.as_ref().norm_max() == 0.0 {
                     continue;
                 }

@@ -90,8 +90,8 @@ fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
         return Ok(());
     }
     let cells = |values: Vec<f64>| values.into_iter().map(Cell::from).collect();
-    let first = (0..problem.members)
-        .map(|index| cells(problem.scalar_values(index, &problem.first_scalars(index))));
+    let first = run.first_scalars.chunks(names.len()).enumerate();
+    let first = first.map(|(index, latents)| cells(problem.scalar_values(index, latents)));
     folder.write("prior_parameters.csv", write_csv(&names, first))?;
     let block = unknowns.block_len();
     let last = run.members.iter().enumerate();

@@ -114,8 +114,8 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let control = Control::parse(&bytes, &path).map_err(Error::from_external)?;
     control.notes.iter().cloned().chain(doubts(&control)).for_each(|note| file.note(note));
 
-    let (parameters, inputs) =
-        parameters::read(&control, request.edition).map_err(|problem| Error::in_file(&path, None, problem))?;
+    let (parameters, inputs) = parameters::read(&control, request.edition)
+        .map_err(|problem| Error::in_file(&path, None, problem))?;
     let names: Vec<String> = control.observations.iter().map(|datum| datum.name.clone()).collect();
     let measurements = measurements(&control, &names);
     let (exchange, obstacle) = exchange(&control, &path, inputs, names.clone())?;

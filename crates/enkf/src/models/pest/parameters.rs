@@ -20,7 +20,10 @@ const WIDEST_RANGE: f64 = 1e4;
 const ROUNDING: f64 = 1e-5;
 
 /// The adjustable parameters, and how all follow from them.
-pub(super) fn read(control: &Control, edition: Edition) -> Result<(Vec<Scalar>, Vec<Input>), String> {
+pub(super) fn read(
+    control: &Control,
+    edition: Edition,
+) -> Result<(Vec<Scalar>, Vec<Input>), String> {
     let sigma_range = control.options.sigma_range.unwrap_or(SIGMA_RANGE);
     let mut scalars = Vec::new();
     let mut places = Vec::new();
