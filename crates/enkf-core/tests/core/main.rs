@@ -6,6 +6,7 @@ mod failures;
 mod localisation;
 mod resuming;
 mod safeguard;
+mod search;
 mod smoothers;
 mod stopping;
 mod tempering;

@@ -17,6 +17,8 @@ mod resuming;
 mod run_folder;
 #[cfg(unix)]
 mod scheduler;
+#[cfg(unix)]
+mod search;
 mod stored;
 mod tanks;
 mod verdicts;
