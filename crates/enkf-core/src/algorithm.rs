@@ -72,7 +72,7 @@ pub(crate) fn pass(
     };
     let perturbations = Draws::new(settings.seed, "perturbation").iteration(n);
     let gain = Gain { analysis: &analysis, spectrum, alpha, members: u.members(), perturbations };
-    gain.apply(u, y, settings.localisation.as_ref(), earlier, outset)?;
+    gain.apply(u, y, settings, earlier, outset)?;
     Ok(Pass { mean_prediction: analysis.mean_prediction, misfit, status, alpha: Some(alpha) })
 }
 

@@ -12,10 +12,11 @@ use crate::dense::product;
 use crate::local::Local;
 use crate::localisation::Taper;
 use crate::outset::sampled_places;
+use crate::safeguard::Way;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
-use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Update};
+use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Update};
 
 pub(crate) struct Gain<'a> {
     pub analysis: &'a Analysis<'a>,
@@ -46,13 +47,18 @@ impl<'a> Gain<'a> {
         &self,
         members: &mut Ensemble,
         observations: &Observations,
-        localisation: Option<&'a Localisation>,
+        settings: &Settings,
         earlier: &[Record],
         outset: Option<&mut Outset>,
     ) -> Result<(), Error> {
         let probes =
             outset.and_then(|outset| Some((outset.probe_places(), outset.probes.as_mut()?)));
-        let Some(Localisation(taper)) = localisation.filter(|_| !self.fit_lags(earlier)) else {
+        let taper = settings.localisation.as_ref().map(|Localisation(taper)| taper);
+        let choose =
+            |taper| Ok((taper, self.way(members, taper, observations, settings, earlier)?));
+        let Some((taper, way)) =
+            taper.map(choose).transpose()?.filter(|(_, way)| *way != Way::Whole)
+        else {
             let weights = self.weights()?;
             weights.apply(members.matrix_mut());
             probes.into_iter().for_each(|(_, probes)| weights.apply(probes.matrix_mut()));
@@ -60,37 +66,38 @@ impl<'a> Gain<'a> {
         };
         let probes = probes.map(|(places, probes)| (taper.of_unknowns(&places), probes));
         let probes = probes.map(|(taper, probes)| (Cow::Owned(taper), probes));
-        if self.needs_local_analysis(members, taper, observations, earlier)? {
+        let mut all = [(Cow::Borrowed(taper), members)].into_iter().chain(probes);
+        if way == Way::Local {
             let local = self.local(taper);
-            let mut all = [(Cow::Borrowed(taper), members)].into_iter().chain(probes);
             return all.try_for_each(|(taper, each)| local.apply(&taper, each.matrix_mut()));
         }
         let tapered = self.tapered(taper, observations)?;
-        for (taper, each) in [(Cow::Borrowed(taper), members)].into_iter().chain(probes) {
-            tapered.apply(&taper, each.matrix_mut());
-        }
+        all.for_each(|(taper, each)| tapered.apply(&taper, each.matrix_mut()));
         Ok(())
     }
 
-    /// Tries both ways to localise on a sample of the unknowns, if the cheaper one is at risk.
-    fn needs_local_analysis(
+    /// If the tapered gain is at risk, tries every way on a sample of the unknowns.
+    fn way(
         &self,
         members: &Ensemble,
         taper: &Taper,
         observations: &Observations,
+        settings: &Settings,
         earlier: &[Record],
-    ) -> Result<bool, Error> {
-        if !self.has_long_step(earlier) {
-            return Ok(false);
+    ) -> Result<Way, Error> {
+        if self.has_climbed(earlier) || self.fit_lags(earlier, settings.step.uses_noise_level()) {
+            return Ok(Way::Whole);
+        } else if !self.has_long_step(earlier) {
+            return Ok(Way::Tapered);
         }
         let places = sampled_places(members.member_len());
         let taper = taper.of_unknowns(&places);
         let before = members.select(&places).matrix_mut().to_owned();
-        let mut tapered = before.clone();
-        let mut local = before.clone();
+        let [mut tapered, mut local, mut whole] = [(); 3].map(|()| before.clone());
         self.tapered(&taper, observations)?.apply(&taper, tapered.as_mut());
         self.local(&taper).apply(&taper, local.as_mut())?;
-        Ok(self.would_overshoot([&before, &tapered, &local].map(Mat::as_ref)))
+        self.weights()?.apply(whole.as_mut());
+        Ok(self.safe_way(before.as_ref(), [&tapered, &local, &whole].map(Mat::as_ref)))
     }
 
     fn weights(&self) -> Result<Weights, Error> {

@@ -16,14 +16,34 @@ use crate::{Record, step};
 /// A step is long if the residuals are over five times the noise that it assumes; this is the
 /// square. The rules that choose alpha from the misfit take no such step.
 const LONG_STEP: f64 = 25.0;
-/// A tapered gain gives way if it would leave this many times the local analysis's squared misfit.
+/// A local analysis gives way if it would leave this many times the untapered squared misfit.
+const TOO_LOCAL: f64 = 25.0;
+/// A tapered gain gives way if it would leave this many times the local analysis's squared misfit,
+/// or only the second many times if it would also raise the misfit.
+const FAR_WORSE: f64 = 100.0;
 const WORSE: f64 = 1.25;
+/// A taper has done harm if the misfit has risen by this factor in one update.
+const CLIMB: f64 = 1.5;
+/// The fit crawls if this many updates leave this share of the misfit.
+const CRAWL_UPDATES: usize = 3;
+const CRAWL: f64 = 0.8;
 /// The fit lags if the members miss by twice what the data's weight so far should leave...
 const ABOVE_THE_NOISE: f64 = 4.0;
 /// ...and by three times what that weight would leave with no taper. Both are squares.
 const ABOVE_THE_UNTAPERED: f64 = 9.0;
 /// Directions with less than this share of the average variance say nothing of the model's slope.
 const RIDGE: f64 = 1e-3;
+
+/// How an update uses the taper.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Way {
+    /// On each entry of the gain.
+    Tapered,
+    /// In a local analysis.
+    Local,
+    /// Not at all.
+    Whole,
+}
 
 impl Gain<'_> {
     /// Whether this step, or an earlier one, is long.
@@ -35,11 +55,29 @@ impl Gain<'_> {
         self.analysis.mean_square() > LONG_STEP * self.alpha || earlier.iter().any(was_long)
     }
 
+    /// Whether an update has ever thrown the members well off the data.
+    pub fn has_climbed(&self, earlier: &[Record]) -> bool {
+        let misfits = self.misfits(earlier);
+        (1..misfits.len()).any(|n| {
+            let weight = step::weight(&earlier[..n]).min(1.0);
+            misfits[n] > CLIMB * misfits[n - 1]
+                && misfits[n].powi(2) * weight > ABOVE_THE_NOISE * self.analysis.counted
+        })
+    }
+
+    fn misfits(&self, earlier: &[Record]) -> Vec<f64> {
+        earlier.iter().map(|record| record.misfit).chain([self.analysis.misfit]).collect()
+    }
+
     /// Whether the earlier updates have left a misfit that they should have removed, and that one
     /// with no taper can.
-    pub fn fit_lags(&self, earlier: &[Record]) -> bool {
+    pub fn fit_lags(&self, earlier: &[Record], waits_for_the_fit: bool) -> bool {
         let Self { analysis, spectrum, .. } = self;
-        let weight = step::weight(earlier);
+        // A rule that takes alpha from the spread gives no more weight while that stays wide.
+        let crawls = |run: &[f64]| run[CRAWL_UPDATES] > CRAWL * run[0];
+        let has_crawled =
+            waits_for_the_fit && self.misfits(earlier).windows(CRAWL_UPDATES + 1).any(crawls);
+        let weight = if has_crawled { 1.0 } else { step::weight(earlier) };
         let squares: Vec<f64> = analysis.potentials().iter().map(|phi| 2.0 * phi).collect();
         let typical = median(squares.clone());
         if typical * weight.min(1.0) <= ABOVE_THE_NOISE * analysis.counted {
@@ -57,9 +95,9 @@ impl Gain<'_> {
         typical > ABOVE_THE_UNTAPERED * median(squares.iter().enumerate().map(left).collect())
     }
 
-    /// Whether the members would fit clearly worse at `tapered` than at `local`. All three hold
-    /// the same sample of the unknowns, on which the predictions are regressed.
-    pub fn would_overshoot(&self, [before, tapered, local]: [MatRef<'_, f64>; 3]) -> bool {
+    /// The first way that does not fit clearly worse than the next. Each matrix holds the same
+    /// sample of the unknowns, on which the predictions are regressed.
+    pub fn safe_way(&self, before: MatRef<'_, f64>, after: [MatRef<'_, f64>; 3]) -> Way {
         let survivors = self.analysis.survivors;
         let (anomalies, lengths) = centred(before, survivors);
         let standardised = |values: MatRef<'_, f64>| {
@@ -68,7 +106,7 @@ impl Gain<'_> {
             Mat::from_fn(values.nrows(), survivors.len(), or_still)
         };
         let anomalies = standardised(anomalies.as_ref());
-        let Some(spectrum) = Spectrum::by_gram(anomalies.as_ref()) else { return false };
+        let Some(spectrum) = Spectrum::by_gram(anomalies.as_ref()) else { return Way::Tapered };
         let eigenvalues = &spectrum.eigenvalues;
         let ridge = RIDGE * eigenvalues.iter().sum::<f64>() / eigenvalues.len() as f64;
         let residuals = self.own_residuals();
@@ -83,7 +121,15 @@ impl Gain<'_> {
         };
         // What is within this step's noise does no harm.
         let noise = self.alpha * self.analysis.counted * survivors.len() as f64;
-        left_by(tapered) > WORSE * left_by(local).max(noise)
+        let [tapered, local, whole] = after.map(|after| left_by(after).max(noise));
+        let allowed = if tapered > residuals.squared_norm_l2() { WORSE } else { FAR_WORSE };
+        if tapered <= allowed * local {
+            Way::Tapered
+        } else if local <= TOO_LOCAL * whole {
+            Way::Local
+        } else {
+            Way::Whole
+        }
     }
 
     /// The whitened residual of each survivor, as data x survivors.

@@ -48,7 +48,7 @@ fn no_taper_spoils_the_fit_of_precise_data() {
     };
     let methods =
         [Settings::es_mda(4), square_root, Settings::tempered(), Settings::regularizing(0.7)];
-    for seed in 1..=3 {
+    for seed in 1..=8 {
         let data = noisy_data(&model, 0.02, seed);
         for settings in &methods {
             let misfit = |localisation| {
@@ -72,7 +72,7 @@ fn no_taper_spoils_the_fit_of_precise_data() {
 fn a_long_step_equals_a_dense_kalman_update_on_weakened_data() {
     let model = smoothing_model();
     let first = first_members(1);
-    let sd = 0.02;
+    let sd = 0.2;
     let y = noisy_data(&model, sd, 1).values().to_vec();
     let values = predict(&model, &first);
     let u = columns(first.as_slice(), MEMBERS);
