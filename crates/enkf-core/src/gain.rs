@@ -41,6 +41,28 @@ pub(crate) enum Part {
     Spread,
 }
 
+/// Directions in which the predictions vary.
+#[derive(Clone, Copy, PartialEq)]
+enum Modes {
+    All,
+    /// The one with the most variance.
+    Leading,
+    Others,
+}
+
+impl Modes {
+    /// Keeps these modes' columns of `left`.
+    fn of(self, mut left: Mat<f64>, spectrum: &Spectrum<'_>) -> Mat<f64> {
+        let most = spectrum.eigenvalues.iter().copied().fold(0.0, f64::max);
+        for (mut column, &eigenvalue) in left.col_iter_mut().zip(&spectrum.eigenvalues) {
+            if self == if eigenvalue == most { Self::Others } else { Self::Leading } {
+                column.fill(0.0);
+            }
+        }
+        left
+    }
+}
+
 impl<'a> Gain<'a> {
     /// Moves the members, and the probes as if they were among their unknowns.
     pub fn apply(
@@ -59,7 +81,7 @@ impl<'a> Gain<'a> {
         let Some((taper, way)) =
             taper.map(choose).transpose()?.filter(|(_, way)| *way != Way::Whole)
         else {
-            let weights = self.weights()?;
+            let weights = self.weights(Modes::All)?;
             weights.apply(members.matrix_mut());
             probes.into_iter().for_each(|(_, probes)| weights.apply(probes.matrix_mut()));
             return Ok(());
@@ -71,8 +93,13 @@ impl<'a> Gain<'a> {
             let local = self.local(taper);
             return all.try_for_each(|(taper, each)| local.apply(&taper, each.matrix_mut()));
         }
-        let tapered = self.tapered(taper, observations)?;
-        all.for_each(|(taper, each)| tapered.apply(&taper, each.matrix_mut()));
+        let leading = self.has_stuck(earlier).then(|| self.weights(Modes::Leading)).transpose()?;
+        let modes = if leading.is_some() { Modes::Others } else { Modes::All };
+        let tapered = self.tapered(taper, observations, modes)?;
+        for (taper, each) in all {
+            leading.iter().for_each(|weights| weights.apply(each.matrix_mut()));
+            tapered.apply(&taper, each.matrix_mut());
+        }
         Ok(())
     }
 
@@ -94,13 +121,13 @@ impl<'a> Gain<'a> {
         let taper = taper.of_unknowns(&places);
         let before = members.select(&places).matrix_mut().to_owned();
         let [mut tapered, mut local, mut whole] = [(); 3].map(|()| before.clone());
-        self.tapered(&taper, observations)?.apply(&taper, tapered.as_mut());
+        self.tapered(&taper, observations, Modes::All)?.apply(&taper, tapered.as_mut());
         self.local(&taper).apply(&taper, local.as_mut())?;
-        self.weights()?.apply(whole.as_mut());
+        self.weights(Modes::All)?.apply(whole.as_mut());
         Ok(self.safe_way(before.as_ref(), [&tapered, &local, &whole].map(Mat::as_ref)))
     }
 
-    fn weights(&self) -> Result<Weights, Error> {
+    fn weights(&self, modes: Modes) -> Result<Weights, Error> {
         let Self { analysis, spectrum, alpha, .. } = self;
         let shared = spectrum.coordinates(analysis.residual.as_ref());
         let noise = self.white_noise().map(|noise| spectrum.coordinates(noise.as_ref()));
@@ -114,7 +141,7 @@ impl<'a> Gain<'a> {
                     + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
             }
         }
-        let left = self.left(spectrum, Part::Whole);
+        let left = modes.of(self.left(spectrum, Part::Whole), spectrum);
         if !(left.is_all_finite() && right.is_all_finite()) {
             return Err(Error::Overflow);
         }
@@ -123,10 +150,16 @@ impl<'a> Gain<'a> {
 
     /// The taper goes between unknowns and the data as measured, so whitening that mixes the data
     /// is moved from the residuals into the gain.
-    fn tapered(&self, taper: &Taper, observations: &Observations) -> Result<Tapered<'a>, Error> {
+    fn tapered(
+        &self,
+        taper: &Taper,
+        observations: &Observations,
+        modes: Modes,
+    ) -> Result<Tapered<'a>, Error> {
         let data = self.spectrum.data_directions();
         let term = |Pull { part, residuals }| {
-            let coefficients = product(data.as_ref(), self.left(&self.spectrum, part).transpose());
+            let left = modes.of(self.left(&self.spectrum, part), &self.spectrum);
+            let coefficients = product(data.as_ref(), left.transpose());
             Term {
                 coefficients: observations.decorrelate_gain(coefficients),
                 residuals: observations.correlate(residuals),

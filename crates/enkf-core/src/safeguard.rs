@@ -19,14 +19,19 @@ const LONG_STEP: f64 = 25.0;
 /// A local analysis gives way if it would leave this many times the untapered squared misfit.
 const TOO_LOCAL: f64 = 25.0;
 /// A tapered gain gives way if it would leave this many times the local analysis's squared misfit,
-/// or only the second many times if it would also raise the misfit.
+/// or only the second many times if it would also raise the misfit, or move the members the
+/// third many times as far.
 const FAR_WORSE: f64 = 100.0;
 const WORSE: f64 = 1.25;
-/// A taper has done harm if the misfit has risen by this factor in one update.
-const CLIMB: f64 = 1.5;
+const LONGER: f64 = 1.5;
+/// A taper has done harm if the misfit has risen by this factor in one update. A bent model alone
+/// can raise it by half.
+const CLIMB: f64 = 2.0;
 /// The fit crawls if this many updates leave this share of the misfit.
 const CRAWL_UPDATES: usize = 3;
 const CRAWL: f64 = 0.8;
+/// It is stuck if they leave this share, of a misfit that is far above the noise.
+const STUCK: f64 = 0.95;
 /// The fit lags if the members miss by twice what the data's weight so far should leave...
 const ABOVE_THE_NOISE: f64 = 4.0;
 /// ...and by three times what that weight would leave with no taper. Both are squares.
@@ -62,6 +67,15 @@ impl Gain<'_> {
             let weight = step::weight(&earlier[..n]).min(1.0);
             misfits[n] > CLIMB * misfits[n - 1]
                 && misfits[n].powi(2) * weight > ABOVE_THE_NOISE * self.analysis.counted
+        })
+    }
+
+    /// Whether the taper has ever hidden the main cause of the misfit. That is then something wide,
+    /// such as a field's level, and few members are enough to find it.
+    pub fn has_stuck(&self, earlier: &[Record]) -> bool {
+        self.misfits(earlier).windows(CRAWL_UPDATES + 1).any(|run| {
+            let last = run[CRAWL_UPDATES];
+            last > STUCK * run[0] && last * last > LONG_STEP * self.analysis.counted
         })
     }
 
@@ -122,7 +136,12 @@ impl Gain<'_> {
         // What is within this step's noise does no harm.
         let noise = self.alpha * self.analysis.counted * survivors.len() as f64;
         let [tapered, local, whole] = after.map(|after| left_by(after).max(noise));
-        let allowed = if tapered > residuals.squared_norm_l2() { WORSE } else { FAR_WORSE };
+        // A taper that lengthens the moves has undone a cancellation. The regression sees only
+        // the part of that harm that lies in the members' span.
+        let length = |after: MatRef<'_, f64>| standardised((after - before).as_ref()).norm_l2();
+        let is_risky =
+            tapered > residuals.squared_norm_l2() || length(after[0]) > LONGER * length(after[1]);
+        let allowed = if is_risky { WORSE } else { FAR_WORSE };
         if tapered <= allowed * local {
             Way::Tapered
         } else if local <= TOO_LOCAL * whole {
