@@ -101,6 +101,9 @@ impl Inversion {
         if let Some(localisation) = &settings.localisation {
             localisation.check(ensemble.member_len(), observations.values().len())?;
         }
+        if let Some(bounds) = &settings.bounds {
+            bounds.check(ensemble.member_len())?;
+        }
         if history.iter().any(|record| record.alpha.is_none()) {
             return Err(Error::Stopped);
         }
@@ -110,8 +113,9 @@ impl Inversion {
             return Err(Error::Size { what: "data", expected: stray.datum + 1, found: data });
         }
         let search = Search::new(&ensemble, data, &settings)?;
+        let is_inside = settings.bounds.as_ref().is_none_or(|bounds| bounds.hold(&ensemble));
         let ensemble = match &search {
-            Some(search) if settings.step != Step::Iterated => search.points()?,
+            Some(search) if settings.step != Step::Iterated || !is_inside => search.points()?,
             _ => ensemble,
         };
         Ok(Self {
@@ -190,7 +194,9 @@ impl Inversion {
         match (&self.search, &self.last) {
             (Some(search), None) => search.members().map(Cow::Owned),
             (None, Some(last)) if self.is_linearised() => {
-                retreat::laplace(&self.ensemble, last, self.settings.update).map(Cow::Owned)
+                let mut members = retreat::laplace(&self.ensemble, last, self.settings.update)?;
+                self.settings.bounds.iter().for_each(|bounds| bounds.confine(&mut members));
+                Ok(Cow::Owned(members))
             }
             _ => Ok(Cow::Borrowed(&self.ensemble)),
         }
@@ -299,6 +305,11 @@ impl Inversion {
             if goes_on && inflation != 1.0 {
                 ensemble.scale_spread(inflation);
             }
+        }
+        match self.settings.bounds.as_ref().filter(|_| goes_on) {
+            Some(bounds) if self.is_linearised() => bounds.shift_inside(&mut self.ensemble),
+            Some(bounds) => bounds.confine(&mut self.ensemble),
+            None => {}
         }
     }
 

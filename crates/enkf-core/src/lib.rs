@@ -13,6 +13,7 @@
 
 mod algorithm;
 mod analysis;
+mod bounds;
 mod covariance;
 mod dense;
 mod driver;
@@ -21,6 +22,7 @@ mod error;
 mod gain;
 mod inversion;
 mod judge;
+mod local;
 mod localisation;
 mod marks;
 mod matched;
@@ -37,6 +39,7 @@ mod recommend;
 mod record;
 mod retreat;
 mod robust;
+mod safeguard;
 mod screen;
 mod search;
 mod searching;
@@ -46,8 +49,10 @@ mod statistics;
 mod step;
 mod svd;
 mod tapered;
+mod truncated;
 mod update;
 
+pub use bounds::Bounds;
 pub use driver::Workers;
 pub use enkf_traits::{
     Draws, Evaluator, Failure, FnModel, ForwardModel, Outcome, Parameterisation, Prior,

@@ -3,13 +3,15 @@
 //!
 //! A step and the slopes at its end are evaluated together, since most steps are taken. One that
 //! climbs is refused, but shows how the model bends along it. Shorter ones then follow that bend
-//! (Transtrum and Sethna, 2012).
+//! (Transtrum and Sethna, 2012). Steps stop one difference short of a bound, so that slopes can be
+//! measured there.
 
 use faer::{Col, ColRef, Mat};
 
 use super::differences::Differences;
 use super::linear::{LeastSquares, Linear, likeliest_weight, weighted};
 use super::span::{Span, around};
+use super::walls::Walls;
 use super::{Evaluation, Outcome, Posterior};
 use crate::dense::{product, times};
 use crate::memory::Tape;
@@ -50,6 +52,8 @@ pub(super) struct Descent {
     attempts: usize,
     /// A root of the Laplace covariance, as last found.
     root: Mat<f64>,
+    /// From the best point to the centre of that Gaussian, if bounds keep them apart.
+    beyond: Col<f64>,
     /// The weight on the data: 1, unless the noise is learnt.
     weight: f64,
     radius: f64,
@@ -70,18 +74,21 @@ struct Local {
     residual: Col<f64>,
     problem: LeastSquares,
     pull: Col<f64>,
+    walls: Walls,
 }
 
 impl Descent {
-    pub fn new(start: Col<f64>, data: usize, difference_step: Option<f64>) -> Self {
+    pub fn new(start: Col<f64>, span: &Span, data: usize, difference_step: Option<f64>) -> Self {
         let rank = start.nrows();
+        let differences = Differences::new(difference_step);
         Self {
-            point: start,
+            point: span.walls.narrowed(differences.step).nearest(start),
             linear: Linear { prediction: Col::zeros(data), slopes: Mat::zeros(data, rank) },
             has_prediction: false,
             is_missing: vec![true; rank],
             attempts: 0,
             root: Mat::identity(rank, rank),
+            beyond: Col::zeros(rank),
             weight: 1.0,
             radius: 1.0,
             step: Col::zeros(rank),
@@ -89,7 +96,7 @@ impl Descent {
             share: 0.0,
             rounds: 0,
             blanks: 0,
-            differences: Differences::new(difference_step),
+            differences,
         }
     }
 
@@ -100,6 +107,7 @@ impl Descent {
         }
         tape.matrix(self.linear.slopes.as_mut());
         tape.matrix(self.root.as_mut());
+        tape.matrix(self.beyond.as_mat_mut());
         tape.flag(&mut self.has_prediction);
         self.is_missing.iter_mut().for_each(|flag| tape.flag(flag));
         for number in [&mut self.weight, &mut self.radius, &mut self.share] {
@@ -136,7 +144,14 @@ impl Descent {
 
     /// Members that sample the Laplace approximation.
     pub fn members(&self, span: &Span) -> Mat<f64> {
-        around(self.point.as_ref(), product(self.root.as_ref(), span.pattern.as_ref()))
+        around(self.point.as_ref(), self.offsets(span))
+    }
+
+    /// From the best point to each of those members.
+    fn offsets(&self, span: &Span) -> Mat<f64> {
+        let walls = span.walls.seen_from((&self.point + &self.beyond).as_ref(), self.root.as_ref());
+        let inside = walls.cut(span.pattern.clone());
+        around(self.beyond.as_ref(), product(self.root.as_ref(), inside.as_ref()))
     }
 
     fn is_stepping(&self) -> bool {
@@ -182,12 +197,14 @@ impl Descent {
             self.weight = likeliest_weight(&data, misfit, first, self.root.as_ref());
         }
         let local = self.local(seen)?;
-        let distance = local.pull.norm_l2();
+        let pull = self.pull_inside(&local, 0.0);
+        let distance = pull.norm_l2();
         let mut status = None;
         if is_due_a_step {
             let root = local.problem.root();
             let change = (root.squared_norm_l2() / self.root.squared_norm_l2()).ln().abs();
             self.root = root;
+            self.beyond = local.problem.solve((&local.pull - &pull).as_ref(), 0.0);
             let has_settled = !seen.settings.learn_noise && !seen.settings.robust
                 || change.max((self.weight / weight_before).ln().abs()) < NEAR_WEIGHT;
             if self.linear.slopes.norm_max() == 0.0 && self.point.norm_max() == 0.0 {
@@ -204,7 +221,7 @@ impl Descent {
         let mut outcome = Outcome::new(self.linear.values(), misfit, observations, self.weight);
         match status.or(seen.limit()) {
             Some(status) => {
-                let offsets = product(self.root.as_ref(), seen.span.pattern.as_ref());
+                let offsets = self.offsets(seen.span);
                 let made = (self.members(seen.span), self.linear.at(offsets.as_ref())?);
                 outcome.model_noise = self.notable_noise(&local, status);
                 outcome.stop(status, Posterior::made(made));
@@ -245,6 +262,10 @@ impl Descent {
         {
             self.is_missing.fill(true);
             self.attempts = 0;
+        }
+        let walls = seen.span.walls.narrowed(self.differences.step);
+        if self.attempts == 0 {
+            self.point = walls.nearest(self.point.clone());
         }
         // On the edge of where the model runs, a trial fails on one side each time.
         self.differences.is_untried &= self.attempts < MOST_ATTEMPTS / 2;
@@ -292,7 +313,9 @@ impl Descent {
         let pull = local.problem.pull(&[(found - foreseen).as_ref()]);
         let bend = local.problem.solve(pull.as_ref(), self.damping(&local));
         self.share = if bend.norm_l2() < length { SHARES[0] } else { SHARES[1] };
-        self.bend = if bend.is_all_finite() { bend } else { Col::zeros(bend.nrows()) };
+        let stays_inside = local.walls.hold((&self.point + &self.step + &bend).as_ref());
+        self.bend =
+            if bend.is_all_finite() && stays_inside { bend } else { Col::zeros(bend.nrows()) };
         Ok(())
     }
 
@@ -330,17 +353,32 @@ impl Descent {
 
     /// Sets the next step. If there is none to take, the slopes are measured again.
     fn propose(&mut self, local: &Local) {
-        self.step = local.problem.solve(local.pull.as_ref(), self.damping(local));
+        let damping = self.damping(local);
+        self.step = local.problem.solve(self.pull_inside(local, damping).as_ref(), damping);
         self.attempts = 0;
         if !self.is_stepping() {
             self.is_missing.fill(true);
         }
     }
 
+    /// The pull whose solution is the best step that stays within the bounds.
+    fn pull_inside(&self, local: &Local, damping: f64) -> Col<f64> {
+        let Local { problem, pull, walls, .. } = local;
+        if walls.hold((&self.point + problem.solve(pull.as_ref(), damping)).as_ref()) {
+            return pull.clone();
+        }
+        // In these coordinates the cost is the squared distance from the free step.
+        let share = |k: usize| problem.sizes[k] / problem.sizes[k].hypot(damping.sqrt());
+        let walls = walls.seen_from(self.point.as_ref(), problem.damped_axes(damping).as_ref());
+        let inside = walls.nearest(Col::from_fn(pull.nrows(), |k| pull[k] * share(k)));
+        Col::from_fn(pull.nrows(), |k| inside[k] / share(k))
+    }
+
     /// The least that keeps the step within the trust region.
     fn damping(&self, local: &Local) -> f64 {
         let is_within = |damping: f64| {
-            local.problem.solve(local.pull.as_ref(), damping).norm_l2() <= self.radius
+            let pull = self.pull_inside(local, damping);
+            local.problem.solve(pull.as_ref(), damping).norm_l2() <= self.radius
         };
         if is_within(0.0) {
             return 0.0;
@@ -369,7 +407,8 @@ impl Descent {
         let prior = Mat::<f64>::identity(self.point.nrows(), self.point.nrows());
         let problem = LeastSquares::new(&[slopes.as_ref(), prior.as_ref()])?;
         let pull = problem.pull(&[residual.as_ref(), (-&self.point).as_ref()]);
-        Ok(Local { observations, slopes, residual, problem, pull })
+        let walls = seen.span.walls.narrowed(self.differences.step).opened_to(self.point.as_ref());
+        Ok(Local { observations, slopes, residual, problem, pull, walls })
     }
 
     fn residual(&self, local: &Local, prediction: &[f64]) -> Col<f64> {

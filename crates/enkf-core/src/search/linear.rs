@@ -142,10 +142,14 @@ impl LeastSquares {
         times(self.axes.as_ref(), along.as_ref())
     }
 
+    /// V (S^2 + `damping`)^-1/2, along whose columns the damped cost rises alike.
+    pub fn damped_axes(&self, damping: f64) -> Mat<f64> {
+        let order = self.sizes.len();
+        Mat::from_fn(order, order, |i, k| self.axes[(i, k)] / self.sizes[k].hypot(damping.sqrt()))
+    }
+
     /// The symmetric root of the solution's covariance, V S^-1 V'.
     pub fn root(&self) -> Mat<f64> {
-        let order = self.sizes.len();
-        let scaled = Mat::from_fn(order, order, |i, k| self.axes[(i, k)] / self.sizes[k]);
-        product(scaled.as_ref(), self.axes.transpose())
+        product(self.damped_axes(0.0).as_ref(), self.axes.transpose())
     }
 }

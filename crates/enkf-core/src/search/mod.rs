@@ -6,6 +6,7 @@ mod differences;
 mod linear;
 mod settling;
 mod span;
+mod walls;
 
 use std::sync::Arc;
 
@@ -72,14 +73,14 @@ impl Search {
         if !settings.step.holds_prior() {
             return Ok(None);
         }
-        let span = Span::of(first)?;
+        let span = Span::of(first, settings.bounds.as_ref())?;
         let state = if let Step::GaussNewton { difference_step, initial } = &settings.step {
             let mut start = Col::zeros(span.rank());
             if let Some(initial) = initial {
                 check_size("values in the initial estimate", first.member_len(), initial.len())?;
                 start = span.coordinates(initial)?;
             }
-            State::Descent(Box::new(Descent::new(start, data, *difference_step)))
+            State::Descent(Box::new(Descent::new(start, &span, data, *difference_step)))
         } else {
             State::Settling(Settling::new(span.rank(), settings.step == Step::Unscented))
         };

@@ -10,8 +10,9 @@
 //!
 //! The fixed point is the posterior, so early mistakes do not last. What the regression leaves
 //! unexplained counts as noise, which keeps steps short while the model is far from linear.
+//! The belief itself knows no bounds. The points and the members sample its part inside them.
 
-use faer::{Col, Mat, MatRef};
+use faer::{Col, ColRef, Mat, MatRef};
 
 use super::linear::{LeastSquares, Linear, likeliest_weight, weighted};
 use super::span::{Span, around};
@@ -101,12 +102,16 @@ impl Settling {
 
     /// The points to evaluate, in the prior's coordinates.
     pub fn points(&self, span: &Span) -> Mat<f64> {
-        self.placed(self.offsets(span).as_ref())
+        self.placed(self.inside(self.offsets(span), span).as_ref())
     }
 
     /// Members that sample the belief, in the prior's coordinates.
     pub fn members(&self, span: &Span) -> Mat<f64> {
-        self.placed(span.pattern.as_ref())
+        self.placed(self.inside(span.pattern.clone(), span).as_ref())
+    }
+
+    fn inside(&self, offsets: Mat<f64>, span: &Span) -> Mat<f64> {
+        span.walls.seen_from(self.mean.as_ref(), self.root.as_ref()).cut(offsets)
     }
 
     fn placed(&self, offsets: MatRef<'_, f64>) -> Mat<f64> {
@@ -125,33 +130,43 @@ impl Settling {
         })
     }
 
-    /// The regression over the points, and its scatter.
-    fn regress(&self, seen: &Evaluation<'_>) -> Result<(Linear, Mat<f64>), Error> {
-        let offsets = self.offsets(seen.span);
-        let (mut linear, scatter) =
-            Linear::fit(offsets.as_ref(), seen.predictions, seen.survivors)?;
+    /// The regression over the points, which the bounds have moved from `offsets` to `inside`, and
+    /// its scatter.
+    fn regress(
+        &self,
+        seen: &Evaluation<'_>,
+        [offsets, inside]: [&Mat<f64>; 2],
+    ) -> Result<(Linear, Mat<f64>), Error> {
+        let (mut linear, scatter) = Linear::fit(inside.as_ref(), seen.predictions, seen.survivors)?;
         if !self.has_sigma_points || seen.survivors[0] != 0 {
             return Ok((linear, scatter));
         }
         // With equal weights, sigma points would have to lie sqrt(rank + 1/2) sds out. Theirs are
         // nearer, and feel less of the model's curvature by this factor.
         let curvature = (seen.span.rank() as f64 + 0.5) / offsets[(0, 1)].powi(2);
-        for (mean, centre) in linear.prediction.iter_mut().zip(seen.predictions.member(0)) {
+        let centre = ColRef::from_slice(seen.predictions.member(0))
+            - times(linear.slopes.as_ref(), inside.col(0));
+        for (mean, centre) in linear.prediction.iter_mut().zip(centre.iter()) {
             *mean = centre + curvature * (*mean - centre);
         }
         Ok((linear, scatter * curvature.sqrt()))
     }
 
     pub fn advance(&mut self, seen: &Evaluation<'_>) -> Result<Outcome, Error> {
-        let (linear, scatter) = self.regress(seen)?;
+        let offsets = self.offsets(seen.span);
+        let inside = self.inside(offsets.clone(), seen.span);
+        let (linear, scatter) = self.regress(seen, [&offsets, &inside])?;
         if seen.earlier.is_empty() && linear.slopes.norm_max() + scatter.norm_max() == 0.0 {
             return Err(Error::NoSensitivity);
         }
-        let mean_prediction = linear.values();
+        let moves = &inside - &offsets;
+        let moved = Col::from_fn(moves.nrows(), |i| moves.row(i).sum() / moves.ncols() as f64);
+        let mean_prediction = &linear.prediction + times(linear.slopes.as_ref(), moved.as_ref());
+        let mean_prediction: Vec<f64> = mean_prediction.iter().copied().collect();
         let roots = [linear.slopes.as_ref(), scatter.as_ref()];
         let observations = weighted(seen.kept, &mean_prediction, &roots, seen.settings)?;
         let white = White::of(&linear, scatter, &observations);
-        let misfit = white.residual.norm_l2();
+        let misfit = (&white.residual - times(white.slopes.as_ref(), moved.as_ref())).norm_l2();
 
         let due_before = self.due;
         if seen.settings.learn_noise {
@@ -170,7 +185,8 @@ impl Settling {
         match status {
             Some(status) => {
                 let members = self.has_sigma_points.then(|| self.members(seen.span));
-                let predictions = members.as_ref().map(|_| linear.at(seen.span.pattern.as_ref()));
+                let offsets = || self.inside(seen.span.pattern.clone(), seen.span);
+                let predictions = members.as_ref().map(|_| linear.at(offsets().as_ref()));
                 let made = members.zip(predictions.transpose()?);
                 outcome.stop(status, made.map_or(Posterior::Points, Posterior::made));
             }

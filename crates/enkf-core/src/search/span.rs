@@ -2,8 +2,9 @@
 
 use faer::{Col, ColRef, Mat, MatRef};
 
+use super::walls::Walls;
 use crate::dense::{self, product};
-use crate::{Ensemble, Error};
+use crate::{Bounds, Ensemble, Error};
 
 /// A direction with less than this share of the largest variance is rounding.
 const FLAT: f64 = 1e-12;
@@ -17,10 +18,12 @@ pub(crate) struct Span {
     root: Mat<f64>,
     /// The first members' coordinates, as columns. Their mean is 0 and their covariance I.
     pub pattern: Mat<f64>,
+    bounds: Option<Bounds>,
+    pub walls: Walls,
 }
 
 impl Span {
-    pub fn of(first: &Ensemble) -> Result<Self, Error> {
+    pub fn of(first: &Ensemble, bounds: Option<&Bounds>) -> Result<Self, Error> {
         let (mean, sd) = first.mean_and_sd();
         let members: Vec<&[f64]> = first.iter().collect();
         let scale = (members.len() as f64 - 1.0).sqrt();
@@ -32,7 +35,9 @@ impl Span {
             return Err(Error::NoSensitivity);
         }
         let root = product(anomalies.as_ref(), directions.as_ref());
-        Ok(Self { mean, sd, root, pattern: directions.transpose() * scale })
+        let walls = walls(bounds.map_or(&[], |bounds| &bounds.0), [&mean, &sd], root.as_ref());
+        let pattern = directions.transpose() * scale;
+        Ok(Self { mean, sd, root, pattern, bounds: bounds.cloned(), walls })
     }
 
     pub fn rank(&self) -> usize {
@@ -47,7 +52,10 @@ impl Span {
             let moments = self.mean.iter().zip(&self.sd);
             values.extend(column.iter().zip(moments).map(|(z, (mean, sd))| mean + sd * z));
         }
-        Ensemble::new(coordinates.ncols(), values).map_err(|_| Error::Overflow)
+        let mut members =
+            Ensemble::new(coordinates.ncols(), values).map_err(|_| Error::Overflow)?;
+        self.bounds.iter().for_each(|bounds| bounds.clamp(&mut members));
+        Ok(members)
     }
 
     /// The coordinates that come nearest to `member`.
@@ -71,6 +79,19 @@ impl Span {
         let values = moved.col_iter().flat_map(|column| column.iter().copied()).collect();
         Ensemble::new(coordinates.ncols(), values).ok()
     }
+}
+
+/// With more bounded unknowns than coordinates there are none: each wall would hold back all the
+/// unknowns that go with its own by chance. A value past a bound is then only put on it.
+fn walls(bounds: &[[f64; 2]], [mean, sd]: [&[f64]; 2], root: MatRef<'_, f64>) -> Walls {
+    let is_bounded = |&i: &usize| sd[i] > 0.0 && bounds[i].iter().any(|bound| bound.is_finite());
+    let mut bounded: Vec<usize> = (0..bounds.len()).filter(is_bounded).collect();
+    if bounded.len() > root.ncols() {
+        bounded.clear();
+    }
+    let limits = bounded.iter().map(|&i| bounds[i].map(|bound| (bound - mean[i]) / sd[i]));
+    let normals = Mat::from_fn(bounded.len(), root.ncols(), |wall, k| root[(bounded[wall], k)]);
+    Walls::new(normals, limits.collect())
 }
 
 /// `centre` added to each column of `offsets`.

@@ -98,13 +98,16 @@ fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     if names.is_empty() {
         return Ok(());
     }
-    let row =
-        |latents: &[f64]| unknowns.scalar_values(latents).into_iter().map(Cell::from).collect();
-    let of_member = |member: &[f64]| row(&member[unknowns.block_len()..]);
-    let first = run.first_scalars.chunks(names.len()).map(row);
+    let cells = |values: Vec<f64>| values.into_iter().map(Cell::from).collect();
+    let first = run.first_scalars.chunks(names.len()).enumerate();
+    let first = first.map(|(index, latents)| cells(problem.scalar_values(index, latents)));
     folder.write("prior_parameters.csv", write_csv(&names, first))?;
-    folder.write("parameters.csv", write_csv(&names, run.members.iter().map(of_member)))?;
-    let estimate = run.judgement().map(|judgement| of_member(&judgement.estimate));
+    let block = unknowns.block_len();
+    let last = run.members.iter().enumerate();
+    let last = last.map(|(index, member)| cells(problem.scalar_values(index, &member[block..])));
+    folder.write("parameters.csv", write_csv(&names, last))?;
+    let estimate = run.judgement().map(|judgement| &judgement.estimate[block..]);
+    let estimate = estimate.map(|latents| cells(unknowns.scalar_values(latents)));
     folder.write("estimate.csv", write_csv(&names, estimate))
 }
 

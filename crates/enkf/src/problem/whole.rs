@@ -98,7 +98,7 @@ impl Problem {
 
     /// The size of the user's own ensemble.
     pub(super) fn given_members(&self) -> Option<usize> {
-        let started = self.start.iter().flatten().map(Vec::len);
+        let started = self.start.iter().map(super::start::Start::members);
         self.field.given_members().into_iter().chain(started).min()
     }
 }

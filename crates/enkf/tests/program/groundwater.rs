@@ -195,3 +195,16 @@ fn modes_are_advised_only_where_they_help() {
     let advised = check(&format!("{smooth},modes=200"));
     assert!(advised.contains("100.0% of the variance") && !advised.contains("too long"));
 }
+
+#[test]
+fn the_first_edition_passes_over_a_radius() {
+    let head = |wells: &str, flags: &str| {
+        let desk = square(15, wells, "x,y,value,sd\n1,0,-0.5,0.1");
+        desk.ok(&format!("{SOLVE} {flags}"));
+        desk.ok(&format!("run . --set field={{prior='gaussian',length=50,mean=-4.6}} {flags}"));
+        (desk.column("f/predictions.csv", "predicted"), desk.text("run/resolved.toml"))
+    };
+    let with_radius = "x,y,rate,radius\n1,0,-0.005,0.1";
+    assert_eq!(head(with_radius, "--set edition=1").0, head("x,y,rate\n1,0,-0.005", "").0);
+    assert!(head(with_radius, "").1.contains("edition = 2"));
+}

@@ -7,7 +7,7 @@ use enkf_traits::Grid;
 use pde_darcy::{Aquifer, Reading};
 
 use super::times::{DATE, TIME, point_to_pumping, refuse_transient};
-use crate::document::{Item, Section, TableFile};
+use crate::document::{Edition, Item, Section, TableFile};
 use crate::domain::{Marks, keep_distinct};
 use crate::error::{Error, Result};
 use crate::models::Measurements;
@@ -26,6 +26,8 @@ pub(super) struct Items {
     pub tests: Vec<String>,
     pub readings: Vec<Reading>,
     marks: Marks,
+    /// The first edition passes over wells' radii, and over times.
+    is_first_edition: bool,
     /// The tables are kept to name the row of an item that is wrong.
     fixed_heads: Option<TableFile>,
     leakage: Option<TableFile>,
@@ -35,14 +37,17 @@ pub(super) struct Items {
 
 impl Items {
     /// Adds the fixed heads, leakage and wells to `aquifer`.
-    pub fn place(model: &Section<'_>, aquifer: &mut Aquifer) -> Result<Self> {
+    pub fn place(model: &Section<'_>, aquifer: &mut Aquifer, edition: Edition) -> Result<Self> {
+        let is_first_edition = edition == Edition::First;
+        let later: &[_] = if is_first_edition { &[] } else { &[RADIUS, TIME, DATE] };
         let table = |key, columns: &[Column<'_>]| {
             model.optional(key, |item| item.table(&[&[X, Y, NAME], columns].concat()))
         };
         let mut items = Self {
             fixed_heads: table("fixed_heads", &[HEAD])?,
             leakage: table("leakage", &[HEAD, Column::number(&["conductance"])])?,
-            wells: table("wells", &[Column::number(&["rate"]), TEST, RADIUS, TIME, DATE])?,
+            wells: table("wells", &[&[Column::number(&["rate"]), TEST], later].concat())?,
+            is_first_edition,
             ..Self::default()
         };
         if let Some(file) = &items.fixed_heads {
@@ -81,6 +86,12 @@ impl Items {
         Ok(items)
     }
 
+    /// Whether a column was read that the first edition passes over.
+    pub fn has_later_columns(&self) -> bool {
+        let mut files = self.wells.iter().chain(&self.data);
+        files.any(|file| ["radius", "time", "date"].iter().any(|column| file.table.has(column)))
+    }
+
     pub fn read_data(
         &mut self,
         data: &Section<'_>,
@@ -93,7 +104,8 @@ impl Items {
         let item = data.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
         let value = if values_are_optional { value.optional() } else { value };
-        let table = item.table(&[X, Y, value, SD, TEST, NAME, TIME, DATE]);
+        let later: &[_] = if self.is_first_edition { &[] } else { &[TIME, DATE] };
+        let table = item.table(&[&[X, Y, value, SD, TEST, NAME], later].concat());
         let file = &*self.data.insert(table.map_err(|error| point_to_pumping(error, &item))?);
         refuse_transient(&item, file, "value")?;
 

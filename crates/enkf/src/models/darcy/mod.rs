@@ -47,6 +47,7 @@ struct Groundwater {
     wells: usize,
     readings: Vec<Reading>,
     solver: Solver,
+    has_editions: bool,
 }
 
 fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
@@ -55,7 +56,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let data = request.data()?;
     let (mut aquifer, rectangles) = aquifer::read(section)?;
     let boundaries = aquifer::boundaries(&aquifer);
-    let mut items = Items::place(section, &mut aquifer)?;
+    let mut items = Items::place(section, &mut aquifer, request.edition)?;
     let mut measurements = match data {
         Some(data) => items.read_data(
             &data.section(DATA_KEYS)?,
@@ -78,15 +79,21 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     request.check_solver_memory(&solver, &options);
 
     let domain = domain_of(&aquifer);
+    let has_editions = items.has_later_columns();
     let Items { tests, readings, .. } = items;
     let wells = marks.wells.len();
-    let kind = Box::new(Groundwater { aquifer, rectangles, tests, wells, readings, solver });
+    let kind =
+        Box::new(Groundwater { aquifer, rectangles, tests, wells, readings, solver, has_editions });
     Ok((Model { kind, domain, marks, parameters: Vec::new() }, measurements))
 }
 
 impl Kind for Groundwater {
     fn engine(&self) -> Engine<'_> {
         Engine::Solver(&self.solver)
+    }
+
+    fn has_editions(&self) -> bool {
+        self.has_editions
     }
 
     fn describe(&self) -> String {
