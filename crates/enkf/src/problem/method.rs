@@ -82,11 +82,13 @@ impl<'a> Choices<'a> {
 
     /// Keys that the kind does not use are left unread, and so draw a warning.
     fn method(&self) -> Result<Method> {
-        let learn_noise = self.section.or("learn_noise", self.defaults.learns_noise, Item::flag)?;
+        let learns_noise = self.section.optional("learn_noise", Item::flag)?;
         let usual = self.defaults.kind.unwrap_or_default();
-        let is_unfit = learn_noise && !usual.uses("learn_noise");
+        let is_unfit = learns_noise == Some(true) && !usual.uses("learn_noise");
         let usual = if is_unfit { MethodKind::Tempered } else { usual };
         let kind = self.section.or("kind", usual, read_kind)?;
+        let learn_noise =
+            learns_noise.unwrap_or(self.defaults.learns_noise && kind.uses("learn_noise"));
         let get = |key| kind.uses(key).then(|| self.section.get(key)).flatten();
         let number = |key| get(key).map(|item| item.number()).transpose();
         let count = |key| get(key).map(|item| item.count(0, MOST)).transpose();

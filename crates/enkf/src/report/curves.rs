@@ -60,11 +60,8 @@ impl Phase<'_> {
         points.iter().map(|&[time, value]| [time - self.origin, value]).collect()
     }
 
-    /// The members' band, widened by the noise if `with_noise`.
-    fn band(&self, with_noise: bool) -> Vec<(f64, [f64; 2])> {
-        let range = |&(time, row): &(f64, &Prediction)| {
-            Some((time - self.origin, if with_noise { band_of_readings(row) } else { row.band }?))
-        };
+    fn band(&self, of_row: impl Fn(&Prediction) -> Option<[f64; 2]>) -> Vec<(f64, [f64; 2])> {
+        let range = |&(time, row): &(f64, &Prediction)| Some((time - self.origin, of_row(row)?));
         self.rows.iter().filter_map(range).collect()
     }
 
@@ -83,6 +80,9 @@ impl Phase<'_> {
         let slopes = |points: &[[f64; 2]]| -> Vec<Vec<[f64; 2]>> {
             derivative(self.test, points).iter().map(|period| self.since_origin(period)).collect()
         };
+        let members = self.band(|row| row.band);
+        let readings = self.band(|row| Some(band_of_readings(row)));
+        let noise = if members.is_empty() { "noise alone" } else { "with noise" };
         let dots = |colour, marker| Style::new(colour).marker(marker, 2.2).opacity(0.8);
         let mut line = Style::new(colour).label(model);
         if predicted.len() == 1 {
@@ -91,8 +91,8 @@ impl Phase<'_> {
         Panel::chart(title, format!("{unit} since pumping {event}"), &run.scene.quantity)
             .log_x()
             .horizontal(0.0, Style::new(Colour::GREY).width(0.8))
-            .band(&self.band(false), Style::new(colour).opacity(0.3).label("90% of members"))
-            .band(&self.band(true), Style::new(colour).opacity(0.13).label("with noise"))
+            .band(&members, Style::new(colour).opacity(0.3).label("90% of members"))
+            .band(&readings, Style::new(colour).opacity(0.13).label(noise))
             .line(&self.since_origin(&predicted), line)
             .points(
                 &self.since_origin(&observed),

@@ -15,12 +15,12 @@ const NINETY_FIVE: f64 = 1.645;
 /// stray together, so chance alone may take the share well below 90%.
 const LEAST_COVERED: f64 = 0.6;
 
-/// The members' band, widened by the noise.
-pub(super) fn band_of_readings(row: &Prediction) -> Option<[f64; 2]> {
-    let [low, high] = row.band?;
+/// The members' band, or else their mean, widened by the noise.
+pub(super) fn band_of_readings(row: &Prediction) -> [f64; 2] {
+    let [low, high] = row.band.unwrap_or([row.predicted; 2]);
     let noise = if row.sd.is_finite() { NINETY_FIVE * row.sd } else { 0.0 };
     let half_width = ((high - low) / 2.0).hypot(noise);
-    Some([-half_width, half_width].map(|offset| low.midpoint(high) + offset))
+    [-half_width, half_width].map(|offset| low.midpoint(high) + offset)
 }
 
 pub(super) fn root_mean_square(values: impl Iterator<Item = f64>) -> Option<f64> {
@@ -62,9 +62,10 @@ fn of_bands(run: &Stored) -> Option<String> {
     let rows = run.predictions.iter().zip(held_out);
     let tried = rows.filter(|(row, is_held_out)| *is_held_out && row.observed.is_finite());
     let holds = |row: &Prediction| {
-        band_of_readings(row).map(|[low, high]| (low..=high).contains(&row.observed))
+        let [low, high] = band_of_readings(row);
+        (low..=high).contains(&row.observed)
     };
-    let hits: Vec<bool> = tried.filter_map(|(row, _)| holds(row)).collect();
+    let hits: Vec<bool> = tried.map(|(row, _)| holds(row)).collect();
     let share = hits.iter().filter(|&&hit| hit).count() as f64 / hits.len() as f64;
     (share < LEAST_COVERED).then(|| {
         format!(

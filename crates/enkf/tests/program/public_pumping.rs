@@ -67,9 +67,9 @@ fn gridley_shows_casing_storage_and_a_skin() {
 #[ignore = "needs ENKF_DATA"]
 fn a_second_layer_gives_delayed_yield_and_double_porosity() {
     // Theis leaves 0.109 and 0.722.
-    assert!(fit("grand-island", false, &format!("{STORE}{AQUIFER}{RESISTANCE}")).1 < 0.08);
+    assert!(fit("grand-island", false, &format!("{AQUIFER}{STORE}{RESISTANCE}")).1 < 0.08);
     assert!(
-        fit("nevada", true, &format!("skin.sd = 3\n{CASING}{STORE}{AQUIFER}{RESISTANCE}")).1 < 0.10
+        fit("nevada", true, &format!("skin.sd = 3\n{CASING}{AQUIFER}{STORE}{RESISTANCE}")).1 < 0.10
     );
 }
 

@@ -44,6 +44,7 @@ fn every_method_that_learns_the_noise_fits_a_uniform_aquifer() {
         desk.ok(&format!("run p --force --set method.kind={kind}"));
         assert_finds(&desk, "p/run", "transmissivity", 4e-3, 0.01);
     }
+    desk.refuses("check p --set method.kind=es-mda", &["has no sd", "noise = {"]);
     desk.ok("run p --force --set data.noise.absolute=0.005 --strict");
     assert!(desk.summary("p/run")["noise_scale"].is_null());
 }
@@ -118,12 +119,12 @@ fn a_leaky_two_layer_site_is_found_again_with_its_skin_and_casing() {
     let top = "transmissivity = 0\nstorage = 0.05";
     let bottom = "transmissivity = 1e-3\nstorage = 1e-4\nresistance = 1e6";
     problem("skin = 2\ncasing_radius = 0.2", [top, bottom], "times.csv");
-    desk.refuses("run .", &["every property of this model is known", "enkf forward"]);
     desk.ok("forward . --out f");
     desk.write(
         "made.csv",
         desk.text("f/predictions.csv").replace("observed,predicted", "x,drawdown"),
     );
+    desk.refuses("run . --set data.file=made.csv", &["every property", "enkf forward"]);
 
     let top = "transmissivity = 0\nstorage = { median = 0.1, log_sd = 1 }";
     let bottom = "transmissivity = { median = 1e-2, log_sd = 2.3 }\n\
@@ -181,13 +182,14 @@ fn a_run_with_fields_resumes_to_the_same_files_on_any_threads() {
     desk.ok(&format!("run p --out whole {small} --threads 2"));
     desk.exits(3, &format!("run p --out parts {small} --threads 1 --set method.max_iterations=1"));
     desk.ok("resume parts --set method.max_iterations=100");
-    for name in ["mean.npy", "predictions.csv", "bands.csv", "estimated-storage.asc"] {
+    for name in ["mean.npy", "predictions.csv", "parameters.csv", "estimated-storage.asc"] {
         assert!(
             desk.bytes(&format!("whole/{name}")) == desk.bytes(&format!("parts/{name}")),
             "{name}"
         );
     }
     let report = desk.text("whole/report.html");
+    assert!(report.contains("noise alone") && !report.contains("90% of members"));
     desk.ok("report whole --figures");
     assert!(report == desk.text("whole/report.html"));
     assert!(desk.path("whole/figures/curve-40.png").exists());
