@@ -42,6 +42,12 @@ pub const EXAMPLES: &[Example] = &[
     example!("eit", "impedance tomography: three inclusions in a disc"),
     example!("eit-shapes", "impedance tomography with sharp edges, by a level set"),
     example!(
+        "frames",
+        "impedance tomography from an instrument's frames; put in your own",
+        "frame.txt",
+        "reference.txt"
+    ),
+    example!(
         "command",
         "a program of your own, here a few lines of Python",
         "model.py",

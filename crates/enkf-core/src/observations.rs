@@ -130,6 +130,21 @@ impl Observations {
         }
     }
 
+    /// Other `values` with the same noise, times `factor`. One that is NaN has no weight.
+    ///
+    /// # Errors
+    /// If their number differs, none is finite, or `factor` is not positive.
+    pub fn remeasured(&self, values: &[f64], factor: f64) -> Result<Self, Error> {
+        check_size("data", self.values.len(), values.len())?;
+        require(factor > 0.0 && factor.is_finite(), "the factor on the noise", "positive", factor)?;
+        let (kept, gaps): (Vec<usize>, Vec<usize>) =
+            (0..values.len()).partition(|&datum| values[datum].is_finite());
+        require(!kept.is_empty(), "the number of data", "at least 1", 0.0)?;
+        let mut remeasured = self.without(&gaps)?.scaled(factor);
+        kept.into_iter().for_each(|datum| remeasured.values[datum] = values[datum]);
+        Ok(remeasured)
+    }
+
     pub(crate) fn is_correlated(&self) -> bool {
         self.correlation.is_some()
     }

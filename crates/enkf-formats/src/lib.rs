@@ -7,6 +7,7 @@
 //! any release.
 
 mod array;
+mod complex;
 mod csv_writer;
 mod error;
 mod file;
@@ -26,7 +27,9 @@ pub use csv_writer::{Cell, write_csv};
 pub use error::Error;
 pub use file::read_file;
 pub use gmsh::GmshMesh;
-pub use npy::{write_npy, write_npy_header, write_npy_labels, write_npy_values};
+pub use npy::{
+    write_npy, write_npy_header, write_npy_header_of_singles, write_npy_labels, write_npy_values,
+};
 pub use number::parse_number;
 pub use table::{Column, Row, Table};
 pub use text::decode;

@@ -1,4 +1,4 @@
-//! Real numeric arrays from MATLAB's Level 5 files, which `save -v6` and `save -v7` write.
+//! Numeric arrays from MATLAB's Level 5 files, which `save -v6` and `save -v7` write.
 //!
 //! After a 128-byte header come elements, each a type, a byte count and data. A variable is a
 //! matrix element, perhaps compressed, which holds elements for its flags, shape, name and values.
@@ -37,6 +37,21 @@ pub(crate) fn is_mat(bytes: &[u8]) -> bool {
 }
 
 pub(crate) fn parse(bytes: &[u8], wanted: Option<&str>) -> Result<Array, Error> {
+    match parse_complex(bytes, wanted)? {
+        (real, None) => Ok(real),
+        _ => {
+            let name = wanted.unwrap_or("x");
+            Err(Error::new(format!(
+                "`{name}` is complex: save real({name}) or abs({name}) instead"
+            )))
+        }
+    }
+}
+
+pub(crate) fn parse_complex(
+    bytes: &[u8],
+    wanted: Option<&str>,
+) -> Result<(Array, Option<Array>), Error> {
     if bytes.starts_with(b"MATLAB 7.3") || bytes.starts_with(b"\x89HDF") {
         return Err(Error::new(
             "this is a MAT file of version 7.3 (HDF5), which cannot be read: load it in MATLAB \
@@ -179,7 +194,8 @@ impl<'a> Elements<'a> {
         Ok(Head { flags, shape, name: name.escape_ascii().to_string() })
     }
 
-    fn array(mut self) -> Result<Array, Error> {
+    /// The real parts, and any imaginary ones.
+    fn array(mut self) -> Result<(Array, Option<Array>), Error> {
         const SPARSE: u32 = 5;
         // The numeric classes run from double to uint64.
         const DOUBLE: u32 = 6;
@@ -190,13 +206,9 @@ impl<'a> Elements<'a> {
             .iter()
             .try_fold(1_usize, |count, &len| count.checked_mul(len))
             .ok_or_else(damaged)?;
+        let is_complex = flags & COMPLEX != 0;
         let values = match flags & CLASS_MASK {
-            _ if flags & COMPLEX != 0 => {
-                return Err(Error::new(format!(
-                    "`{name}` is complex: save real({name}) or abs({name}) instead"
-                )));
-            }
-            SPARSE if shape.len() == 2 && count <= LARGEST_SPARSE => {
+            SPARSE if !is_complex && shape.len() == 2 && count <= LARGEST_SPARSE => {
                 self.sparse(shape[0], count).ok_or_else(damaged)?
             }
             DOUBLE..=UINT64 if count > self.bytes.len() => return Err(damaged()),
@@ -208,11 +220,12 @@ impl<'a> Elements<'a> {
                 )));
             }
         };
-        if values.len() == count {
-            Ok(Array::from_column_major(shape, &values))
-        } else {
-            Err(damaged())
-        }
+        let shaped = |values: Vec<f64>| match values.len() == count {
+            true => Ok(Array::from_column_major(shape.clone(), &values)),
+            false => Err(damaged()),
+        };
+        let imaginary = is_complex.then(|| self.numbers().and_then(shaped)).transpose()?;
+        Ok((shaped(values)?, imaginary))
     }
 
     fn sparse(&mut self, rows: usize, count: usize) -> Option<Vec<f64>> {

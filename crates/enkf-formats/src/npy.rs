@@ -11,7 +11,33 @@ const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
     let (text, data) = split(bytes)?;
-    let Header { kind, is_column_major, shape } = Header::parse(&text).ok_or_else(bad_header)?;
+    array(Header::parse(&text).ok_or_else(bad_header)?, data)
+}
+
+/// The real and the imaginary parts. `None` if it is no `.npy` file of complex numbers.
+pub(crate) fn parse_complex(bytes: &[u8]) -> Result<Option<[Array; 2]>, Error> {
+    let Ok((text, data)) = split(bytes) else { return Ok(None) };
+    let Some(Header { kind, is_column_major, shape }) = Header::parse(&text) else {
+        return Ok(None);
+    };
+    let of_parts = kind.replace("c8", "f4").replace("c16", "f8");
+    if of_parts == kind {
+        return Ok(None);
+    }
+    // The two parts lie side by side, as if along one more axis.
+    let both =
+        Header { kind: &of_parts, is_column_major: false, shape: [&shape[..], &[2]].concat() };
+    let both = array(both, data)?.into_values();
+    Ok(Some([0, 1].map(|part| {
+        let values: Vec<f64> = both.iter().skip(part).step_by(2).copied().collect();
+        match is_column_major {
+            true => Array::from_column_major(shape.clone(), &values),
+            false => Array::new(shape.clone(), values),
+        }
+    })))
+}
+
+fn array(Header { kind, is_column_major, shape }: Header<'_>, data: &[u8]) -> Result<Array, Error> {
     let (size, decode) = decoder(kind).ok_or_else(|| {
         Error::new(format!(
             "expected real numbers, but this .npy file holds {kind}: save it with astype(float)"
@@ -221,6 +247,14 @@ pub fn write_npy_labels(mut output: impl Write, shape: &[usize], labels: &[u8]) 
 /// If writing fails.
 pub fn write_npy_header(output: impl Write, shape: &[usize]) -> io::Result<()> {
     write_header(output, "<f8", shape)
+}
+
+/// Starts a `.npy` file of 32-bit floats, whose little-endian bytes follow.
+///
+/// # Errors
+/// If writing fails.
+pub fn write_npy_header_of_singles(output: impl Write, shape: &[usize]) -> io::Result<()> {
+    write_header(output, "<f4", shape)
 }
 
 /// Writes the next values of a `.npy` file.

@@ -44,4 +44,4 @@ pub use enkf_core::{Finding, Judgement, Status, Verdict};
 pub use error::Error;
 pub use job::{Event, Job};
 pub use problem::Problem;
-pub use run::{Iteration, Run};
+pub use run::{Image, Iteration, Run};

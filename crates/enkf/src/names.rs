@@ -12,6 +12,7 @@ pub(crate) const SET_UP_PICTURE: &str = "setup.png";
 pub(crate) const MOST_SCALAR_FIGURES: usize = 12;
 
 const FIGURES: &[&str] = &[
+    "frames",
     "estimate",
     "truth",
     "segmentation",

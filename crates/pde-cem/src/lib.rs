@@ -5,7 +5,7 @@
 //! the small Schur complement on the electrodes then answers every current pattern. Voltages are
 //! measured from their mean over the electrodes.
 //!
-//! For measured voltages, a [`Setup`] fits a uniform body and checks the wiring, and [`Noise`]
+//! For measured voltages, a [`Decoder`] reads an instrument's frames, a [`Setup`] fits a uniform body and checks the wiring, and [`Noise`]
 //! gives their sd and reduces them to the few combinations that are independent.
 //!
 //! ```
@@ -17,6 +17,7 @@ mod dense;
 mod equations;
 mod error;
 mod fit;
+mod frames;
 mod mesh;
 mod mesher;
 mod model;
@@ -32,6 +33,7 @@ pub use body::Body;
 pub use enkf_traits::{ForwardModel, Grid};
 pub use error::Error;
 pub use fit::Fit;
+pub use frames::{Decoder, Form, Frame, Omitted, Order, Sign, Stated};
 pub use mesh::Mesh;
 pub use model::Cem;
 pub use noise::Noise;

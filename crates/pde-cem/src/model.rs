@@ -24,6 +24,8 @@ pub struct Cem {
     resistance: Reduction,
     currents: Vec<Sparse>,
     channels: Vec<Sparse>,
+    /// A factor on each voltage, or none at all.
+    scales: Vec<f64>,
 }
 
 impl Cem {
@@ -74,7 +76,19 @@ impl Cem {
             resistance,
             currents: protocol.currents().iter().map(|currents| sparse(currents, 0.0)).collect(),
             channels: channels.collect(),
+            scales: Vec::new(),
         })
+    }
+
+    /// The model of each voltage over its value for the input `reference`, or of 0 where that is 0.
+    ///
+    /// # Errors
+    /// If `reference` is not an input that can be solved.
+    pub fn normalised(mut self, reference: &[f64]) -> Result<Self, Error> {
+        self.scales.clear();
+        let inverse = |voltage: f64| if voltage.is_normal() { voltage.recip() } else { 0.0 };
+        self.scales = self.predict(reference)?.into_iter().map(inverse).collect();
+        Ok(self)
     }
 
     /// The potential at every node, for one field and each current pattern in turn. A node that no
@@ -268,6 +282,8 @@ impl Evaluator for Lanes<'_> {
                     _ => self.measure::<1>(outputs),
                 },
             );
+            let scaled = outputs.iter_mut().zip(model.scales.iter().cycle());
+            scaled.for_each(|(voltage, scale)| *voltage *= scale);
         }
     }
 }

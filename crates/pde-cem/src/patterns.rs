@@ -1,5 +1,6 @@
 //! The currents that are driven and the channels that are read.
 
+use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
 use crate::error::{Error, check_size, require};
@@ -163,6 +164,38 @@ impl Protocol {
         Ok(Self { currents, channels })
     }
 
+    /// The protocol that holds a list of four-electrode `readings`, and each one's place among its
+    /// voltages. A reading is the electrodes, from 0, at which a unit current flows in and out, and
+    /// those whose voltages are added and taken away.
+    ///
+    /// # Errors
+    /// If there are no readings, an electrode does not exist, or the two of a pair are the same.
+    pub fn of_readings(
+        electrodes: usize,
+        readings: &[[usize; 4]],
+    ) -> Result<(Self, Vec<usize>), Error> {
+        for &[a, b, m, n] in readings {
+            let last = a.max(b).max(m).max(n);
+            require(last < electrodes, "an electrode's place", "among them", last as f64)?;
+            require(a != b && m != n, "the span of a pair of electrodes", "above 0", 0.0)?;
+        }
+        let [currents, channels] = [0, 2].map(|first| {
+            let pairs = readings.iter().map(|reading| [reading[first], reading[first + 1]]);
+            Vec::from_iter(pairs.collect::<BTreeSet<_>>())
+        });
+        let place_of = |&[a, b, m, n]: &[usize; 4]| {
+            let pattern = currents.partition_point(|&pair| pair < [a, b]);
+            pattern * channels.len() + channels.partition_point(|&pair| pair < [m, n])
+        };
+        let patterns = |pairs: &[[usize; 2]]| {
+            Patterns::from_fn(electrodes, pairs.len(), |pattern, at| {
+                f64::from(at == pairs[pattern][0]) - f64::from(at == pairs[pattern][1])
+            })
+        };
+        let protocol = Self::new(patterns(&currents), patterns(&channels))?;
+        Ok((protocol, readings.iter().map(place_of).collect()))
+    }
+
     /// The current patterns.
     pub fn currents(&self) -> &Patterns {
         &self.currents
@@ -183,6 +216,18 @@ impl Protocol {
             .iter()
             .flat_map(|currents| self.channels.iter().map(move |channel| shares(currents, channel)))
             .collect()
+    }
+
+    /// Whether the channels are the current patterns over again, but for their size.
+    pub(crate) fn is_reciprocal(&self) -> bool {
+        let [currents, channels] = [&self.currents.weights, &self.channels.weights];
+        let scale = currents[0] / channels[0];
+        currents.len() == channels.len()
+            && currents.iter().zip(channels).all(|(current, weight)| *current == scale * weight)
+    }
+
+    pub(crate) fn reads_electrodes(&self) -> bool {
+        self.channels == Patterns::each_electrode(self.electrodes())
     }
 
     pub(crate) fn electrodes(&self) -> usize {

@@ -48,6 +48,9 @@ impl<'c> Bar<'c> {
     pub fn show(&self, event: Event<'_>) {
         let (share, message) = match event {
             Event::Judged(_) => return,
+            Event::Imaged { done, frames } => {
+                (done as f64 / frames as f64, format!("frame {done} of {frames}"))
+            }
             Event::Warning(warning) => {
                 return self.bar.suspend(|| self.console.warn(&[warning.to_owned()]));
             }

@@ -45,6 +45,16 @@ impl Item<'_> {
         read_array(&self.path()?).map_err(|error| self.blame(error))
     }
 
+    /// The real parts, and the imaginary ones if there are any.
+    pub fn complex_array(&self) -> Result<(Array, Option<Array>)> {
+        let name = self.path()?;
+        let (path, part) = file_and_part(&name);
+        let parse = |bytes: Vec<u8>| {
+            Array::parse_complex(&bytes, part).map_err(|error| Error::from_format(path, &error))
+        };
+        read_bytes(path).and_then(parse).map_err(|error| self.blame(error))
+    }
+
     /// An error about the content of the file that this value names.
     pub fn file_error(&self, message: impl std::fmt::Display) -> Error {
         self.path()

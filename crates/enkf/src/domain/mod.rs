@@ -82,13 +82,23 @@ impl Domain {
         }
     }
 
-    /// A function that draws a field on [`Self::image_grid`], with NaN outside the model.
-    pub fn painter(&self) -> Painter<'_> {
-        let owners = match self {
-            Self::Grid { .. } => return Box::new(|field| self.masked(field.to_vec())),
+    /// The cell that each pixel of [`Self::image_grid`] shows, if any.
+    pub fn owners(&self) -> Vec<Option<usize>> {
+        match self {
+            Self::Grid { active, .. } => {
+                active.iter().enumerate().map(|(cell, is)| is.then_some(cell)).collect()
+            }
             Self::Mesh(body) => body.rasterize(&self.image_grid()),
             Self::Points(points) => scatter::nearest(points, &self.image_grid()),
-        };
+        }
+    }
+
+    /// A function that draws a field on [`Self::image_grid`], with NaN outside the model.
+    pub fn painter(&self) -> Painter<'_> {
+        if let Self::Grid { .. } = self {
+            return Box::new(|field| self.masked(field.to_vec()));
+        }
+        let owners = self.owners();
         Box::new(move |field| {
             owners.iter().map(|owner| owner.map_or(f64::NAN, |cell| field[cell])).collect()
         })

@@ -37,6 +37,7 @@ pub(crate) struct Stored {
     pub truth: Option<Vec<f64>>,
     pub segmentation: Option<Vec<f64>>,
     pub scalars: Vec<ScalarValues>,
+    pub frames: Option<super::Frames>,
     pub failures: Vec<Failures>,
     /// Each datum that the prior cannot reach: its value, and the least and greatest prediction.
     pub out_of_reach: Vec<(String, [f64; 3])>,
@@ -122,6 +123,9 @@ impl Stored {
             } else {
                 Vec::new()
             },
+            frames: (has_results && scene.is_series)
+                .then(|| super::Frames::read(folder))
+                .transpose()?,
             summary,
             scene,
             domain,
@@ -147,7 +151,7 @@ fn json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<T> {
     }
 }
 
-fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFile> {
+pub(super) fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFile> {
     let path = folder.path(name);
     Ok(TableFile {
         table: Table::parse(&read_bytes(&path)?, columns)

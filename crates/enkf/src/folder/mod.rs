@@ -3,6 +3,7 @@
 mod checkpoint;
 mod fields;
 mod fingerprint;
+mod frames;
 mod load;
 mod save;
 mod schema;
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
 pub(crate) use fields::vtk;
 pub(crate) use fingerprint::Fingerprints;
+pub(crate) use frames::{Frames, save_frames};
 pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
 pub(crate) use save::save;
 pub(crate) use schema::{Ending, Scene, Summary};
@@ -55,6 +57,8 @@ const RESULT_FILES: &[&str] = &[
     "ensemble.npy",
     "truth.npy",
     "image.npy",
+    "images.npy",
+    "frames.csv",
     "segmentation.npy",
     "probabilities.npy",
     "mean.asc",

@@ -50,10 +50,11 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
     let records = || run.history().iter().map(|iteration| &iteration.record);
     let backend = problem.model.solver().map(|solver| solver.statistics.backend);
     let judgement = run.judgement();
+    let least = if run.series_findings.is_empty() { Verdict::Sound } else { Verdict::Doubtful };
     let failure = run.ending.as_ref().err().filter(|error| !error.is_interrupted());
     Summary {
         format: FORMAT,
-        verdict: Some(judgement.map_or(Verdict::Poor, |all| all.verdict).name().to_owned()),
+        verdict: Some(judgement.map_or(Verdict::Poor, |all| all.verdict).max(least).name().into()),
         findings: findings(run),
         status: match &run.ending {
             Ok(Status::Converged) => Ending::Converged,
@@ -91,7 +92,8 @@ fn findings(run: &Run) -> Vec<Finding> {
         return vec![Finding { kind: "unfinished".to_owned(), message }];
     }
     let all = run.judgement().into_iter().flat_map(|judgement| &judgement.findings);
-    all.map(|each| Finding { kind: each.kind.to_owned(), message: each.message.clone() }).collect()
+    let all = all.map(|each| (each.kind, each.message.clone())).chain(run.series_findings.clone());
+    all.map(|(kind, message)| Finding { kind: kind.to_owned(), message }).collect()
 }
 
 /// Of the estimate, against the truth.

@@ -112,6 +112,11 @@ pub(crate) struct Scene {
     /// The columns of `predictions.csv` that identify a datum.
     #[serde(default = "first_headings")]
     pub headings: Vec<String>,
+    /// If the data are changes: the value of the field that they are changes from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reference: Option<f64>,
+    #[serde(default)]
+    pub is_series: bool,
 }
 
 /// The headings that a folder may have if its scene does not list them.
@@ -141,6 +146,8 @@ impl Scene {
             field: model.kind.field_label().to_owned(),
             lengths: unknowns.learns_length().then(|| unknowns.scalars()[0].prior.bounds()),
             is_localised: problem.settings.localisation.is_some(),
+            reference: model.kind.reference().map(|reference| reference.level),
+            is_series: data.series.is_some(),
             marks: model.marks.clone(),
             geometry: Geometry::of(&model.domain),
             headings: data.headings.iter().map(|&heading| heading.to_owned()).collect(),

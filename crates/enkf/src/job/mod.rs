@@ -55,6 +55,14 @@ pub enum Event<'a> {
         /// What the scheduler says, if anything.
         note: &'a str,
     },
+    /// Another frame of a series has its image.
+    #[non_exhaustive]
+    Imaged {
+        /// The number that have one.
+        done: usize,
+        /// The number in all.
+        frames: usize,
+    },
     /// Something that the user should know now, such as that a datum is left out.
     Warning(&'a str),
     /// The method has stopped, and its answer has been judged.

@@ -10,7 +10,7 @@ use super::{Event, Job};
 use crate::error::{Error, Result};
 use crate::folder::{self, Checkpoint, Folder, Stored, WORK};
 use crate::report;
-use crate::run::{Pipeline, Progress, State};
+use crate::run::{Imager, Pipeline, Progress, Run, State};
 
 /// A fast model works this many times as long as a checkpoint takes, before the next is written.
 const WORK_PER_CHECKPOINT: u32 = 50;
@@ -48,7 +48,16 @@ impl Job {
             Some(pipeline) => self.run_in_process(&mut state, &pipeline, stop, observe),
             None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
         };
-        let run = state.finish(ending);
+        let mut run = state.finish(ending);
+        if run.ending.is_ok() {
+            match self.image_frames(&run, stop, observe) {
+                Ok(findings) => run.series_findings = findings,
+                Err(error) => {
+                    run.ending = Err(error);
+                    run.judgement = None;
+                }
+            }
+        }
         run.judgement().into_iter().for_each(|judgement| observe(Event::Judged(judgement)));
         let stored = folder::save(&self.folder, &self.problem, &run, self.start, report::html);
         let status = run.status()?;
@@ -57,6 +66,19 @@ impl Job {
             let _ = std::fs::remove_dir_all(self.folder.path(WORK));
         }
         Ok((status, stored))
+    }
+
+    /// Writes the images of a series, if there is one, and returns what was found of it.
+    fn image_frames(
+        &self,
+        lead: &Run,
+        stop: &AtomicBool,
+        observe: &dyn Fn(Event<'_>),
+    ) -> Result<Vec<(&'static str, String)>> {
+        let Some(series) = &self.problem.data.series else { return Ok(Vec::new()) };
+        let imager = Imager::new(&self.problem, lead, stop)?;
+        let advance = |done: usize| observe(Event::Imaged { done, frames: series.numbers.len() });
+        folder::save_frames(&self.folder, &self.problem, &imager, &advance)
     }
 
     /// Returns the checksum of the members.

@@ -35,6 +35,16 @@ pub(crate) trait Kind: Send + Sync {
         "field"
     }
 
+    /// How the data's files were read, unless as they stand.
+    fn account(&self) -> Option<String> {
+        None
+    }
+
+    /// If the data are changes from a reference: what is known of that.
+    fn reference(&self) -> Option<Reference> {
+        None
+    }
+
     /// The keys of `data.noise`.
     fn noise_terms(&self) -> &'static [&'static str] {
         &["absolute", "relative"]
@@ -102,6 +112,17 @@ pub(crate) trait Kind: Send + Sync {
     fn is_iteration_file(&self, _name: &str) -> bool {
         false
     }
+}
+
+/// The state from which difference data are changes.
+#[derive(Clone, Copy)]
+pub(crate) struct Reference {
+    /// The uniform value of the field that stands for it.
+    pub level: f64,
+    /// Whether the data say nothing of that level, so that the prior must be centred on it.
+    pub is_arbitrary: bool,
+    /// An sd for the field's change, that suits the change in the data.
+    pub spread: f64,
 }
 
 /// Fewer data that say all that the measured ones do.

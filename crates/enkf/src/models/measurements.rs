@@ -28,6 +28,18 @@ pub(crate) struct Measurements {
     pub reference: Option<(Vec<f64>, Vec<f64>)>,
     /// For synthetic values, which are still exact: the noise to add, and its size in sd.
     pub noise_to_add: Option<(Draws, f64)>,
+    pub series: Option<Series>,
+}
+
+/// The same rows, measured many times.
+pub(crate) struct Series {
+    /// Each frame's number in its file, and its values.
+    pub numbers: Vec<usize>,
+    pub values: Vec<Vec<f64>>,
+    /// Whether it is the reference itself.
+    pub is_unchanged: Vec<bool>,
+    /// The place of the frame that the rows themselves hold.
+    pub lead: usize,
 }
 
 impl Measurements {
@@ -44,6 +56,7 @@ impl Measurements {
             left_out: Vec::new(),
             reference: None,
             noise_to_add: None,
+            series: None,
         }
     }
 

@@ -21,7 +21,7 @@ use std::path::Path;
 
 pub(crate) use engine::{Connection, Engine, Program, Work};
 pub(crate) use kind::{Combined, Expand, Kind, MethodDefaults, Solution};
-pub(crate) use measurements::Measurements;
+pub(crate) use measurements::{Measurements, Series};
 pub(crate) use outside::PLACE_KEYS;
 pub(crate) use parameters::{Positive, Scalar};
 pub(crate) use solver::Solver;

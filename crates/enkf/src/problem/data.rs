@@ -7,7 +7,7 @@ use enkf_formats::Cell;
 
 use crate::document::{Item, Section};
 use crate::error::{Error, Result};
-use crate::models::{Combined, Expand, Kind, Measurements};
+use crate::models::{Combined, Expand, Kind, Measurements, Series};
 use crate::words::{datum_name, listed};
 
 /// The data, row by row, and the observations made of them.
@@ -31,6 +31,7 @@ pub(crate) struct Data {
     pub fitted: Vec<usize>,
     expand: Option<Expand>,
     pub observations: Observations,
+    pub series: Option<Series>,
 }
 
 impl Data {
@@ -85,6 +86,11 @@ impl Data {
         let combined = kind
             .combine(&term, &observed, &targets, &mut sd)
             .map_err(|error| section.item.blame(error))?;
+        let frames = measurements.series.as_ref().map_or(1, |series| series.numbers.len());
+        if combined.is_some() && frames > 1 {
+            let problem = "a series of frames cannot have correlated terms in its noise";
+            return Err(section.require("noise")?.error(problem));
+        }
         let invalid = |error| section.item.error(error);
         let (fitted, mut observations, expand) = match combined {
             Some(Combined { rows, observations, expand }) => (rows, observations, Some(expand)),
@@ -114,6 +120,7 @@ impl Data {
             fitted,
             expand,
             observations,
+            series: measurements.series,
         };
         let names = data.fitted.iter().map(|&row| data.name(row)).collect();
         Ok(Self { observations: data.observations.with_names(names).map_err(invalid)?, ..data })

@@ -14,6 +14,7 @@ pub(crate) fn facts(problem: &Problem) -> Vec<(String, String)> {
         ("prior", describe_prior(problem)),
         ("method", describe_method(problem)),
     ];
+    facts.splice(2..2, problem.model.kind.account().map(|account| ("read as", account)));
     if let Some(solver) = problem.model.solver() {
         let backend = solver.statistics.backend;
         let members = counted(backend.lanes(), "member");
@@ -45,6 +46,10 @@ fn describe_data(problem: &Problem) -> String {
     }
     if problem.data_len() < data.measured() {
         line += &format!(", reduced to {} independent combinations", problem.data_len());
+    }
+    if let Some(series) = data.series.as_ref().filter(|series| series.numbers.len() > 1) {
+        let lead = series.numbers[series.lead];
+        line += &format!(", in {} frames; frame {lead} is reported in full", series.numbers.len());
     }
     line
 }
@@ -81,6 +86,7 @@ fn describe_method(problem: &Problem) -> String {
         settings.localisation.as_ref().map(|_| "localised".to_owned()),
         (settings.inflation != 1.0).then(|| format!("inflation {}", settings.inflation)),
         settings.learn_noise.then(|| "learning the noise".to_owned()),
+        problem.is_linear.then(|| "one gain for all frames".to_owned()),
         settings.robust.then(|| "robust".to_owned()),
         Some(format!("seed {}", problem.seed)),
     ];

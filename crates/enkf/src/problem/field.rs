@@ -69,10 +69,13 @@ impl Field {
             return Ok(Self { source, unknowns, description: "your own realisations".to_owned() });
         };
 
-        let trend = read_trend(&section, domain)?;
+        let mut trend = read_trend(&section, domain)?;
+        let automatic = automatic_sd(&section, model)?;
+        trend.spread.iter_mut().for_each(|spread| *spread *= automatic.unwrap_or(1.0));
         let (gaussian, learnt) = Gaussian::read(kind, &section, domain, &trend)?;
         warn_if_inexact(&section, &gaussian, learnt.as_ref());
-        let description = describe(kind, &gaussian);
+        let mut description = describe(kind, &gaussian);
+        description.extend(automatic.map(|sd| format!(", sd {}", format_number(sd, 2))));
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
         Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
     }
@@ -163,6 +166,19 @@ fn gaussian_kind(section: &Section<'_>) -> Result<Option<FieldKind>> {
         .require("prior")
         .map_err(|error| error.help(format!("it is one of: {}", names.join(", "))))?;
     Ok(FieldKind::named(item.choice(&names)?))
+}
+
+/// With `sd = "auto"`: the sd that suits the data's change from their reference.
+fn automatic_sd(section: &Section<'_>, model: &crate::models::Model) -> Result<Option<f64>> {
+    let Some(item) = section.get("sd").filter(Item::is_text) else { return Ok(None) };
+    if item.text()? != "auto" {
+        return Err(item.expected("a positive number, or \"auto\""));
+    }
+    match model.kind.reference() {
+        Some(reference) if reference.spread > 0.0 => Ok(Some(reference.spread)),
+        Some(_) => Err(item.error("the data do not differ from their reference: nothing to image")),
+        None => Err(item.error("\"auto\" needs a `data.reference`")),
+    }
 }
 
 fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {

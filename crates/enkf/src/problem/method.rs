@@ -29,6 +29,7 @@ const KEYS: &[&str] = &[
     "check_estimate",
     "draws",
     "initial",
+    "linear",
 ];
 /// Of members or iterations. More is surely a slip.
 const MOST: usize = 1_000_000;

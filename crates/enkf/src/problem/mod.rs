@@ -65,6 +65,8 @@ pub struct Problem {
     is_matched: bool,
     /// Whether the model is run at the estimate, for the verdict.
     pub(crate) checks_estimate: bool,
+    /// Whether the frames of a series share one gain.
+    pub(crate) is_linear: bool,
     pub(crate) runner: Runner,
     /// The first members' parameters, if they are not drawn from the prior.
     pub(crate) start: Option<start::Start>,
@@ -138,6 +140,7 @@ impl Problem {
         let data = Data::read(&root, &*model.kind, measurements, settings.learn_noise)?;
         settings.bounds = start::bounds(&field.unknowns)?;
         let edition = (start.is_some() || model.kind.has_editions()).then_some(edition);
+        let is_linear = data.series.is_some() && choices.section.or("linear", false, Item::flag)?;
         let title = root.or("title", document.name(), Item::text)?.to_owned();
 
         let mut problem = Self {
@@ -153,6 +156,7 @@ impl Problem {
             members,
             is_matched,
             checks_estimate,
+            is_linear,
             runner,
             start,
             origin: None,

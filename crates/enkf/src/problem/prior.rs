@@ -110,7 +110,8 @@ impl Gaussian {
 /// Reads only the keys that the prior uses, so that any other is reported as having no effect.
 fn read_keys(kind: FieldKind, section: &Section<'_>) -> Result<FieldPrior> {
     let mut prior = FieldPrior::new(kind);
-    prior.sd = section.optional("sd", Item::positive)?;
+    // An sd that is "auto" is part of the trend.
+    prior.sd = section.get("sd").filter(|sd| !sd.is_text()).map(|sd| sd.positive()).transpose()?;
     if prior.uses("length") {
         prior.length = Some(read_length(kind, &section.require("length")?)?);
     }

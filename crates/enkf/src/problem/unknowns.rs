@@ -14,6 +14,9 @@ use crate::document::{Item, Section};
 use crate::error::Result;
 use crate::models::{Model, Positive, Scalar};
 
+/// No draw from a prior lies this many sds from its mean everywhere.
+const OUT_OF_REACH: f64 = 2.0;
+
 pub(crate) struct Phase {
     pub name: String,
     pub label: u8,
@@ -57,7 +60,7 @@ impl Unknowns {
         learnt: Option<Learnt>,
     ) -> Result<Self> {
         let mut unknowns = Self { learnt, ..Self::of_model(model) };
-        unknowns.background = field.or("background", unknowns.background, Positive::read)?;
+        unknowns.background = read_background(root, field, model)?;
         if let Some(item) = root.get("level_set") {
             unknowns.read_level_set(&item)?;
         }
@@ -166,6 +169,32 @@ impl Unknowns {
         };
         field.iter().map(nearest).collect()
     }
+}
+
+/// Left out, it is 1. But a prior that knows nothing of its reference, and lies far from it, is
+/// centred there.
+fn read_background(root: &Section<'_>, field: &Section<'_>, model: &Model) -> Result<Positive> {
+    let known = |log_median: f64| Positive { log_median, log_sd: 0.0 };
+    let reference = model.kind.reference();
+    if let Some(item) = field.get("background") {
+        if !item.text().is_ok_and(|text| text == "reference") {
+            return Positive::read(&item);
+        }
+        let reference = reference.ok_or_else(|| item.error("this needs a `data.reference`"))?;
+        return Ok(known(reference.level));
+    }
+    let is_placed = field.has("mean") || field.has("file");
+    let Some(reference) = reference.filter(|_| !is_placed) else { return Ok(known(0.0)) };
+    let sd = field.get("sd").map_or(1.0, |sd| sd.number().unwrap_or(0.0));
+    let is_far = !root.has("level_set") && reference.level.abs() > OUT_OF_REACH * sd;
+    if is_far && !reference.is_arbitrary {
+        field.item.note(format!(
+            "the prior is centred on the reference's conductivity, {}, unless `field.background` \
+             says otherwise",
+            enkf_plot::format_number(reference.level.exp(), 3)
+        ));
+    }
+    Ok(known(if is_far || reference.is_arbitrary { reference.level } else { 0.0 }))
 }
 
 fn read_phase((index, item): (usize, &Item<'_>)) -> Result<Phase> {

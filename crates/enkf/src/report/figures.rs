@@ -23,6 +23,7 @@ pub(super) fn captioned(name: &str, panel: Panel, caption: &str) -> Captioned {
 /// The report's sections, each a heading and its figures.
 pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
     let sections = [
+        ("The series", super::frames::figures(run)),
         ("The field", fields(run)),
         ("The parameters against their priors", scalars::figures(run)),
         ("Convergence", convergence(run)),
@@ -34,18 +35,23 @@ pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
 fn fields(run: &Stored) -> Vec<Captioned> {
     let (Some(mean), Some(sd)) = (&run.mean, &run.sd) else { return Vec::new() };
     let mapper = Mapper::new(&run.domain, &run.scene.marks);
-    let scale = ColourScale::covering(
-        &run.scene.field,
-        Palette::Viridis,
-        mean.iter().chain(run.truth.iter().flatten()).copied(),
-    );
+    let level = run.scene.reference.unwrap_or(0.0);
+    let shown = |field: &Vec<f64>| field.iter().map(|value| value - level).collect::<Vec<_>>();
+    let mean = &shown(mean);
+    let truth = run.truth.as_ref().map(shown);
+    let (label, palette) = match run.scene.reference {
+        Some(_) => (format!("change in {}", run.scene.field), Palette::Diverging),
+        None => (run.scene.field.clone(), Palette::Viridis),
+    };
+    let scale =
+        ColourScale::covering(label, palette, mean.iter().chain(truth.iter().flatten()).copied());
     let is_replaced = run.summary.findings.iter().any(|each| each.kind == "mean-does-not-fit");
     let caption = match is_replaced {
         true => "See the verdict for how this relates to the mean of the final ensemble.",
         false => "The mean of the final ensemble.",
     };
     let mut figures = vec![captioned("estimate", mapper.field("Estimate", mean, &scale), caption)];
-    if let Some(truth) = &run.truth {
+    if let Some(truth) = &truth {
         figures.push(captioned(
             "truth",
             mapper.field("Truth", truth, &scale),

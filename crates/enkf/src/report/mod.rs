@@ -1,6 +1,7 @@
 //! The report: one self-contained page, drawn from a run folder alone.
 
 mod figures;
+mod frames;
 mod scalars;
 mod tables;
 mod verdict;
@@ -23,15 +24,15 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         title => run.scene.title.as_str(),
         verdict => Serde(Verdict::of(run)),
         notes => Serde(&run.scene.notes),
+        viewer => frames::viewer(run),
         sections => sections(run).into_iter().map(section).collect::<Vec<_>>(),
         tables => Serde(tables::of(run)),
         facts => Serde(facts),
         version => summary.version.as_str(),
     };
     // The name's ending turns on HTML escaping.
-    Environment::new()
-        .render_named_str("report.html", include_str!("report.html"), page)
-        .map_err(Error::failed)
+    let template = include_str!("report.html").replace("{# frames #}", include_str!("frames.html"));
+    Environment::new().render_named_str("report.html", &template, page).map_err(Error::failed)
 }
 
 fn section((heading, figures): (&str, Vec<Captioned>)) -> Value {

@@ -3,6 +3,7 @@
 mod journalled;
 mod judging;
 mod pipeline;
+mod series;
 mod state;
 mod statistics;
 
@@ -14,6 +15,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use journalled::{Journalled, predictions, without_gaps};
 pub(crate) use pipeline::Pipeline;
+pub use series::Image;
+pub(crate) use series::Imager;
 pub(crate) use state::State;
 
 use crate::error::{Error, Result};
@@ -58,6 +61,8 @@ pub struct Run {
     /// Why it stopped, or what ended it.
     pub(crate) ending: Result<Status>,
     pub(crate) judgement: Option<Judgement>,
+    /// The kind and the message of what was found of a series as a whole.
+    pub(crate) series_findings: Vec<(&'static str, String)>,
     pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
     /// The first members' latent scalars, one after another.

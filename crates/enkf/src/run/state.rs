@@ -206,6 +206,7 @@ impl<'p> State<'p> {
                 .collect(),
             members: inversion.into_ensemble(),
             judgement: None,
+            series_findings: Vec::new(),
             average: None,
             outliers: Vec::new(),
             ending,

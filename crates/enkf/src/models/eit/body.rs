@@ -160,9 +160,28 @@ fn from_file(item: &Item<'_>, scale: f64, electrodes: &Section<'_>) -> Result<Bo
         || (!electrodes.has("width") && !numbered(&file.curves, None).is_empty());
     if uses_curves {
         with_curves(item, mesh, &file.curves, electrodes)
+    } else if !["count", "angles", "positions"].iter().any(|key| electrodes.has(key)) {
+        Err(no_electrodes(item, &file.curves))
     } else {
         with_places(item, mesh, electrodes)
     }
+}
+
+fn no_electrodes(file: &Item<'_>, curves: &[Curve]) -> Error {
+    let names: Vec<&str> = curves.iter().map(|(name, _)| name.as_str()).collect();
+    let places = "place them with `count`, `angles` or `positions`, and `width`";
+    let help = if names.is_empty() {
+        format!(
+            "it has no physical curves at all; Gmsh drops them from format 2.2 under \
+             Mesh.SaveAll. Save it as 4.1, or {places}"
+        )
+    } else {
+        format!(
+            "its curves are: {}. List the electrodes' in `model.electrodes.names`, or {places}",
+            names.join(", ")
+        )
+    };
+    file.file_error("no electrode curves were found, with names like `Electrode 3`").help(help)
 }
 
 /// The mesh in `file`, with electrodes where the problem places them.

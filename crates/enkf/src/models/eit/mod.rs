@@ -1,8 +1,11 @@
 //! Impedance tomography by the complete electrode model, with voltages as the data.
 
 mod body;
+mod form;
 mod noise;
 mod patterns;
+mod readings;
+mod recording;
 mod reduced;
 mod voltages;
 mod wild;
@@ -10,9 +13,9 @@ mod wiring;
 
 use batch_cholesky::Options;
 use enkf_traits::{Failure, ForwardModel};
-use pde_cem::{Body, Cem, Protocol};
+use pde_cem::{Body, Cem, Protocol, Sign};
 
-use super::kind::{Inspection, Term};
+use super::kind::{Inspection, Reference, Term};
 use super::{Combined, Engine, Entry, Kind, Measurements, Model, Positive};
 use super::{Request, Solution, Solver};
 use crate::document::{Item, Section};
@@ -20,15 +23,29 @@ use crate::domain::{Domain, Marks};
 use crate::error::Result;
 use crate::words::counted;
 use body::Recipe;
+use readings::{Listing, Readings};
 
 const KEYS: &[&str] = &["kind", "mesh", "electrodes", "currents", "measurements"];
 pub(super) const ENTRY: Entry = Entry::new("eit", KEYS, read);
 
-const DATA_KEYS: &[&str] = &["file", "reference", "reference_conductivity", "noise", "noise_level"];
+const DATA_KEYS: &[&str] = &[
+    "file",
+    "frames",
+    "reference",
+    "reference_frames",
+    "reference_conductivity",
+    "normalise",
+    "order",
+    "sign",
+    "use_driven",
+    "common_ground",
+    "noise",
+    "noise_level",
+];
+/// A voltage averages over the body, so the field changes this many times as much as the voltages.
+const FIELD_OVER_VOLTAGES: f64 = 2.5;
 /// A lower bound on what analysing and solving the model takes.
 const BYTES_PER_ELEMENT: f64 = 800.0;
-/// Inclusions seldom take the voltages this far from a uniform body's, relative to their size.
-const SUSPECT_RESIDUAL: f64 = 0.5;
 
 struct Tank {
     body: Body,
@@ -41,6 +58,11 @@ struct Tank {
     /// The voltages as read: the reference if there is one, and otherwise the data.
     raw: Vec<f64>,
     has_reference: bool,
+    /// Whether the data and the model's outputs are ratios to the reference.
+    is_normalised: bool,
+    /// The root mean square of the voltages' relative change.
+    change: f64,
+    account: Option<String>,
 }
 
 struct Tomography {
@@ -51,9 +73,16 @@ struct Tomography {
 fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let section = &request.section;
     let options = request.solver_options(ENTRY.name)?;
-    let data = request.data()?;
+    let data = request.data()?.map(|data| data.section(DATA_KEYS)).transpose()?;
     let (body, recipe, impedances) = body::read(section)?;
-    let protocol = patterns::read(section, body.electrodes().len())?;
+    let electrodes = body.electrodes().len();
+    let listing = data.as_ref().map_or(Ok(None), |data| listing(data, electrodes))?;
+    let protocol = match &listing {
+        Some(listing) => listing.protocol.clone(),
+        None => patterns::read(section, electrodes)?,
+    };
+    let is_normalised =
+        data.as_ref().map_or(Ok(false), |data| data.or("normalise", false, Item::flag))?;
     let mut tank = Tank {
         body,
         protocol,
@@ -62,16 +91,26 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
         uniform: 1.0,
         raw: Vec::new(),
         has_reference: false,
+        is_normalised,
+        change: 0.0,
+        account: None,
     };
     let known = (!tank.impedances[0].is_unknown()).then(|| tank.median_impedances());
-    let cem = Cem::new(&tank.body, &tank.protocol, known.as_deref(), &options)
+    let mut cem = Cem::new(&tank.body, &tank.protocol, known.as_deref(), &options)
         .map_err(|error| section.item.error(error))?;
-    let measurements = match data {
-        Some(data) => {
-            tank.read_data(&data.section(DATA_KEYS)?, &cem, request.values_are_optional)?
+    let mut measurements = voltages::unmeasured(&tank.protocol);
+    if let Some(data) = &data {
+        if !request.values_are_optional {
+            data.require("file")?;
         }
-        None => voltages::unmeasured(&tank.protocol),
-    };
+        if data.has("file") || data.has("reference") {
+            measurements = tank.read_data(data, &cem, listing.as_ref())?;
+        }
+        if is_normalised {
+            let uniform = tank.input(&cem, &tank.uniform_field());
+            cem = cem.normalised(&uniform).map_err(|error| data.item.error(error))?;
+        }
+    }
     let solver = Solver { statistics: cem.statistics(), forward: Box::new(cem) };
     request.check_solver_memory(&solver, &options);
 
@@ -86,20 +125,34 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     Ok((model, measurements))
 }
 
+/// If the data are a table of four-electrode readings: what that says of the protocol.
+fn listing(data: &Section<'_>, electrodes: usize) -> Result<Option<Listing>> {
+    let Some(file) = data.get("file") else { return Ok(None) };
+    let readings = Readings::read(&file, electrodes)?;
+    readings.map(|readings| readings.listing(&file, electrodes)).transpose()
+}
+
 impl Tank {
     fn median_impedances(&self) -> Vec<f64> {
         self.impedances.iter().map(|impedance| impedance.log_median.exp()).collect()
     }
 
-    /// The voltages for a field, with unknown contact impedances at their medians.
+    fn uniform_field(&self) -> Vec<f64> {
+        vec![self.uniform.ln(); self.body.triangles().len()]
+    }
+
+    /// The model's input for a field, with unknown contact impedances at their medians.
+    fn input(&self, model: &dyn ForwardModel, field: &[f64]) -> Vec<f64> {
+        let impedances = self.impedances.iter().map(|impedance| impedance.log_median);
+        field.iter().copied().chain(impedances).take(model.input_len()).collect()
+    }
+
     fn predict(
         &self,
         model: &dyn ForwardModel,
         field: &[f64],
     ) -> std::result::Result<Vec<f64>, Failure> {
-        let impedances = self.impedances.iter().map(|impedance| impedance.log_median);
-        let input = field.iter().copied().chain(impedances).take(model.input_len());
-        model.predict(&input.collect::<Vec<_>>())
+        model.predict(&self.input(model, field))
     }
 
     /// Reads the voltages and their reference, and fits a uniform body to them.
@@ -107,33 +160,38 @@ impl Tank {
         &mut self,
         data: &Section<'_>,
         cem: &Cem,
-        values_are_optional: bool,
+        listing: Option<&Listing>,
     ) -> Result<Measurements> {
-        let mut measurements = voltages::unmeasured(&self.protocol);
-        if data.has("file") || !values_are_optional {
-            measurements = voltages::read(&data.require("file")?, &self.protocol)?;
-            self.raw.clone_from(&measurements.values);
-        }
+        let read = self.read_voltages(data, cem, listing)?;
+        let mut measurements = read.measurements;
+        self.has_reference = read.reference.is_some();
+        self.raw = read.reference.unwrap_or_else(|| measurements.values.clone());
+        self.change = read.change;
+        self.account = read.account;
         let mut stated = None;
-        if let Some(file) = data.get("reference") {
-            let reference = voltages::read(&file, &self.protocol)?;
-            measurements.left_out.extend(reference.left_out);
-            self.raw = reference.values;
-            self.has_reference = true;
+        if self.has_reference {
             stated = data.optional("reference_conductivity", Item::positive)?;
         }
-        let fit = self.fit_uniform(cem, &self.raw);
-        if let Some((_, residual)) = fit.filter(|&(_, residual)| residual > SUSPECT_RESIDUAL) {
-            data.item.note(format!(
-                "the best uniform body misses the voltages by {:.0}%: check their sign and order, \
-                 and the electrodes' numbering",
-                100.0 * residual
-            ));
+        if self.is_normalised {
+            self.uniform = stated.unwrap_or(1.0);
+            let ones = vec![1.0; self.raw.len()];
+            measurements.reference = Some((ones.clone(), ones));
+            return Ok(measurements);
         }
+
+        let fit = self.fit_uniform(cem, &self.raw);
+        let is_turned = read.form.sign == Sign::Reversed && !data.has("sign");
+        let doubt = fit.and_then(|(_, residual)| self.doubt(residual, is_turned));
+        doubt.into_iter().for_each(|doubt| data.item.note(doubt));
         self.uniform = stated.or(fit.map(|(conductivity, _)| conductivity)).unwrap_or(1.0);
         if self.has_reference {
-            let uniform = vec![self.uniform.ln(); self.body.triangles().len()];
-            let predicted = self.predict(cem, &uniform).map_err(|why| data.item.error(why))?;
+            let predicted = self.predict(cem, &self.uniform_field()).map_err(|_| {
+                let problem = "the reference's voltages are out of all scale with these currents";
+                data.item.error(problem).help(
+                    "if they are an instrument's counts, set `data.normalise = true`; or else check \
+                     the units, and the `amplitude` of `model.currents`",
+                )
+            })?;
             measurements.reference = Some((self.raw.clone(), predicted));
         }
         Ok(measurements)
@@ -170,7 +228,20 @@ impl Kind for Tomography {
     }
 
     fn quantity(&self) -> &'static str {
-        "voltage"
+        if self.tank.is_normalised { "normalised voltage" } else { "voltage" }
+    }
+
+    fn account(&self) -> Option<String> {
+        self.tank.account.clone()
+    }
+
+    fn reference(&self) -> Option<Reference> {
+        let tank = &self.tank;
+        tank.has_reference.then(|| Reference {
+            level: tank.uniform.ln(),
+            is_arbitrary: tank.is_normalised,
+            spread: FIELD_OVER_VOLTAGES * tank.change,
+        })
     }
 
     fn field_label(&self) -> &'static str {

@@ -53,6 +53,10 @@ impl Tank {
         noise.contact_drift = term("contact_drift")?;
         if !noise.is_correlated() {
             return Ok(None);
+        } else if self.is_normalised {
+            let problem = "`electrode`, `repeatability` and `contact_drift` describe voltages, and \
+                           cannot be used with `data.normalise`";
+            return Err(Error::input(problem));
         }
         let measured = observed.iter().filter(|value| value.is_finite()).count();
         let bytes = pde_cem::Reduced::bytes(&self.protocol, measured);

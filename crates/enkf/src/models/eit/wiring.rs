@@ -6,7 +6,35 @@ use pde_cem::{Miswiring, Numbering, Setup};
 
 use super::Tank;
 
+/// Inclusions seldom take the voltages this far from a uniform body's, relative to their size...
+const SUSPECT_RESIDUAL: f64 = 0.5;
+/// ...and a reference should be nearer still.
+const SUSPECT_REFERENCE: f64 = 0.25;
+
 impl Tank {
+    /// A warning about voltages that leave this `residual`, after any turn of their sign.
+    pub(super) fn doubt(&self, residual: f64, is_turned: bool) -> Option<String> {
+        let miss = percent(residual);
+        if self.has_reference && residual > SUSPECT_REFERENCE {
+            Some(format!(
+                "the best uniform body misses the voltages by {miss}%. If each channel has its own \
+                 gain, set `data.normalise = true`; or else check the electrodes' numbering"
+            ))
+        } else if residual > SUSPECT_RESIDUAL {
+            Some(format!(
+                "the best uniform body misses the voltages by {miss}%: check their sign and order, \
+                 and the electrodes' numbering"
+            ))
+        } else {
+            is_turned.then(|| {
+                format!(
+                    "the voltages fit much better with their sign reversed (see `amplitude = -1`): \
+                     to {miss}%. They are read so, unless `data.sign` says otherwise"
+                )
+            })
+        }
+    }
+
     /// With unknown contact impedances at their medians.
     pub(super) fn setup(&self) -> Result<Setup<'_>, pde_cem::Error> {
         let log_impedances = self.impedances.iter().map(|impedance| impedance.log_median);
@@ -31,7 +59,9 @@ impl Tank {
         data: &[f64],
         truth: Option<&[f64]>,
     ) -> (Option<String>, Vec<String>) {
-        let Some((conductivity, residual)) = self.fit_uniform(model, &self.raw) else {
+        // Ratios keep nothing of the body but its change.
+        let fit = (!self.is_normalised).then(|| self.fit_uniform(model, &self.raw));
+        let Some((conductivity, residual)) = fit.flatten() else {
             return (None, Vec::new());
         };
         let what = if self.has_reference { "reference" } else { "data" };

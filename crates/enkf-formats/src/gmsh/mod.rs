@@ -1,12 +1,11 @@
-//! Gmsh's text formats 2.2 and 4.1.
+//! Gmsh's formats 2.2 and 4.1.
+
+mod binary;
 
 use std::collections::{BTreeMap, HashMap};
 
 use crate::error::{Error, excerpt};
 use crate::text::decode;
-
-/// Enough of a file's start to hold the line that says whether it is binary.
-const FORMAT_BYTES: usize = 64;
 
 /// The steepest slope, from the first corner to any other, that counts as rounding in z.
 const MOST_SLOPE: f64 = 1e-6;
@@ -34,17 +33,17 @@ impl GmshMesh {
     /// Reads a `.msh` file.
     ///
     /// # Errors
-    /// If it is binary, of another version, cut short, not flat in z, or has other cells than
+    /// If it is of another version, cut short, not flat in z, or has other cells than
     /// triangles.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(FORMAT_BYTES)]);
-        if start.starts_with("$MeshFormat") && start.split_whitespace().nth(2) == Some("1") {
-            return Err(Error::at(
-                2,
-                "this mesh is binary: export it from Gmsh as ASCII (Mesh.Binary = 0)",
-            ));
+        if binary::is_binary(bytes) {
+            let without_line = |error: Error| Error::new(error.message);
+            return Self::from_text(&binary::as_text(bytes)?).map_err(without_line);
         }
-        let text = decode(bytes)?;
+        Self::from_text(&decode(bytes)?)
+    }
+
+    fn from_text(text: &str) -> Result<Self, Error> {
         let mut reader = Reader { lines: text.lines(), ..Reader::empty() };
         let mut version = None;
         while let Ok(section) = reader.line() {
@@ -54,8 +53,9 @@ impl GmshMesh {
                     return Err(reader.error("expected a Gmsh mesh, which starts with $MeshFormat"));
                 }
                 ("$PhysicalNames", _) => reader.names()?,
-                ("$Entities", Some(4)) => reader.entities()?,
-                ("$Nodes", Some(2)) => reader.nodes_2()?,
+                ("$Entities", Some(4)) => reader.entities(false)?,
+                ("$PartitionedEntities", Some(4)) => reader.partitioned_entities()?,
+                ("$Nodes" | "$ParametricNodes", Some(2)) => reader.nodes_2()?,
                 ("$Nodes", Some(4)) => reader.nodes_4()?,
                 ("$Elements", Some(2)) => reader.elements_2()?,
                 ("$Elements", Some(4)) => reader.elements_4()?,
@@ -72,6 +72,13 @@ impl GmshMesh {
         }
         reader.finish()
     }
+}
+
+fn unusable(kind: i64) -> String {
+    format!(
+        "elements of type {kind} cannot be used: mesh in two dimensions, with triangles of order 1 \
+         or 2"
+    )
 }
 
 struct Reader<'a> {
@@ -148,17 +155,30 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn entities(&mut self) -> Result<(), Error> {
+    fn partitioned_entities(&mut self) -> Result<(), Error> {
+        self.numbers::<usize>(1)?;
+        for _ghost in 0..self.numbers::<usize>(1)?[0] {
+            self.numbers::<i64>(2)?;
+        }
+        self.entities(true)
+    }
+
+    fn entities(&mut self, is_partitioned: bool) -> Result<(), Error> {
         for (dimension, count) in self.numbers::<usize>(4)?.into_iter().enumerate() {
             for _ in 0..count {
-                // A curve has its tag, a bounding box, then the count and tags of its physical
-                // groups.
                 let numbers = self.numbers::<f64>(if dimension == 1 { 8 } else { 1 })?;
-                if dimension == 1 {
-                    let tags = numbers[8..].iter().take(numbers[7] as usize);
-                    let groups = tags.map(|tag| tag.abs() as i64).collect();
-                    self.groups_of_curve.insert(numbers[0] as i64, groups);
+                // The border between two partitions is a curve too, but its parent is a surface.
+                if dimension != 1 || (is_partitioned && numbers[1] != 1.0) {
+                    continue;
                 }
+                // After its tag come any parent and partitions, a bounding box, and then the count
+                // and tags of its physical groups.
+                let before =
+                    if is_partitioned { (numbers[3] as usize).saturating_add(10) } else { 7 };
+                let rest = numbers.get(before..).and_then(<[f64]>::split_first);
+                let (&count, tags) = rest.ok_or_else(|| self.error("this curve is cut short"))?;
+                let groups = tags.iter().take(count as usize).map(|tag| tag.abs() as i64);
+                self.groups_of_curve.insert(numbers[0] as i64, groups.collect());
             }
         }
         Ok(())
@@ -245,12 +265,7 @@ impl<'a> Reader<'a> {
                 let triangle = [node(0)?, node(1)?, node(2)?];
                 self.mesh.triangles.push(triangle);
             }
-            _ => {
-                return Err(self.error(format!(
-                    "elements of type {kind} cannot be used: mesh in two dimensions, with \
-                     triangles of order 1 or 2"
-                )));
-            }
+            _ => return Err(self.error(unusable(kind))),
         }
         Ok(())
     }
