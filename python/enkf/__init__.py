@@ -5,6 +5,7 @@ members the first axis is the member, and on a grid row 0 is the northern one.
 """
 
 from enkf._fields import Distribution, GaussianField, Grid, LearntField, LevelSet
+from enkf._frames import image_frames
 from enkf._inversion import ByDistance, Inversion
 from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
@@ -33,6 +34,7 @@ __all__ = [
     "Record",
     "Result",
     "Run",
+    "image_frames",
     "invert",
     "resume",
     "run",

@@ -29,6 +29,8 @@ class Run:
         self.estimate_misfit: float | None = self.summary.get("estimate_misfit")
         self.noise_scale: float | None = self.summary.get("noise_scale")
         self.spread_is_uncertainty: bool = self.summary.get("spread_is_uncertainty", False)
+        self._scratch: object = None
+        """A temporary folder that lasts as long as this does."""
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.status}>"
@@ -47,6 +49,17 @@ class Run:
     def ensemble(self) -> Array:
         """The members' fields."""
         return self._array("ensemble")
+
+    @property
+    def image(self) -> Array:
+        """On a mesh, the estimate on a raster of its bounding box, with NaN outside."""
+        return self._array("image")
+
+    @property
+    def images(self) -> Array:
+        """With `data.frames`, each one's change from the reference on that raster. They are read as they are used."""
+        images: Array = np.load(self.folder / "images.npy", mmap_mode="r")
+        return images
 
     @property
     def parameters(self) -> dict[str, Array]:

@@ -287,3 +287,54 @@ fn a_gslib_file_that_states_its_grid_is_held_to_it() {
     assert_eq!(array.clone().into_grid(2, 3).unwrap(), [4.0, 5.0, 6.0, 1.0, 2.0, 3.0]);
     assert!(array.into_grid(3, 2).unwrap_err().to_string().contains("transposed"));
 }
+
+#[test]
+fn partitioned_and_parametric_meshes_keep_their_curves() {
+    // Curve 4 is a part of curve 3. Curve 5 is a border, with the groups of the surface.
+    let partitions = "$PartitionedEntities\n2\n1\n9 1\n0 2 0 0\n4 1 3 1 2 1 0 0 1 1 0 1 7 0\n\
+                      5 2 1 2 1 2 0 0 0 1 1 0 1 7 0\n$EndPartitionedEntities\n$Nodes";
+    let partitioned = GMSH_4
+        .replacen("$Nodes", partitions, 1)
+        .replace("2 3 1 3\n1 3 1 1\n", "3 4 1 4\n1 5 1 1\n4 10 30\n1 4 1 1\n");
+    let parametric =
+        GMSH_2.replace("Nodes", "ParametricNodes").replace("40 0 1 0", "40 0 1 0 1 3 0.5");
+    for text in [partitioned, parametric] {
+        assert_eq!(GmshMesh::parse(text.as_bytes()), GmshMesh::parse(GMSH_4.as_bytes()));
+    }
+}
+
+#[test]
+fn a_binary_mesh_in_either_byte_order_and_cut_anywhere() {
+    for is_big in [false, true] {
+        let ints = |values: &[i32]| -> Vec<u8> {
+            let bytes = if is_big { i32::to_be_bytes } else { i32::to_le_bytes };
+            values.iter().flat_map(|&value| bytes(value)).collect()
+        };
+        let double = if is_big { f64::to_be_bytes } else { f64::to_le_bytes };
+        let mut bytes =
+            [b"$MeshFormat\n2.2 1 8\n", &ints(&[1])[..], b"\n$EndMeshFormat\n"].concat();
+        bytes.extend(b"$Nodes\n3\n");
+        for (tag, [x, y]) in (9..).zip([[0.0, 0.0], [0.1, 0.0], [0.0, 1e-300]]) {
+            bytes.extend(ints(&[tag]));
+            bytes.extend([x, y, 0.0].map(double).as_flattened());
+        }
+        bytes.extend(b"\n$EndNodes\n$Elements\n2\n");
+        bytes.extend(ints(&[1, 1, 1, 1, 7, 9, 10, 2, 1, 0, 2, 9, 10, 11]));
+        bytes.extend(b"\n$EndElements");
+        let mesh = GmshMesh::parse(&bytes).unwrap();
+        assert_eq!(mesh.nodes, [[0.0, 0.0], [0.1, 0.0], [0.0, 1e-300]]);
+        assert_eq!(mesh.triangles, [[0, 1, 2]]);
+        assert_eq!(mesh.curves, [("7".to_owned(), vec![[0, 1]])]);
+        assert!((0..bytes.len()).all(|len| GmshMesh::parse(&bytes[..len]).is_err()));
+    }
+}
+
+#[test]
+fn complex_text_as_numpy_and_matlab_write_it() {
+    for text in ["(1.5e-1-2e+1j) (3+0j)\n(-0+1j) nan\n", "0.15 - 20i, 3\n1i, NaN\n"] {
+        let (real, imaginary) = Array::parse_complex(text.as_bytes(), None).unwrap();
+        assert_eq!((real.shape(), &real.values()[..3]), (&[2, 2][..], &[0.15, 3.0, 0.0][..]));
+        assert_eq!(imaginary.unwrap().values(), [-20.0, 0.0, 1.0, 0.0]);
+        assert!(Array::parse(text.as_bytes(), None).is_err());
+    }
+}

@@ -53,3 +53,10 @@ pub fn resume(
 pub fn main(py: Python<'_>, arguments: Vec<OsString>, launcher: Vec<String>) -> u8 {
     py.detach(|| enkf::main(arguments, Some(launcher)))
 }
+
+/// The text of an example's problem file.
+#[pyfunction]
+pub(crate) fn example(name: &str) -> PyResult<&'static str> {
+    let found = enkf_examples::EXAMPLES.iter().find(|example| example.name == name);
+    found.map(|example| example.files[0].1).ok_or_else(|| invalid("there is no such example"))
+}

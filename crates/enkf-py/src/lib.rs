@@ -54,7 +54,7 @@ mod _native {
         InversionError,
         fields::{Distribution, Field, LevelSet, normals},
         inversion::{Inversion, method_uses, methods, usual_members},
-        job::{main, resume, run},
+        job::{example, main, resume, run},
         models::{Body, Model, patterns},
         normal::normal_members,
     };

@@ -2,6 +2,7 @@
 //! Every baseline's answer is checked against ours.
 
 mod forward;
+mod frames;
 mod inversion;
 mod overhead;
 mod python;
@@ -28,6 +29,8 @@ enum Part {
     Threads,
     Inversion,
     Update,
+    /// A long series of frames in the linear mode
+    Frames,
     /// What enkf adds to each run of an external program
     Overhead,
 }
@@ -48,11 +51,12 @@ pub fn run(args: &Args) -> Result<()> {
         "One thread unless said. The default backend here is {}.",
         batch_cholesky::Backend::best()
     );
-    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 6] = [
+    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 7] = [
         (Part::Forward, &|| forward::usual_sizes(&python)),
         (Part::Threads, &forward::threads),
         (Part::Inversion, &|| inversion::whole_process(&python)),
         (Part::Update, &|| update::all(&python)),
+        (Part::Frames, &|| frames::linear_series(&python)),
         (Part::Overhead, &overhead::per_member),
         (Part::Large, &forward::million_cells),
     ];

@@ -11,6 +11,9 @@ const MOST_NAMED: usize = 10;
 /// Real noise has heavier tails than a Gaussian. A datum that keeps its weight stands out only if
 /// it is this factor further off than a Gaussian allows.
 const HEAVY_TAILS: f64 = 1.3;
+/// Heavy tails are what `robust` expects, so data that it discounts are only listed, unless one is
+/// this surprising.
+const GROSS: f64 = 7.0;
 /// A datum that is fitted to within this many sds has been reached after all.
 const FITTED: f64 = 4.0;
 /// If the prior misses this share of the data, it is wrong however well they were fitted.
@@ -69,11 +72,12 @@ impl Outliers {
             findings.push(Finding::doubtful("not-predicted", message));
         }
         let data = self.surprising();
-        if data.is_empty() {
+        let is_robust = case.inversion.settings.robust;
+        if data.is_empty() || (is_robust && self.surprising[0].1 < GROSS) {
             return findings;
         }
         let measured = case.background.measured.map_or(fitted, |(measured, _)| measured);
-        findings.push(if case.inversion.settings.robust {
+        findings.push(if is_robust {
             let message = format!(
                 "Too wild to keep their weight: {}. The estimate rests on the other data. Correct \
                  or remove each.",

@@ -8,8 +8,9 @@ use crate::statistics::{ONE_IN_A_THOUSAND, root_mean_square};
 const LEAST_FREE: f64 = 3.0;
 /// A learnt noise this many times the data's own scatter fits them worse than a constant would.
 const NOISE_OVER_SCATTER: f64 = 1.5;
-/// Most residuals of real data have some pattern. It matters if they hold this share of the scatter.
-const MUCH_OF_SCATTER: f64 = 0.5;
+/// Most residuals of real data have some pattern. It matters if they hold this share of the scatter:
+/// where a few unknowns may sit in a false minimum, and where many can fit all that the model can.
+const MUCH_OF_SCATTER: [f64; 2] = [0.5, 0.75];
 /// Residuals are compared this many rows apart at most, since tables interleave a few series.
 const LAGS: usize = 4;
 
@@ -31,13 +32,18 @@ pub(super) fn finding(case: &Case<'_>) -> Option<Finding> {
                        would fit them better. Check their units and sign, the model, and the prior.";
         return Some(Finding::doubtful("all-noise", message.to_owned()).poor_if(true));
     }
+    let has_few = case.has_few_unknowns();
+    let advice = match has_few {
+        true => format!("{}. If it stays, check", super::optimum::closer_method(case)),
+        false => "Check".to_owned(),
+    };
     let message = format!(
         "What was learnt as noise is {} of the data's own scatter, and has a pattern, so the fit \
-         misses part of the signal. {}. If it stays, the model or the prior cannot explain the data.",
-        percent(share),
-        super::optimum::closer_method(case)
+         misses part of the signal. {advice} the data's order, the model and the prior.",
+        percent(share)
     );
-    let is_signal = share > MUCH_OF_SCATTER && !case.observations.is_correlated();
+    let is_much = share > MUCH_OF_SCATTER[usize::from(!has_few)];
+    let is_signal = is_much && !case.observations.is_correlated();
     (is_signal && have_pattern(&residuals)).then(|| Finding::doubtful("patterned-noise", message))
 }
 

@@ -89,7 +89,6 @@ pub(super) fn findings(case: &Case<'_>, estimate: &Estimate) -> Vec<Finding> {
 
 /// What brings this run closer to the optimum.
 pub(super) fn closer_method(case: &Case<'_>) -> String {
-    let has_few_unknowns = case.dimension() <= MOST_UNKNOWNS && !case.background.has_phases;
     let is_in_false_minimum = case.status == Status::Converged
         && (case.analysis.misfit > case.allowed_misfit() || case.learnt.is_some());
     let polish = "Use the method `gauss-newton`, with this result as `initial`";
@@ -99,13 +98,20 @@ pub(super) fn closer_method(case: &Case<'_>) -> String {
             "Use the method `iterated`, which passes over false minima"
         }
         Step::Iterated => polish,
-        _ if has_few_unknowns => "Use the method `iterated`, which forgets early mistakes",
+        _ if case.has_few_unknowns() => "Use the method `iterated`, which forgets early mistakes",
         Step::Tempered { pace } => {
             return format!("Take smaller steps, with a `pace` of {}", rounded(SLOWER * pace, 2));
         }
         _ => "Use the method `tempered`",
     };
     advice.to_owned()
+}
+
+impl Case<'_> {
+    /// Whether the methods that hold the prior are a cheap way out.
+    pub(super) fn has_few_unknowns(&self) -> bool {
+        self.dimension() <= MOST_UNKNOWNS && !self.background.has_phases
+    }
 }
 
 impl Laplace {

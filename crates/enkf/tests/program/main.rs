@@ -5,6 +5,7 @@ mod architecture;
 mod black_box;
 #[cfg(unix)]
 mod bounds;
+mod frames;
 mod groundwater;
 mod methods;
 mod mistakes;
