@@ -16,7 +16,7 @@ use crate::safeguard::Way;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
-use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Update};
+use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Step, Update};
 
 pub(crate) struct Gain<'a> {
     pub analysis: &'a Analysis<'a>,
@@ -93,7 +93,8 @@ impl<'a> Gain<'a> {
             let local = self.local(taper);
             return all.try_for_each(|(taper, each)| local.apply(&taper, each.matrix_mut()));
         }
-        let leading = self.has_stuck(earlier).then(|| self.weights(Modes::Leading)).transpose()?;
+        let frees_the_leading = self.has_stuck(earlier) || self.climbs(earlier) > 0;
+        let leading = frees_the_leading.then(|| self.weights(Modes::Leading)).transpose()?;
         let modes = if leading.is_some() { Modes::Others } else { Modes::All };
         let tapered = self.tapered(taper, observations, modes)?;
         for (taper, each) in all {
@@ -112,7 +113,10 @@ impl<'a> Gain<'a> {
         settings: &Settings,
         earlier: &[Record],
     ) -> Result<Way, Error> {
-        if self.has_climbed(earlier) || self.fit_lags(earlier, settings.step.uses_noise_level()) {
+        // Tempering shortens its own steps after a climb, and so is forgiven one.
+        let forgiven = usize::from(matches!(settings.step, Step::Tempered { .. }));
+        let waits = settings.step.uses_noise_level();
+        if self.climbs(earlier) > forgiven || self.fit_lags(earlier, waits) {
             return Ok(Way::Whole);
         } else if !self.has_long_step(earlier) {
             return Ok(Way::Tapered);

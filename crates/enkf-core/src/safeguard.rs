@@ -60,14 +60,15 @@ impl Gain<'_> {
         self.analysis.mean_square() > LONG_STEP * self.alpha || earlier.iter().any(was_long)
     }
 
-    /// Whether an update has ever thrown the members well off the data.
-    pub fn has_climbed(&self, earlier: &[Record]) -> bool {
+    /// How many updates have thrown the members well off the data.
+    pub fn climbs(&self, earlier: &[Record]) -> usize {
         let misfits = self.misfits(earlier);
-        (1..misfits.len()).any(|n| {
+        let climbed = (1..misfits.len()).filter(|&n| {
             let weight = step::weight(&earlier[..n]).min(1.0);
             misfits[n] > CLIMB * misfits[n - 1]
                 && misfits[n].powi(2) * weight > ABOVE_THE_NOISE * self.analysis.counted
-        })
+        });
+        climbed.count()
     }
 
     /// Whether the taper has ever hidden the main cause of the misfit. That is then something wide,
