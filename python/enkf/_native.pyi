@@ -1,6 +1,6 @@
 from collections.abc import Mapping, Sequence
-from typing import Any
 from os import PathLike
+from typing import Any
 
 from enkf._arrays import Array
 

@@ -22,10 +22,14 @@ pub(super) fn captioned(name: &str, panel: Panel, caption: &str) -> Captioned {
 
 /// The report's sections, each a heading and its figures.
 pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
+    let parameters = match run.summary.spread_is_uncertainty {
+        true => "Prior against final distribution",
+        false => "The parameters against their priors",
+    };
     let sections = [
         ("The series", super::frames::figures(run)),
         ("The field", fields(run)),
-        ("The parameters against their priors", scalars::figures(run)),
+        (parameters, scalars::figures(run)),
         ("Convergence", convergence(run)),
         ("Fit to the data", fit(run)),
     ];

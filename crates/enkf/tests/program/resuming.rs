@@ -140,7 +140,7 @@ fn a_damaged_or_later_checkpoint_is_refused() {
         desk.refuses("resume r", &["checkpoint.bin", "damaged"]);
         assert!(desk.path("r/parameters.csv").exists());
     }
-    desk.write("r/checkpoint.bin", "enkf checkpoint 2\n");
+    desk.write("r/checkpoint.bin", "enkf checkpoint 3\n");
     desk.refuses("resume r", &["newer enkf"]);
 }
 

@@ -50,11 +50,8 @@ fn tasks_that_time_out_vanish_or_are_in_an_unknown_state_are_failed_members() {
     assert!(failures[3].contains("left the queue"));
     let submitted = desk.lines("submitted");
     assert!(submitted.len() == 3 + crate::black_box::AT_THE_ESTIMATE);
-    assert!(
-        submitted
-            .iter()
-            .all(|line| line.contains("--partition=short") && line.contains("--array=0-11"))
-    );
+    assert!(submitted.iter().all(|line| line.contains("--partition=short")));
+    assert!(submitted[..3].iter().all(|line| line.contains("--array=0-11")));
 }
 
 #[test]
@@ -71,7 +68,7 @@ fn waiting_is_no_timeout_and_a_job_is_picked_up_again() {
     std::fs::remove_file(desk.path("hold")).unwrap();
     assert!(driver.wait().unwrap().success());
     assert!(desk.lines("submitted").len() == 3 + crate::black_box::AT_THE_ESTIMATE);
-    assert!(desk.lines("runs").len() == 36);
+    assert!(desk.lines("runs").len() == 36 + crate::black_box::AT_THE_ESTIMATE);
     assert!(desk.summary("r")["failed_runs"] == 0);
 }
 

@@ -152,9 +152,10 @@ fn a_run_warns_of_voltages_that_no_uniform_body_comes_near() {
             .text
     };
     assert!(!run("").contains("misses the voltages"));
+    let turned = "--set model.currents={pattern='adjacent',amplitude=-1}";
+    assert!(run(turned).contains("They are read so"));
     assert!(
-        run("--set model.currents={pattern='adjacent',amplitude=-1}")
-            .contains("misses the voltages by 200%")
+        run(&format!("{turned} --set data.sign=as-given")).contains("misses the voltages by 200%")
     );
 }
 

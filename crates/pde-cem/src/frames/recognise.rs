@@ -2,6 +2,7 @@
 //! lie, the shape of its voltages, and the reciprocity of its changes.
 
 use super::arrangement::Arrangement;
+use super::signs::take_offsets;
 use super::{Decoder, Frame, Stated, median};
 use crate::{Error, Protocol};
 
@@ -40,7 +41,7 @@ pub(super) fn arrangement(
     }
     let rows = telling_rows(protocol);
     let shapes: Vec<f64> =
-        decoders.iter().map(|each| unlike_uniform(each, sample, &rows)).collect();
+        decoders.iter().map(|each| unlike_uniform(each, protocol, sample, &rows)).collect();
     let by_shape = simplest_best(&shapes);
     if shapes[by_shape] < LIKE_UNIFORM {
         return Ok((decoders.swap_remove(by_shape), true));
@@ -86,8 +87,16 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// The mean distance of ln |voltage / uniform| from its median.
-fn unlike_uniform(decoder: &Decoder, sample: Frame<'_>, rows: &[usize]) -> f64 {
-    let voltages = decoder.in_phase(sample);
+fn unlike_uniform(
+    decoder: &Decoder,
+    protocol: &Protocol,
+    sample: Frame<'_>,
+    rows: &[usize],
+) -> f64 {
+    let mut voltages = decoder.in_phase(sample);
+    if protocol.reads_electrodes() {
+        take_offsets(&mut voltages, &decoder.uniform, decoder.channels);
+    }
     let rows = rows.iter().filter(|&&row| !decoder.is_faint[row]);
     let gains = rows.map(|&row| (voltages[row] / decoder.uniform[row]).abs().ln());
     let usual = median(gains.clone());

@@ -15,6 +15,8 @@ const STRAYS: f64 = 0.01;
 const TOO_LOW: f64 = 0.1;
 /// Driven channels that differ by under this share have met the limit of the amplifier.
 const CLIPPED: f64 = 0.01;
+/// That shows only if the model's differ by this share.
+const UNEVEN: f64 = 0.2;
 /// Offsets are real if they are this many times what the misfit would give by chance, or are this
 /// share of the voltages.
 const BEYOND_CHANCE: f64 = 2.0;
@@ -119,13 +121,13 @@ fn are_of_use(voltages: &[f64], uniform: &[f64], driven: &[usize], telling: &[us
     let driven = || driven.iter().copied().filter(|&row| voltages[row].is_finite());
     let shares = || driven().map(|row| voltages[row] / uniform[row] / gain);
     let wrong_signs = shares().filter(|&share| share < 0.0).count();
-    let are_level = |values: &[f64]| {
+    let are_level = |values: &[f64], share: f64| {
         let usual = median(driven().map(|row| values[row].abs()));
-        driven().all(|row| (values[row].abs() / usual - 1.0).abs() < CLIPPED)
+        driven().all(|row| (values[row].abs() / usual - 1.0).abs() < share)
     };
     let is_useless = wrong_signs as f64 > FEW_AGREE * driven().count() as f64
         || median(shares().map(f64::abs)) < TOO_LOW
-        || (are_level(voltages) && !are_level(uniform));
+        || (are_level(voltages, CLIPPED) && !are_level(uniform, UNEVEN));
     !is_useless
 }
 
