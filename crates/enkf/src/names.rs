@@ -19,6 +19,7 @@ pub(crate) const WELLS_FIGURE: &str = "wells";
 const MAP_PREFIX: &str = "estimated-";
 
 const FIGURES: &[&str] = &[
+    "frames",
     "estimate",
     "truth",
     "segmentation",

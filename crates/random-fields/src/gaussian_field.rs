@@ -6,9 +6,11 @@ use enkf_traits::{Grid, Prior};
 
 use crate::{Circulant, Covariance, Error, KarhunenLoeve, Laplacian, Places};
 
-/// The variance that modes leave out lies most at the edges and at the shortest lags, where it is
-/// up to about this many times its average.
-const WORST_OVER_AVERAGE: f64 = 4.0;
+/// The bound on a full field's error may be this many times the error itself.
+const LOOSENESS: f64 = 4.0;
+/// Modes are tried at the centres of these many cells along each side. It is prime, so that they
+/// fall at all places between the modes' own nodes.
+const TRIAL_CELLS: usize = 53;
 
 /// A field that is not yet tied to places.
 #[derive(Clone)]
@@ -93,9 +95,23 @@ impl GaussianField {
         else {
             return false;
         };
-        KarhunenLoeve::new(covariance, region, modes)
-            .is_ok_and(|modes| WORST_OVER_AVERAGE * (1.0 - modes.variance_kept()) < error)
+        worst_loss(covariance, region, modes).is_some_and(|loss| LOOSENESS * loss < error)
     }
+}
+
+/// The greatest share of the variance that modes lose at any place. No covariance is off by more.
+fn worst_loss(covariance: &Covariance, region: &Grid, modes: usize) -> Option<f64> {
+    let places = Grid::new(region.origin(), region.size(), [TRIAL_CELLS; 2])?;
+    let field = KarhunenLoeve::new(covariance, region, modes).ok()?.on_grid(&places).ok()?;
+    let mut variances = vec![0.0; field.member_len()];
+    let mut shape = variances.clone();
+    for mode in 0..modes {
+        let unit: Vec<f64> = (0..modes).map(|other| f64::from(other == mode)).collect();
+        field.realise(&unit, &mut shape);
+        variances.iter_mut().zip(&shape).for_each(|(sum, value)| *sum += value * value);
+    }
+    let loss = |variance: f64| (1.0 - variance / covariance.at([0.0; 2])).abs();
+    variances.into_iter().map(loss).reduce(f64::max)
 }
 
 struct InTurn(Vec<GaussianField>);

@@ -2,6 +2,7 @@
 //! Every baseline's answer is checked against ours.
 
 mod forward;
+mod frames;
 mod inversion;
 mod modflow;
 mod overhead;
@@ -30,6 +31,8 @@ enum Part {
     Threads,
     Inversion,
     Update,
+    /// A long series of frames in the linear mode
+    Frames,
     /// What enkf adds to each run of an external program
     Overhead,
     /// A pumping test, against MODFLOW 6
@@ -60,6 +63,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Part::Threads, &forward::threads),
         (Part::Inversion, &|| inversion::whole_process(&python)),
         (Part::Update, &|| update::all(&python)),
+        (Part::Frames, &|| frames::linear_series(&python)),
         (Part::Overhead, &overhead::per_member),
         (Part::Pumping, &|| pumping::against_modflow(&args.modflow)),
         (Part::Large, &forward::million_cells),

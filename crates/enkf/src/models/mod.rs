@@ -28,7 +28,7 @@ use enkf_formats::Array;
 pub(crate) use curves::Curves;
 pub(crate) use engine::{Connection, Engine, Program, Work};
 pub(crate) use kind::{Combined, Expand, Kind, Level, MethodDefaults, OwnField, Solution};
-pub(crate) use measurements::Measurements;
+pub(crate) use measurements::{Measurements, Series};
 pub(crate) use outside::PLACE_KEYS;
 pub(crate) use parameters::{Positive, Scalar};
 pub(crate) use solver::Solver;

@@ -1,5 +1,6 @@
 //! `[field]`: where the first ensemble comes from.
 
+use enkf_plot::format_number;
 use enkf_traits::{Draws, Grid, Prior};
 use random_fields::{FieldKind, GaussianField};
 
@@ -70,14 +71,17 @@ impl Field {
             return Ok(Self { source, unknowns, description: "your own realisations".to_owned() });
         };
 
-        let trend = read_trend(&section, domain)?;
+        let mut trend = read_trend(&section, domain)?;
+        let automatic = automatic_sd(&section, model)?;
+        trend.spread.iter_mut().for_each(|spread| *spread *= automatic.unwrap_or(1.0));
         let (gaussian, learnt) = Gaussian::read(kind, &section, domain, &trend)?;
         if let Some(error) = learnt.as_ref().map(Learnt::covariance_error)
             && error > NOTABLE_LEARNT_ERROR
         {
             gaussian::warn_of_error(&section, error, "Lower its `max`");
         }
-        let description = describe(kind, &gaussian);
+        let mut description = describe(kind, &gaussian);
+        description.extend(automatic.map(|sd| format!(", sd {}", format_number(sd, 2))));
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
         Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
     }
@@ -178,6 +182,19 @@ impl Field {
 fn gaussian_kind(section: &Section<'_>) -> Result<Option<FieldKind>> {
     let names: Vec<&str> = FieldKind::ALL.iter().map(|kind| kind.name()).chain([GIVEN]).collect();
     gaussian::read_kind(section, &names)
+}
+
+/// With `sd = "auto"`: the sd that suits the data's change from their reference.
+fn automatic_sd(section: &Section<'_>, model: &Model) -> Result<Option<f64>> {
+    let Some(item) = section.get("sd").filter(Item::is_text) else { return Ok(None) };
+    if item.text()? != "auto" {
+        return Err(item.expected("a positive number, or \"auto\""));
+    }
+    match model.kind.reference() {
+        Some(reference) if reference.spread > 0.0 => Ok(Some(reference.spread)),
+        Some(_) => Err(item.error("the data do not differ from their reference: nothing to image")),
+        None => Err(item.error("\"auto\" needs a `data.reference`")),
+    }
 }
 
 fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {

@@ -3,6 +3,7 @@
 mod curves;
 mod derivative;
 mod figures;
+mod frames;
 mod properties;
 mod residuals;
 mod scalars;
@@ -27,6 +28,7 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         title => run.scene.title.as_str(),
         verdict => Serde(Verdict::of(run)),
         notes => Serde(&run.scene.notes),
+        viewer => frames::viewer(run),
         sections => sections(run).into_iter().map(section).collect::<Vec<_>>(),
         first_tables => Serde(tables::first(run)),
         tables => Serde(tables::last(run)),
@@ -34,9 +36,8 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         version => summary.version.as_str(),
     };
     // The name's ending turns on HTML escaping.
-    Environment::new()
-        .render_named_str("report.html", include_str!("report.html"), page)
-        .map_err(Error::failed)
+    let template = include_str!("report.html").replace("{# frames #}", include_str!("frames.html"));
+    Environment::new().render_named_str("report.html", &template, page).map_err(Error::failed)
 }
 
 fn section((heading, figures): (&str, Vec<Captioned>)) -> Value {

@@ -207,6 +207,7 @@ impl<'p> State<'p> {
             forecast: judged.as_ref().and_then(|_| Forecast::of(problem, inversion.ask())),
             members: inversion.into_ensemble(),
             judgement: None,
+            series_findings: Vec::new(),
             average: None,
             outliers: Vec::new(),
             ending,

@@ -136,7 +136,9 @@ fn read_field(section: &Section<'_>) -> Result<(FieldPrior, [f64; 2])> {
     let kinds = FieldKind::ALL.iter().filter(|&&kind| FieldPrior::new(kind).uses("length"));
     let names: Vec<&str> = kinds.map(|kind| kind.name()).collect();
     let kind = gaussian::read_kind(section, &names)?.expect("the choices are kinds");
-    let prior = gaussian::read_keys(kind, section)?;
+    let mut prior = gaussian::read_keys(kind, section)?;
+    // Here it cannot be "auto".
+    prior.sd = section.optional("sd", Item::positive)?;
     let lengths = match prior.length {
         Some(Length::Isotropic(length)) => [length; 2],
         Some(Length::AlongAcross([along, across])) => [along.min(across), along.max(across)],
