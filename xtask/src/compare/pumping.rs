@@ -32,8 +32,8 @@ const READINGS: usize = 24;
 const ALLOWED_ERROR: f64 = 1e-3;
 /// What MODFLOW may choose from: the ratio of its last step to its first, and its solver's
 /// tolerance in metres.
-const STEP_RATIOS: [f64; 3] = [1e2, 1e3, 1e4];
-const TOLERANCES: [f64; 3] = [1e-5, 1e-6, 1e-7];
+const STEP_RATIOS: [f64; 3] = [1e3, 1e4, 1e5];
+const TOLERANCES: [f64; 3] = [1e-6, 1e-7, 1e-8];
 const FIRST_STEPS: usize = 50;
 const MOST_STEPS: usize = 3000;
 

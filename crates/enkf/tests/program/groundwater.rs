@@ -188,8 +188,11 @@ fn modes_are_advised_only_where_they_help() {
     let desk = square(48, "x,y,rate\n", "x,y,value,sd\n30,0,0,1");
     let check = |field: &str| desk.ok(&format!("check . --set field={{{field}}}"));
     assert!(!check("prior='exponential',length=120").contains("too long"));
-    let streaks = check("prior='exponential',length=[900,2],angle=20");
-    assert!(streaks.contains("too long") && !streaks.contains("modes"), "{streaks}");
+    // Modes would lose over a tenth of these fields' variance.
+    for lengths in ["[500,1]", "[900,2]"] {
+        let streaks = check(&format!("prior='exponential',length={lengths},angle=20"));
+        assert!(streaks.contains("too long") && !streaks.contains("modes"), "{streaks}");
+    }
     let smooth = "prior='matern',smoothness=2.5,length=900";
     assert!(check(smooth).contains("`field.modes = 200`"));
     let advised = check(&format!("{smooth},modes=200"));
