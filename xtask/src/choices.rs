@@ -15,7 +15,7 @@ pub struct UncertaintyArgs {
     truths: u32,
     #[arg(long, value_delimiter = ',', default_value = "40,100,400")]
     members: Vec<usize>,
-    #[arg(long, value_delimiter = ',', default_value = "none,4.0,adaptive")]
+    #[arg(long, value_delimiter = ',', default_value = "none,auto,adaptive")]
     localisations: Vec<String>,
     /// Overrides a key of the darcy example (repeatable)
     #[arg(long = "set", value_name = "KEY=VALUE")]

@@ -14,6 +14,10 @@ const BINS: usize = 64;
 /// correlation falls to 1 / e. Chance correlations shrink with more, so it grows as their cube root.
 const USUAL_MEMBERS: f64 = 100.0;
 const LENGTHS: f64 = 4.0;
+/// A datum feels the field further off than a rough prior is correlated. For that, this share of the
+/// field's width is added in quadrature, up to this many of those distances in all.
+const OF_WIDTH: f64 = 1.0 / 3.0;
+const MOST_LENGTHS: f64 = 7.0;
 
 impl Localisation {
     /// What suits `members` members of a prior that varies in `dimension` directions, of which
@@ -33,13 +37,25 @@ impl Localisation {
         if are_ample(members, dimension) {
             return Ok(None);
         } else if [unknowns, data].iter().any(|places| places.iter().all(Option::is_none)) {
-            return Ok((members < dimension).then(Self::adaptive));
+            return Ok(Some(Self::adaptive()));
         }
         check_size("positions, one for each unknown", sample.member_len(), unknowns.len())?;
-        let factor = LENGTHS * (members as f64 / USUAL_MEMBERS).cbrt();
-        let localise = |length: f64| Self::by_distance(factor * length, unknowns, data);
+        let growth = (members as f64 / USUAL_MEMBERS).cbrt();
+        let localise = |length: f64| {
+            let usual = (LENGTHS * length).hypot(OF_WIDTH * width(unknowns));
+            Self::by_distance(growth * usual.min(MOST_LENGTHS * length), unknowns, data)
+        };
         correlation_length(sample, unknowns).map(localise).transpose()
     }
+}
+
+/// The longest side of the box that holds them.
+fn width<const D: usize>(positions: &[Option<[f64; D]>]) -> f64 {
+    let side = |axis: usize| {
+        let along = || positions.iter().flatten().map(|position| position[axis]);
+        along().fold(f64::MIN, f64::max) - along().fold(f64::MAX, f64::min)
+    };
+    (0..D).map(side).fold(0.0, f64::max)
 }
 
 /// `None` if the members stay correlated from end to end.

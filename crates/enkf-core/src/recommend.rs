@@ -13,7 +13,7 @@ const MEMBERS_PER_UNKNOWN: usize = 4;
 const DRAWN_MEMBERS: usize = 200;
 /// For a field where localisation works. Where it does not, there are two for each direction,
 /// within these limits.
-const LOCALISED_MEMBERS: usize = 100;
+const LOCALISED_MEMBERS: usize = 200;
 const UNLOCALISED_MEMBERS: [usize; 2] = [400, 800];
 
 /// A method to start with.

@@ -51,3 +51,13 @@ fn a_program_of_format_1() {
         assert!(largest_difference(&found, &stored) < 1e-9, "{run}");
     }
 }
+
+#[test]
+fn methods_with_a_memory_of_format_2() {
+    for method in ["iterated", "gauss-newton", "levenberg-marquardt"] {
+        let desk = opened(&format!("format-2/{method}"));
+        let [found, stored] =
+            ["run", "finished"].map(|run| desk.array(&format!("p/{run}/mean.npy")));
+        assert!(largest_difference(found.values(), stored.values()) < 1e-6, "{method}");
+    }
+}
