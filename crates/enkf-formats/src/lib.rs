@@ -13,6 +13,7 @@ mod error;
 mod file;
 mod gmsh;
 mod mat;
+mod moment;
 mod npy;
 mod number;
 mod table;
@@ -27,6 +28,7 @@ pub use csv_writer::{Cell, write_csv};
 pub use error::Error;
 pub use file::read_file;
 pub use gmsh::GmshMesh;
+pub use moment::{DateOrder, Moment};
 pub use npy::{
     write_npy, write_npy_header, write_npy_header_of_singles, write_npy_labels, write_npy_values,
 };

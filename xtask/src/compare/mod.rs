@@ -4,7 +4,9 @@
 mod forward;
 mod frames;
 mod inversion;
+mod modflow;
 mod overhead;
+mod pumping;
 mod python;
 mod recorder;
 mod update;
@@ -33,6 +35,8 @@ enum Part {
     Frames,
     /// What enkf adds to each run of an external program
     Overhead,
+    /// A pumping test, against MODFLOW 6
+    Pumping,
 }
 
 #[derive(clap::Args)]
@@ -40,6 +44,9 @@ pub struct Args {
     /// A Python with the packages of xtask/python/requirements.txt; missing ones are skipped
     #[arg(long, default_value = "python3")]
     python: PathBuf,
+    /// The program of MODFLOW 6, such as conda-forge's `modflow6`; it is skipped if missing
+    #[arg(long, default_value = "mf6")]
+    modflow: PathBuf,
     /// Only these parts
     #[arg(long, value_delimiter = ',')]
     only: Vec<Part>,
@@ -58,6 +65,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Part::Update, &|| update::all(&python)),
         (Part::Frames, &|| frames::linear_series(&python)),
         (Part::Overhead, &overhead::per_member),
+        (Part::Pumping, &|| pumping::against_modflow(&args.modflow)),
         (Part::Large, &forward::million_cells),
     ];
     let mut wanted =

@@ -7,8 +7,8 @@ use crate::error::Result;
 /// first, and goes on as it began.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Edition {
-    /// Bounds bend the scale on which given members are updated, and a control file is read as
-    /// version 0.1 read it.
+    /// Bounds bend the scale on which given members are updated, and a control file and the steady
+    /// model's tables are read as version 0.1 read them.
     First = 1,
     Second = 2,
 }

@@ -2,14 +2,14 @@
 
 use enkf_plot::format_number;
 use enkf_traits::{Draws, Grid, Prior};
-use random_fields::FieldKind;
+use random_fields::{FieldKind, GaussianField};
 
 use super::Unknowns;
 use super::prior::{Gaussian, Learnt, Trend};
 use crate::document::{Item, Section};
 use crate::domain::{Domain, Raster};
 use crate::error::{Error, Result};
-use crate::models::PLACE_KEYS;
+use crate::models::{Model, OwnField, PLACE_KEYS, gaussian};
 
 pub(super) const KEYS: &[&str] = &[
     "prior",
@@ -53,7 +53,7 @@ pub(super) fn section<'a>(item: &Item<'a>, is_built_in: bool) -> Result<Section<
 }
 
 impl Field {
-    pub(super) fn read(root: &Section<'_>, model: &crate::models::Model) -> Result<Self> {
+    pub(super) fn read(root: &Section<'_>, model: &Model) -> Result<Self> {
         let domain = &model.domain;
         if domain.is_empty() {
             return Ok(Self {
@@ -61,6 +61,8 @@ impl Field {
                 unknowns: Unknowns::of_model(model),
                 description: String::new(),
             });
+        } else if let Some(fields) = model.kind.own_fields() {
+            return Ok(Self::of_own(fields, model));
         }
         let section = section(&root.require("field")?, model.solver().is_some())?;
         let Some(kind) = gaussian_kind(&section)? else {
@@ -73,11 +75,28 @@ impl Field {
         let automatic = automatic_sd(&section, model)?;
         trend.spread.iter_mut().for_each(|spread| *spread *= automatic.unwrap_or(1.0));
         let (gaussian, learnt) = Gaussian::read(kind, &section, domain, &trend)?;
-        warn_if_inexact(&section, &gaussian, learnt.as_ref());
+        if let Some(error) = learnt.as_ref().map(Learnt::covariance_error)
+            && error > NOTABLE_LEARNT_ERROR
+        {
+            gaussian::warn_of_error(&section, error, "Lower its `max`");
+        }
         let mut description = describe(kind, &gaussian);
         description.extend(automatic.map(|sd| format!(", sd {}", format_number(sd, 2))));
         let unknowns = Unknowns::read(root, &section, model, learnt)?;
         Ok(Self { source: Source::Drawn { gaussian, trend }, unknowns, description })
+    }
+
+    /// Fields that the model describes itself. Members hold them about their levels.
+    fn of_own(fields: &[OwnField], model: &Model) -> Self {
+        let unknowns = Unknowns::of_model(model);
+        let joined = GaussianField::joined(fields.iter().map(|own| own.prior.clone()).collect());
+        let trend = Trend { mean: vec![0.0; unknowns.cells], spread: vec![1.0; unknowns.cells] };
+        let descriptions: Vec<&str> = fields.iter().map(|own| &*own.description).collect();
+        Self {
+            source: Source::Drawn { gaussian: Gaussian::Fixed(joined), trend },
+            unknowns,
+            description: format!("a field of {}", descriptions.join(", and of ")),
+        }
     }
 
     /// The number of directions in which the first members' fields can vary.
@@ -143,7 +162,7 @@ impl Field {
                 "a truth cannot be drawn from your own realisations: give it as a file",
             ));
         };
-        let whole = Domain::Grid { grid, active: vec![true; grid.cell_count()] };
+        let whole = Domain::whole(grid);
         let paint = domain.painter();
         let [mean, spread] = [&trend.mean, &trend.spread].map(|values| {
             // A finer mesh reaches a little beyond this one, so the outside needs values too.
@@ -162,14 +181,11 @@ impl Field {
 /// `None` for the user's own fields.
 fn gaussian_kind(section: &Section<'_>) -> Result<Option<FieldKind>> {
     let names: Vec<&str> = FieldKind::ALL.iter().map(|kind| kind.name()).chain([GIVEN]).collect();
-    let item = section
-        .require("prior")
-        .map_err(|error| error.help(format!("it is one of: {}", names.join(", "))))?;
-    Ok(FieldKind::named(item.choice(&names)?))
+    gaussian::read_kind(section, &names)
 }
 
 /// With `sd = "auto"`: the sd that suits the data's change from their reference.
-fn automatic_sd(section: &Section<'_>, model: &crate::models::Model) -> Result<Option<f64>> {
+fn automatic_sd(section: &Section<'_>, model: &Model) -> Result<Option<f64>> {
     let Some(item) = section.get("sd").filter(Item::is_text) else { return Ok(None) };
     if item.text()? != "auto" {
         return Err(item.expected("a positive number, or \"auto\""));
@@ -193,34 +209,11 @@ fn read_trend(section: &Section<'_>, domain: &Domain) -> Result<Trend> {
     Ok(Trend { mean, spread })
 }
 
-fn warn_if_inexact(section: &Section<'_>, gaussian: &Gaussian, learnt: Option<&Learnt>) {
-    let warn = |error: f64, remedy: &str| {
-        section.item.note(format!(
-            "`field.length` is too long to sample exactly: the covariance is off by up to {}%. \
-             {remedy}",
-            format_number(100.0 * error, 2)
-        ));
-    };
-    if let Gaussian::Fixed(field) = gaussian
-        && let Some(error) = field.covariance_error()
-    {
-        warn(error, "Set `field.modes = 200` instead");
+fn describe(kind: FieldKind, prior: &Gaussian) -> String {
+    match prior {
+        Gaussian::Fixed(field) => gaussian::describe(kind, field),
+        Gaussian::AtMedian(_) => format!("{}, with a length that is learnt", kind.name()),
     }
-    if let Some(error) = learnt.map(Learnt::covariance_error)
-        && error > NOTABLE_LEARNT_ERROR
-    {
-        warn(error, "Lower its `max`");
-    }
-}
-
-fn describe(kind: FieldKind, gaussian: &Gaussian) -> String {
-    let name = kind.name();
-    let Gaussian::Fixed(field) = gaussian else {
-        return format!("{name}, with a length that is learnt");
-    };
-    let Some(share) = field.variance_kept() else { return name.to_owned() };
-    let modes = field.coefficient_len();
-    format!("{name}, {modes} modes with {:.1}% of the variance", 100.0 * share)
 }
 
 /// 1 - (1 - share) exp(-d / width), at the distance d from the outer edge.

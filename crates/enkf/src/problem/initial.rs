@@ -6,17 +6,17 @@ use enkf_formats::NamedColumns;
 
 use super::Unknowns;
 use crate::document::{Item, read_array, read_table_bytes};
-use crate::domain::Domain;
 use crate::error::{Error, Result};
+use crate::models::Model;
 
 /// A value on its bound starts this many prior sds out, where the model still feels a step.
 const LATENT_OF_A_BOUND: f64 = 3.5;
 
 /// `item` names a run's folder, or with no field a table with a column for each parameter.
-pub(super) fn read(item: &Item<'_>, unknowns: &Unknowns, domain: &Domain) -> Result<Vec<f64>> {
+pub(super) fn read(item: &Item<'_>, unknowns: &Unknowns, model: &Model) -> Result<Vec<f64>> {
     let path = item.path()?;
     let mut member = Vec::new();
-    if !domain.is_empty() {
+    if !model.domain.is_empty() {
         if unknowns.level_set.is_some() || unknowns.learns_length() {
             let problem = "a run's folder does not hold the latent field of a level set or a learnt \
                            length, so no other run can start from it";
@@ -24,7 +24,7 @@ pub(super) fn read(item: &Item<'_>, unknowns: &Unknowns, domain: &Domain) -> Res
         }
         let file = path.join("mean.npy");
         let array = read_array(&file).map_err(|error| item.blame(error))?;
-        member = domain.field_from(array).map_err(|why| Error::in_file(&file, None, why))?;
+        member = model.field_from(array).map_err(|why| Error::in_file(&file, None, why))?;
     }
     if !unknowns.scalars().is_empty() {
         // Runs of the first release have only their members.
@@ -32,7 +32,7 @@ pub(super) fn read(item: &Item<'_>, unknowns: &Unknowns, domain: &Domain) -> Res
         let table = tables.into_iter().find(|table| table.exists()).unwrap_or(path);
         member.extend(scalars(&table, unknowns).map_err(|error| item.blame(error))?);
     }
-    // The saved field includes the background.
+    // The saved field includes the background, or its level.
     let input = unknowns.input(&member);
     for (latent, with_background) in member.iter_mut().zip(input).take(unknowns.cells) {
         *latent -= with_background - *latent;

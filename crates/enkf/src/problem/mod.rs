@@ -115,13 +115,20 @@ impl Problem {
         let edition = Edition::read(&root, usual)?;
         let (mut model, mut measurements) =
             Model::read(&root, root.has("synthetic"), field::KEYS, edition)?;
+        if model.domain.is_empty() && model.parameters.is_empty() && model.solver().is_some() {
+            let error = root.require("model")?.error("every property of this model is known");
+            return Err(error.help(
+                "solve it with `enkf forward`, or give a property as { median, log_sd } to \
+                 estimate it",
+            ));
+        }
         let choices = method::Choices::of(&root, &model)?;
         let start = start::read(&choices, &mut model, edition)?;
         let field = Field::read(&root, &model)?;
 
         let started = start.iter().map(start::Start::members);
         let given = field.given_members().into_iter().chain(started).min();
-        let (method, mut settings) = choices.settings(seed, &field.unknowns, &model.domain)?;
+        let (method, mut settings) = choices.settings(seed, &field.unknowns, &model)?;
         let dimension = field.dimension() + field.unknowns.scalars().len();
         let spanning = method.holds_prior().then(|| method.usual_members(dimension));
         let members = choices.members(given, spanning, &model)?;

@@ -68,6 +68,7 @@ impl Kind for Case {
             is_localised: self.options.is_localised,
             // Where other files are missing too, those are named first.
             start: start.filter(|path| path.exists() || self.program.obstacle.is_none()),
+            ..MethodDefaults::default()
         }
     }
 
