@@ -40,7 +40,9 @@ pub(crate) fn place<'a>(points: &[(Pixel, &'a str)], area: Pixel) -> Vec<(Plate,
     let mut placed: Vec<(Plate, &str)> = Vec::new();
     for &([x, y], name) in points {
         let half_size = [text_width(name, NAME_TEXT), NAME_TEXT].map(|size| size / 2.0 + PADDING);
-        let [across, up] = half_size.map(|half| half + GAP);
+        let across = half_size[0] + GAP;
+        // A whole line up or down clears the names to either side.
+        let up = 2.0 * half_size[1];
         let sides = [[x + across, y], [x, y - up], [x - across, y], [x, y + up]];
         let is_free = |plate: &Plate| {
             let mut taken = placed.iter().map(|(other, _)| other).chain(&markers);

@@ -32,8 +32,8 @@ const READINGS: usize = 24;
 const ALLOWED_ERROR: f64 = 1e-3;
 /// What MODFLOW may choose from: the ratio of its last step to its first, and its solver's
 /// tolerance in metres.
-const STEP_RATIOS: [f64; 3] = [1e3, 1e4, 1e5];
-const TOLERANCES: [f64; 3] = [1e-6, 1e-7, 1e-8];
+const STEP_RATIOS: [f64; 4] = [1e2, 3e2, 1e3, 3e3];
+const TOLERANCES: [f64; 3] = [1e-5, 1e-6, 1e-7];
 const FIRST_STEPS: usize = 50;
 const MOST_STEPS: usize = 3000;
 
@@ -52,7 +52,6 @@ pub fn against_modflow(program: &Path) -> Result<()> {
         for tolerance in TOLERANCES {
             let stepping = Stepping { duration: DURATION, steps: FIRST_STEPS, ratio, tolerance };
             if let Some(found) = fewest_steps(&modflow, stepping, &answer)? {
-                eprintln!("TRY {ratio} {tolerance} {} {}", found.0.steps, found.2);
                 best = best.filter(|best| best.2 < found.2).or(Some(found));
             }
         }

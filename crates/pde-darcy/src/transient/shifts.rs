@@ -9,15 +9,15 @@
 //! ```
 //!
 //! The shifts s_k are real, so each matrix is positive definite. The weights w_k are fitted by
-//! least squares. They magnify rounding by up to 1e6.
+//! least squares. They magnify rounding a millionfold or more, so they need double precision.
 
 /// The shifts run from this over the longest time since a change of rate...
 const SLOWEST: f64 = 2.0;
 /// ...to this over the shortest.
-const FASTEST: f64 = 6.0;
-/// These counts keep the error near 1e-5 of the drawdown in the pumped well.
-const SHIFTS_PER_DECADE: f64 = 4.0;
-const FURTHER_SHIFTS: f64 = 9.0;
+const FASTEST: f64 = 12.0;
+/// These counts keep the error below 1e-4 of the drawdown in the pumped well.
+const SHIFTS_PER_DECADE: f64 = 5.5;
+const FURTHER_SHIFTS: f64 = 7.0;
 /// Shifts that lie closer together than over one decade only magnify rounding. Nothing can be
 /// measured in less than a billionth of a test.
 const DECADES: [f64; 2] = [1.0, 9.0];
