@@ -1,3 +1,5 @@
+//! Finds the form in which an instrument gives its frames, and reads one.
+
 use pde_cem::{Body, Cem, Decoder, Direction, ForwardModel, Frame, Options, Outline};
 use pde_cem::{Patterns, Protocol, Sign, Stated};
 
