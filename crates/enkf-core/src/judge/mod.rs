@@ -57,6 +57,8 @@ pub struct Background<'a> {
     pub names: &'a [&'a str],
     /// Whether the unknowns pass through a level set.
     pub has_phases: bool,
+    /// Whether localisation is known not to suit the model, so that it is not advised.
+    pub shuns_localisation: bool,
     /// Data that the caller left out as absurd, each in words.
     pub left_out: &'a [String],
     /// If the data that were fitted combine others: those others, and their mean prediction.
@@ -180,7 +182,9 @@ impl Case<'_> {
         let more = format!("{} `members`", 4 * self.members());
         let settings = &self.inversion.settings;
         let is_linearised = matches!(settings.update, Update::Linearised { .. });
-        if settings.step.holds_prior() {
+        if self.background.shuns_localisation {
+            self.more_members_only()
+        } else if settings.step.holds_prior() {
             let least = self.dimension() + 1;
             format!("Use the method `tempered` with `localisation`, or at least {least} `members`")
         } else if settings.localisation.is_some() || is_linearised || self.background.has_phases {

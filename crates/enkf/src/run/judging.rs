@@ -53,6 +53,8 @@ pub(super) fn judge(
     background.dimension = Some(problem.dimension());
     background.names = &names;
     background.has_phases = problem.field.unknowns.level_set.is_some();
+    let defaults = problem.model.kind.method_defaults();
+    background.shuns_localisation = defaults.are_advised && !defaults.is_localised;
     background.left_out = &data.left_out;
     background.measured = measured.as_ref().map(|all| (&all.observations, &all.predicted[..]));
     let judgement = inversion.judge_with(background, &mut run_at).map_err(Error::failed)?;

@@ -190,6 +190,7 @@ fn a_run_with_fields_resumes_to_the_same_files_on_any_threads() {
     }
     let report = desk.text("whole/report.html");
     assert!(report.contains("noise alone") && !report.contains("90% of members"));
+    assert!(report.contains("96 `members`") && !report.contains("`localisation`"));
     desk.ok("report whole --figures");
     assert!(report == desk.text("whole/report.html"));
     assert!(desk.path("whole/figures/curve-40.png").exists());
