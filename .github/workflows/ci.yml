@@ -33,4 +33,12 @@ jobs:
           persist-credentials: false
       - name: Let git read a checkout that the runner's user owns
         run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - name: Install MODFLOW 6
+        uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-name: modflow
+          create-args: --channel conda-forge modflow6
+          micromamba-root-path: /opt/micromamba
+          init-shell: none
+      - run: ln -s /opt/micromamba/envs/modflow/bin/mf6 /usr/local/bin
       - run: .ci/run

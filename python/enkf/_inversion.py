@@ -75,6 +75,15 @@ def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int,
     raise ValueError("give either sd, or sd=None and a covariance; or neither, and learn_noise=True")
 
 
+def _inequalities(relation: str | Sequence[str], values: Array) -> list[tuple[int, list[float]]]:
+    relations = np.asarray(relation, dtype=str)
+    if relations.shape not in [(), values.shape]:
+        raise ValueError(f"relation must be one for all data, or have their shape {values.shape}")
+    signs = [choose(str(sign), ["=", "<", ">"], "relation") for sign in np.broadcast_to(relations, values.shape).flat]
+    pairs = enumerate(zip(signs, values.ravel().tolist(), strict=True))
+    return [(at, [-np.inf, value] if sign == "<" else [value, np.inf]) for at, (sign, value) in pairs if sign != "="]
+
+
 class Inversion:
     """An inversion that hands out members with `ask` and takes their predictions back with `tell`.
 
@@ -83,7 +92,8 @@ class Inversion:
     prior, so give them a Normal. `initial` is a Result or a member for "gauss-newton" to start from.
 
     `sd` is the noise's standard deviation, for all data or for each; or it is None, and `covariance`
-    is given. With `learn_noise` both may be left out. The other options mean what they do under
+    is given. With `learn_noise` both may be left out. `relation` is "=", "<" or ">", for all data or
+    for each: with "<", the true value lies below the datum. The other options mean what they do under
     `[method]` in a problem file. One that `method` does not use raises ValueError, as does any value
     out of range. The default method is "regularizing", or with `learn_noise` "tempered".
     """
@@ -97,6 +107,7 @@ class Inversion:
         seed: int = 1,
         *,
         covariance: ArrayLike | None = None,
+        relation: str | Sequence[str] = "=",
         noise_level: float | None = None,
         rho: float | None = None,
         tau: float | None = None,
@@ -152,6 +163,7 @@ class Inversion:
         }
         values = np.atleast_1d(finite(data, "data"))
         noise = _noise(sd, covariance, values.shape)
+        choices["inequalities"] = _inequalities(relation, values)
         self._data_shape = values.shape
         self._native = _native.Inversion(len(first), first.ravel(), values.ravel(), noise.ravel(), sd is None, choices)
 

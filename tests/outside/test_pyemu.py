@@ -68,5 +68,51 @@ def assert_drawn_from(values, row):
     low, middle, high = scale([row.parlbnd, row.parval1, row.parubnd])
     sd = (high - low) / 4
     prior = stats.truncnorm((low - middle) / sd, (high - middle) / sd, middle, sd)
+    values = values.drop("base")
+    is_inside = (row.parlbnd < values) & (values < row.parubnd)
+    chance = np.diff(stats.norm(middle, sd).cdf([low, high]))[0]
+    assert stats.binomtest(int(is_inside.sum()), len(values), chance).pvalue > 1e-6, row.parnme
     assert row.parlbnd <= values.min() and values.max() <= row.parubnd
-    assert stats.kstest(scale(values), prior.cdf).pvalue > 1e-6, row.parnme
+    assert stats.kstest(scale(values[is_inside]), prior.cdf).pvalue > 1e-6, row.parnme
+
+
+def write_echo(folder, names, **options):
+    """A case whose outputs are its parameters, for NOPTMAX -1."""
+    folder.mkdir()
+    (folder / "in.tpl").write_text("ptf ~\n" + "".join(f"~{name:24}~\n" for name in names))
+    (folder / "out.ins").write_text("pif ~\n" + "".join(f"l1 !o{name}!\n" for name in names))
+    files = [[str(folder / name)] for name in ["in.tpl", "in.txt", "out.ins", "out.txt"]]
+    pst = pyemu.Pst.from_io_files(*files, pst_path=".")
+    pst.parameter_data[["partrans", "parval1", "parlbnd", "parubnd"]] = ["none", 0.0, -50.0, 50.0]
+    pst.model_command = ["cp in.txt out.txt"]
+    pst.control_data.noptmax = -1
+    pst.pestpp_options.update(ies_include_base=False, **options)
+    pst.write(str(folder / "case.pst"))
+    return pst
+
+
+@pytest.mark.parametrize("saved", ["csv", "jcb", "bin"])
+@pytest.mark.parametrize("writer", ["to_binary", "to_coo", "to_dense", "to_ascii"])
+def test_ensembles_go_both_ways_in_every_form(desk, writer, saved):
+    options = {"csv": {}, "jcb": {"ies_save_binary": True}, "bin": {"save_dense": True}}[saved]
+    write_echo(desk / "p", ["a", "b", "c"], ies_parameter_ensemble="first.jcb", **options)
+    given = pd.DataFrame(np.arange(-4, 8).reshape(4, 3) / 8, ["5", "two", "0", "9"], ["c", "a", "b"])
+    getattr(pyemu.Matrix.from_dataframe(given), writer)(str(desk / "p/first.jcb"))
+    desk.enkf("run", "p/case.pst")
+    outputs = pyemu.Pst(str(desk / "p/run/case.pst")).ies.obsen0
+    assert (desk / f"p/run/case.0.obs.{saved}").exists() and list(outputs.index) == list(given.index)
+    np.testing.assert_array_equal(outputs[["oc", "oa", "ob"]], given)
+
+
+@pytest.mark.parametrize("name", ["prior.cov", "prior.jcb", "prior.unc"])
+def test_draws_have_pyemus_covariance(desk, name):
+    write_echo(desk / "p", ["a", "b"], parcov=name, ies_num_reals=400)
+    stated = np.array([[4.0, -1.5], [-1.5, 1.0]])
+    covariance, path = pyemu.Cov(stated, names=["b", "a"]), str(desk / "p" / name)
+    if name.endswith("unc"):
+        covariance.to_uncfile(path, covmat_file=str(desk / "p/block.mat"), include_path=False)
+    else:
+        (covariance.to_ascii if name.endswith("cov") else covariance.to_coo)(path)
+    desk.enkf("run", "p/case.pst")
+    drawn = pd.read_csv(desk / "p/run/case.0.par.csv")[["b", "a"]]
+    np.testing.assert_allclose(drawn.cov(), stated, rtol=0.25)

@@ -190,3 +190,10 @@ def test_a_poor_fit_draws_a_warning_from_methods_that_always_finish():
 def test_counts_are_whole_numbers(options):
     with pytest.raises(ValueError, match=f"{next(iter(options))} must be a whole number"):
         enkf.Inversion([[0], [1]], [0], 1, **options)
+
+
+@pytest.mark.parametrize(("relation", "expected"), [("<", 0.5), (">", 10 / 3), ("=", 10 / 3)])
+def test_an_inequality_counts_only_where_it_is_broken(relation, expected):
+    prior = enkf.Normal([0.0], [1.0])
+    result = enkf.invert(lambda u: [u[0], u[0]], prior, [1.0, 9.0], 1.0, "unscented", relation=["=", relation])
+    np.testing.assert_allclose(result.mean, [expected], atol=0.05)

@@ -8,10 +8,9 @@
 //! | y, Gamma and eta: the data, the noise's covariance and its size | `y` |
 //! | the mean of w, and the covariances C^ww and C^uw | `Analysis`, which forms neither matrix |
 
-use enkf_traits::Draws;
-
 use crate::analysis::{Alpha, Analysis};
 use crate::gain::Gain;
+use crate::perturbations::Perturbations;
 use crate::spectrum::Spectrum;
 use crate::{Ensemble, Error, Observations, Outset, Predictions, Record, Settings, Status, step};
 
@@ -70,7 +69,7 @@ pub(crate) fn pass(
         }
         Alpha::Fixed(alpha) => analysis.decompose(|_| alpha)?,
     };
-    let perturbations = Draws::new(settings.seed, "perturbation").iteration(n);
+    let perturbations = Perturbations::new(settings.seed, y, earlier, alpha);
     let gain = Gain { analysis: &analysis, spectrum, alpha, members: u.members(), perturbations };
     gain.apply(u, y, settings, earlier, outset)?;
     Ok(Pass { mean_prediction: analysis.mean_prediction, misfit, status, alpha: Some(alpha) })

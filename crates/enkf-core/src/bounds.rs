@@ -45,8 +45,8 @@ impl Bounds {
         self.clamp(ensemble);
     }
 
-    /// Brings every member inside.
-    pub(crate) fn confine(&self, ensemble: &mut Ensemble) {
+    /// Brings every member inside. Unless others `may_follow`, only the unknowns outside move.
+    pub(crate) fn confine(&self, ensemble: &mut Ensemble, may_follow: bool) {
         let mut is_passed = vec![false; self.0.len()];
         for member in ensemble.iter() {
             for ((is_passed, value), [low, high]) in is_passed.iter_mut().zip(member).zip(&self.0) {
@@ -54,7 +54,7 @@ impl Bounds {
             }
         }
         // Only ample members know how the other unknowns go with one that is held back.
-        let others_follow = are_ample(ensemble.members(), ensemble.member_len());
+        let others_follow = may_follow && are_ample(ensemble.members(), ensemble.member_len());
         let mut matrix = ensemble.matrix_mut();
         for unknown in (0..self.0.len()).filter(|&unknown| is_passed[unknown]) {
             let values: Vec<f64> = matrix.as_ref().row(unknown).iter().copied().collect();

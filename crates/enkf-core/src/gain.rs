@@ -3,7 +3,6 @@
 
 use std::borrow::Cow;
 
-use enkf_traits::Draws;
 use faer::Mat;
 use rayon::prelude::*;
 
@@ -12,6 +11,7 @@ use crate::dense::product;
 use crate::local::Local;
 use crate::localisation::Taper;
 use crate::outset::sampled_places;
+use crate::perturbations::Perturbations;
 use crate::safeguard::Way;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
@@ -24,7 +24,7 @@ pub(crate) struct Gain<'a> {
     pub alpha: f64,
     /// The size of the ensemble, failed members included.
     pub members: usize,
-    pub perturbations: Draws,
+    pub perturbations: Perturbations<'a>,
 }
 
 /// Residuals, as data x members, and the part of the update that answers them.
@@ -113,6 +113,9 @@ impl<'a> Gain<'a> {
         settings: &Settings,
         earlier: &[Record],
     ) -> Result<Way, Error> {
+        if taper.is_stated() {
+            return Ok(Way::Local);
+        }
         // Tempering shortens its own steps after a climb, and so is forgiven one.
         let forgiven = usize::from(matches!(settings.step, Step::Tempered { .. }));
         let waits = settings.step.uses_noise_level();
@@ -267,7 +270,7 @@ impl<'a> Gain<'a> {
             noise.par_col_iter_mut().zip(*survivors).for_each(|(column, &member)| {
                 let column =
                     column.try_as_col_major_mut().expect("an owned matrix has contiguous columns");
-                self.perturbations.member(member).fill_normal(column.as_slice_mut());
+                self.perturbations.fill(member, column.as_slice_mut());
             });
             noise
         })

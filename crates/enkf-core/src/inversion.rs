@@ -104,6 +104,9 @@ impl Inversion {
         if let Some(bounds) = &settings.bounds {
             bounds.check(ensemble.member_len())?;
         }
+        if let Some(copies) = &observations.realisations {
+            check_size("realisations of the data", ensemble.members(), copies.members())?;
+        }
         if history.iter().any(|record| record.alpha.is_none()) {
             return Err(Error::Stopped);
         }
@@ -195,7 +198,7 @@ impl Inversion {
             (Some(search), None) => search.members().map(Cow::Owned),
             (None, Some(last)) if self.is_linearised() => {
                 let mut members = retreat::laplace(&self.ensemble, last, self.settings.update)?;
-                self.settings.bounds.iter().for_each(|bounds| bounds.confine(&mut members));
+                self.settings.bounds.iter().for_each(|bounds| bounds.confine(&mut members, true));
                 Ok(Cow::Owned(members))
             }
             _ => Ok(Cow::Borrowed(&self.ensemble)),
@@ -218,6 +221,12 @@ impl Inversion {
     /// If the predictions have the wrong size, too many members failed, all agree exactly at the
     /// start, or the inversion has stopped. The inversion is then left as it was.
     pub fn tell(&mut self, predictions: &Predictions) -> Result<Option<Status>, Error> {
+        let status = self.tell_censored(&self.observations.censored(predictions))?;
+        self.observations.uncensor(&mut self.mean_prediction, predictions);
+        Ok(status)
+    }
+
+    fn tell_censored(&mut self, predictions: &Predictions) -> Result<Option<Status>, Error> {
         if self.status.is_some() {
             return Err(Error::Stopped);
         } else if let Some(search) = self.search.clone() {
@@ -308,7 +317,11 @@ impl Inversion {
         }
         match self.settings.bounds.as_ref().filter(|_| goes_on) {
             Some(bounds) if self.is_linearised() => bounds.shift_inside(&mut self.ensemble),
-            Some(bounds) => bounds.confine(&mut self.ensemble),
+            Some(bounds) => {
+                let is_stated =
+                    self.settings.localisation.as_ref().is_some_and(|all| all.0.is_stated());
+                bounds.confine(&mut self.ensemble, !is_stated);
+            }
             None => {}
         }
     }

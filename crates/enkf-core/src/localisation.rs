@@ -1,6 +1,8 @@
 //! Tapers on the Kalman gain, which keep chance correlations in a small ensemble from moving
 //! unknowns that the data know nothing of.
 
+use std::sync::Arc;
+
 use crate::error::{Error, check_size, require};
 
 /// How each entry of the gain, from one datum to one unknown, is damped.
@@ -20,6 +22,15 @@ pub(crate) enum Taper {
         data: Vec<Place>,
     },
     Correlation,
+    /// The user's own, times that of the correlations if it `is_adaptive`.
+    Stated {
+        /// The group of each unknown and of each datum.
+        unknowns: Vec<usize>,
+        data: Vec<usize>,
+        /// For each group of unknowns, the groups of data that inform it in order, with the shares.
+        shares: Arc<[Vec<(usize, f64)>]>,
+        is_adaptive: bool,
+    },
 }
 
 impl Localisation {
@@ -51,7 +62,31 @@ impl Localisation {
         Self(Taper::Correlation)
     }
 
+    /// Damps by stated shares, in a local analysis. Each unknown and each datum has the number of
+    /// its group, and `shares[g]` lists the groups of data that inform the unknowns of group `g`,
+    /// each with its share. No other datum ever moves them. `is_adaptive` multiplies the shares by
+    /// those of [`Self::adaptive`].
+    ///
+    /// # Errors
+    /// If a share is not from 0 to 1.
+    pub fn by_groups(
+        unknowns: Vec<usize>,
+        data: Vec<usize>,
+        mut shares: Vec<Vec<(usize, f64)>>,
+        is_adaptive: bool,
+    ) -> Result<Self, Error> {
+        for &(_, share) in shares.iter().flatten() {
+            require((0.0..=1.0).contains(&share), "a localiser's entry", "from 0 to 1", share)?;
+        }
+        shares.iter_mut().for_each(|list| list.sort_by_key(|&(group, _)| group));
+        Ok(Self(Taper::Stated { unknowns, data, shares: shares.into(), is_adaptive }))
+    }
+
     pub(crate) fn check(&self, member_len: usize, data_len: usize) -> Result<(), Error> {
+        if let Taper::Stated { unknowns, data, .. } = &self.0 {
+            check_size("groups, one for each unknown", member_len, unknowns.len())?;
+            check_size("groups, one for each datum", data_len, data.len())?;
+        }
         let Taper::Distance { unknowns, data } = &self.0 else { return Ok(()) };
         check_size("positions, one for each unknown", member_len, unknowns.len())?;
         check_size("positions, one for each datum", data_len, data.len())
@@ -60,11 +95,24 @@ impl Localisation {
 
 impl Taper {
     pub fn uses_correlations(&self) -> bool {
-        *self == Self::Correlation
+        matches!(self, Self::Correlation | Self::Stated { is_adaptive: true, .. })
+    }
+
+    /// Its zeros are then knowledge, which no safeguard may overrule.
+    pub fn is_stated(&self) -> bool {
+        matches!(self, Self::Stated { .. })
     }
 
     /// The taper for the unknowns at these `places` alone.
     pub fn of_unknowns(&self, places: &[usize]) -> Self {
+        if let Self::Stated { unknowns, data, shares, is_adaptive } = self {
+            return Self::Stated {
+                unknowns: places.iter().map(|&place| unknowns[place]).collect(),
+                data: data.clone(),
+                shares: Arc::clone(shares),
+                is_adaptive: *is_adaptive,
+            };
+        }
         let Self::Distance { unknowns, data } = self else { return self.clone() };
         let unknowns = places.iter().map(|&place| unknowns[place]).collect();
         Self::Distance { unknowns, data: data.clone() }

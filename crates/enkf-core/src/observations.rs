@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use enkf_traits::{Failure, Outcome};
@@ -9,7 +10,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::error::{Error, check_size, require};
-use crate::{covariance, dense, marks};
+use crate::{Ensemble, covariance, dense, marks};
 
 /// MODFLOW marks dry and inactive cells with 1e30, which may come back rounded down.
 const NO_DATA: f64 = 1e29;
@@ -19,14 +20,20 @@ const FAR_BEYOND: f64 = 1e9;
 const FEW_GAPS: f64 = 0.05;
 
 /// Measured data, the covariance Gamma of their noise, and the size of that noise.
-#[derive(Clone, Debug)]
+///
+/// The default has no data, so nothing can be fitted to it.
+#[derive(Clone, Debug, Default)]
 pub struct Observations {
-    values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     sd: Vec<f64>,
     /// The Cholesky factor of the noise's correlation matrix, if the noise is correlated.
     correlation: Option<Mat<f64>>,
     noise_level: f64,
     names: Option<Arc<[String]>>,
+    /// The least and the greatest value of each datum that is an inequality.
+    pub(crate) limits: BTreeMap<usize, [f64; 2]>,
+    /// Each member's own copy of the data.
+    pub(crate) realisations: Option<Arc<Ensemble>>,
 }
 
 impl Observations {
@@ -43,7 +50,7 @@ impl Observations {
             require(sd > 0.0 && sd.is_finite(), what, "positive and finite", sd)?;
         }
         let noise_level = (values.len() as f64).sqrt();
-        Ok(Self { values, sd, correlation: None, noise_level, names: None })
+        Ok(Self { values, sd, noise_level, ..Self::default() })
     }
 
     /// Data whose noise has the full matrix `covariance`, given row by row.
@@ -138,9 +145,12 @@ impl Observations {
         self.names.as_ref().map_or_else(|| format!("datum {index}"), |names| names[index].clone())
     }
 
-    /// The number of data that have any weight.
+    /// The number of data that have any weight. An inequality that is met adds nothing to a
+    /// misfit, so together they count only if there are no other data, and then as one.
     pub(crate) fn counted(&self) -> usize {
-        self.sd.iter().filter(|sd| sd.is_finite()).count()
+        let all = self.sd.iter().filter(|sd| sd.is_finite()).count();
+        let inequalities = self.limits.keys().filter(|&&datum| self.sd[datum].is_finite()).count();
+        (all - inequalities).max(all.min(1))
     }
 
     /// With a factor on every sd.
@@ -158,8 +168,7 @@ impl Observations {
             dense::cholesky(Mat::from_fn(sd.len(), sd.len(), entry)).ok_or(Error::Covariance)
         };
         let correlation = self.correlation.as_ref().map(weakened).transpose()?;
-        let values = self.values.clone();
-        let mut widened = Self { values, sd, correlation, names: self.names.clone(), ..*self };
+        let mut widened = Self { sd, correlation, ..self.clone() };
         widened.noise_level *= (widened.counted() as f64 / self.counted() as f64).sqrt();
         Ok(widened)
     }

@@ -45,7 +45,8 @@ impl Unreached {
         settings: &Settings,
     ) -> Result<Vec<Self>, Error> {
         let members = predictions.iter().len();
-        let screened = screen(predictions, members, observations, settings, 0)?;
+        let predictions = observations.censored(predictions);
+        let screened = screen(&predictions, members, observations, settings, 0)?;
         let ranges = ranges(&screened.predictions, &screened.survivors, 1.0);
         Ok(beyond(&ranges, observations, settings))
     }
@@ -73,10 +74,33 @@ pub(crate) fn of_first_members(
     settings: &Settings,
 ) -> Vec<Unreached> {
     let stretch = shrinkage(settings.update).recip();
-    let mut unreached = beyond(&ranges(predictions, survivors, stretch), observations, settings);
+    let ranges = ranges(predictions, survivors, stretch);
+    let mut unreached = beyond(&ranges, observations, settings);
+    if settings.drops_conflicts {
+        let conflicts = conflicts(ranges, observations);
+        let is_apart = |each: &Unreached| {
+            conflicts.binary_search_by_key(&each.datum, |other| other.datum).is_err()
+        };
+        unreached.retain(is_apart);
+        unreached.extend(conflicts);
+        unreached.sort_by_key(|each| each.datum);
+    }
     // Members that only measure derivatives show what is absurd, but not the prior's reach.
     unreached.retain(|datum| datum.is_left_out || stretch == 1.0);
     unreached
+}
+
+/// The data whose realisations all lie to one side of the predictions, unless that is all of them.
+fn conflicts(mut ranges: Vec<Unreached>, observations: &Observations) -> Vec<Unreached> {
+    let data = ranges.len();
+    ranges.retain(|each| {
+        let copies = observations.realisations.iter().flat_map(|copies| copies.iter());
+        let mut values = copies.chain([observations.values()]).map(|copy| copy[each.datum]);
+        values.clone().all(|value| value < each.range[0])
+            || values.all(|value| value > each.range[1])
+    });
+    ranges.iter_mut().for_each(|each| each.is_left_out = true);
+    if ranges.len() < data { ranges } else { Vec::new() }
 }
 
 /// Each datum's range of predictions, stretched about its middle.

@@ -110,6 +110,9 @@ pub struct Settings {
     pub learn_noise: bool,
     /// Takes the noise to have heavy tails, so that wild data lose their weight.
     pub robust: bool,
+    /// Leaves out each datum that lies beyond all the first members' predictions, together with
+    /// all its [realisations](crate::Observations::with_realisations).
+    pub drops_conflicts: bool,
 }
 
 impl Settings {
@@ -128,6 +131,7 @@ impl Settings {
             seed: 0,
             learn_noise: false,
             robust: false,
+            drops_conflicts: false,
         }
     }
 

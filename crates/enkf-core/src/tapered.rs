@@ -95,6 +95,21 @@ impl Shares<'_> {
                     }
                 }
             }
+            Taper::Stated { unknowns, data, shares, is_adaptive } => {
+                if *is_adaptive {
+                    let correlation = Shares { taper: &Taper::Correlation, ..*self };
+                    correlation.fill(tile.as_mut(), corner, anomalies, lengths);
+                } else {
+                    tile.fill(1.0);
+                }
+                for (row, &group) in tile.row_iter_mut().zip(&unknowns[corner[0]..]) {
+                    let listed = shares.get(group).map_or(&[][..], Vec::as_slice);
+                    for (share, datum) in row.iter_mut().zip(&data[corner[1]..]) {
+                        let place = listed.binary_search_by_key(datum, |&(group, _)| group);
+                        *share *= place.map_or(0.0, |place| listed[place].1);
+                    }
+                }
+            }
             Taper::Correlation => {
                 let directions = self.directions.subrows(corner[1], tile.ncols()).transpose();
                 matmul(&mut tile, Accum::Replace, anomalies, directions, 1.0, Par::Seq);

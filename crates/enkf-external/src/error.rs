@@ -41,6 +41,10 @@ impl Error {
     pub(crate) fn in_file(path: &Path, error: enkf_formats::Error) -> Self {
         Self::File { path: path.to_owned(), line: error.line, message: error.message }
     }
+
+    pub(crate) fn in_whole_file(path: &Path, message: impl ToString) -> Self {
+        Self::File { path: path.to_owned(), line: None, message: message.to_string() }
+    }
 }
 
 /// A line number as it follows a path in a message.

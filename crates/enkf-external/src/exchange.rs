@@ -8,11 +8,12 @@ use enkf_formats::{Column, Table};
 use enkf_traits::{Failure, Outcome};
 
 use crate::error::printable;
-use crate::pest::{Instructions, Template};
-use crate::{Answer, Error};
+use crate::pest::{Instructions, Spelling, Template};
+use crate::{Answer, Error, Member};
 
 const PARAMETERS: &str = "parameters.json";
 const FIELD: &str = "field.npy";
+const RUN_INFO: &str = "run.info";
 const OUTPUTS: &str = "outputs.csv";
 
 /// A template field narrower than this holds so few digits that the user is warned.
@@ -60,6 +61,12 @@ pub struct Exchange {
     /// The narrowest field of each input. All its fields get the digits that fit there.
     widths: Vec<usize>,
     instructions: Vec<(Instructions, PathBuf)>,
+    /// How templates are filled.
+    pub spelling: Spelling,
+    /// The fixed inputs in which members differ: the place of each, and its value in each member.
+    pub own_values: Vec<(usize, Vec<f64>)>,
+    /// The members' names, if `run.info` is to be written. The rest are named by number.
+    pub names: Option<Vec<String>>,
 }
 
 impl Exchange {
@@ -74,6 +81,9 @@ impl Exchange {
             templates: Vec::new(),
             widths,
             instructions: Vec::new(),
+            spelling: Spelling::default(),
+            own_values: Vec::new(),
+            names: None,
         }
     }
 
@@ -103,7 +113,7 @@ impl Exchange {
     }
 
     /// Reads each `[instructions, file]` in place of `outputs.csv`. `delimiters` separate numbers
-    /// as blanks and commas do.
+    /// as blanks do. See [`Instructions::of_first_edition`] for the last argument.
     ///
     /// # Errors
     /// If a file cannot be read, a name is read twice, or a datum is never read.
@@ -111,11 +121,13 @@ impl Exchange {
         mut self,
         pairs: &[[PathBuf; 2]],
         delimiters: &str,
+        is_first_edition: bool,
     ) -> Result<Self, Error> {
         let mut names = HashMap::new();
         for [path, file] in pairs {
             let instructions = Instructions::parse(&read(path)?, delimiters)
-                .map_err(|error| Error::in_file(path, error))?;
+                .map_err(|error| Error::in_file(path, error))?
+                .of_first_edition(is_first_edition);
             for (line, name) in instructions.names() {
                 if let Some((other, other_line)) = names.insert(name.to_owned(), (path, line)) {
                     let name = printable(name);
@@ -143,6 +155,32 @@ impl Exchange {
     /// The program's inputs.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
+    }
+
+    /// Whether outputs are read by instructions.
+    pub fn has_instructions(&self) -> bool {
+        !self.instructions.is_empty()
+    }
+
+    /// The value of each input for one `member`, before its scale and offset.
+    pub fn values(&self, member: usize, parameters: &[f64]) -> Vec<f64> {
+        let mut values: Vec<f64> =
+            self.inputs.iter().map(|input| input.value(parameters)).collect();
+        for (input, own) in &self.own_values {
+            values[*input] = own.get(member).copied().unwrap_or(values[*input]);
+        }
+        values
+    }
+
+    /// The name of a member.
+    pub fn name(&self, member: usize) -> String {
+        let name = self.names.as_ref().and_then(|names| names.get(member));
+        name.cloned().unwrap_or_else(|| member.to_string())
+    }
+
+    /// The files that the outputs are read from.
+    pub(crate) fn output_files(&self) -> impl Iterator<Item = &Path> {
+        self.instructions.iter().map(|(_, file)| &**file)
     }
 
     /// Warnings about parameters that templates lose or round.
@@ -174,7 +212,7 @@ impl Exchange {
             || (self.instructions.is_empty() && is(OUTPUTS.as_ref()))
     }
 
-    pub(crate) fn write(&self, folder: &Path, member: &[f64]) -> Result<Outcome, Error> {
+    pub(crate) fn write(&self, folder: &Path, member: &Member<'_>) -> Result<Outcome, Error> {
         let save = |name: &Path, bytes: &[u8]| {
             let path = folder.join(name);
             let parent = name.parent().filter(|parent| *parent != Path::new(""));
@@ -184,9 +222,20 @@ impl Exchange {
             fs::write(&path, bytes).map_err(Error::io(&path))
         };
         let cells = self.field_shape.as_ref().map_or(0, |shape| shape.iter().product());
-        let (field, parameters) = member.split_at(cells);
-        let values: Vec<f64> =
-            self.inputs.iter().map(|input| input.as_written(parameters)).collect();
+        let (field, parameters) = member.inputs.split_at(cells);
+        let mut values = self.values(member.index, parameters);
+        for (value, Input { scale_and_offset: [scale, offset], .. }) in
+            values.iter_mut().zip(&self.inputs)
+        {
+            *value = *value * scale + offset;
+        }
+        if self.names.is_some() {
+            let Member { index, iteration, .. } = member;
+            let name = self.name(*index).to_uppercase();
+            let info = format!("info_txt, realization:{name} iteration:{iteration}");
+            let text = format!("run_id, {index}\ngroup_id, {iteration}\n{info}\n");
+            save(RUN_INFO.as_ref(), text.as_bytes())?;
+        }
         let not_finite = self.inputs.iter().zip(&values).find(|(_, x)| !x.is_finite());
         if let Some((input, value)) = not_finite {
             return Ok(Err(Failure::new(format!("its `{}` is {value}", input.name))));
@@ -206,7 +255,7 @@ impl Exchange {
         }
         for (template, file, inputs) in &self.templates {
             let fields = inputs.iter().map(|&input| (values[input], self.widths[input]));
-            match template.fill(fields) {
+            match template.fill(fields, self.spelling) {
                 Ok(bytes) => save(file, &bytes)?,
                 Err(failure) => return Ok(Err(failure)),
             }

@@ -1,6 +1,6 @@
 //! Other people's simulators as forward models, for the `enkf` program.
 //!
-//! A [`Simulator`] runs one member: a [`Program`] in a fresh folder, or a request to a
+//! A [`Simulator`] runs one member: a [`Program`] in its own folder, or a request to a
 //! [`Umbridge`] server. [`run_members`] runs many on this machine, and [`Slurm`] hands them to a
 //! cluster. Either way each result goes into a [`Journal`] as it comes, so none is computed twice.
 //!
@@ -16,6 +16,7 @@ mod program;
 mod simulator;
 mod slurm;
 mod umbridge;
+mod workshop;
 
 pub use error::Error;
 pub use exchange::{Exchange, Input};
@@ -25,3 +26,4 @@ pub use program::Program;
 pub use simulator::{Answer, Member, Simulator, Supervision, run_members};
 pub use slurm::{Array, Slurm};
 pub use umbridge::Umbridge;
+pub use workshop::{Site, Workshop};

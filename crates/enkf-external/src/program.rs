@@ -6,14 +6,14 @@ use std::process::{Command, Stdio};
 use enkf_traits::Failure;
 
 use crate::error::printable;
-use crate::{Answer, Error, Exchange, Member, Simulator, Supervision, process};
+use crate::{Answer, Error, Exchange, Member, Simulator, Supervision, Workshop, process};
 
-const LOG: &str = "enkf.log";
+pub(crate) const LOG: &str = "enkf.log";
 
 /// How much of a log's end is read for its last lines, since the whole may be huge.
 const LOG_TAIL_BYTES: u64 = 8192;
 
-/// A program that runs in a fresh folder for each member.
+/// A program that runs in a folder of its own.
 pub struct Program<'a> {
     /// The program and its arguments, passed on with no shell. It must not be empty.
     pub command: &'a [String],
@@ -25,6 +25,8 @@ pub struct Program<'a> {
     pub scratch: &'a Path,
     /// Where the folders of failed members are moved.
     pub failures: &'a Path,
+    /// Folders to use again. Without it, each member gets a fresh one.
+    pub workshop: Option<&'a Workshop>,
 }
 
 impl Program<'_> {
@@ -61,16 +63,16 @@ impl Program<'_> {
         Ok(())
     }
 
-    fn attempt(
+    /// Runs in `folder`, which is ready.
+    pub(crate) fn attempt(
         &self,
         folder: &Path,
         member: &Member<'_>,
         supervision: Supervision<'_>,
     ) -> Result<Answer, Error> {
-        self.copy_files(folder)?;
         let log = folder.join(LOG);
         let output = File::create(&log).map_err(Error::io(&log))?;
-        if let Err(failure) = self.exchange.write(folder, member.inputs)? {
+        if let Err(failure) = self.exchange.write(folder, member)? {
             return Ok(Err(failure));
         }
         // A program that was copied in comes before one of the same name on the PATH.
@@ -106,10 +108,20 @@ impl Simulator for Program<'_> {
         let kept = kept_folder(self.failures, member.iteration, member.index);
         let mut retries = 0..supervision.retries;
         loop {
+            if let Some(workshop) = self.workshop {
+                let is_last = retries.next().is_none();
+                let _ = fs::remove_dir_all(&kept);
+                let answer = workshop.run(self, member, supervision, is_last.then_some(&kept))?;
+                if answer.is_ok() || is_last {
+                    return Ok(answer);
+                }
+                continue;
+            }
             // A random name keeps clear of what a killed run may still be writing.
             let prefix = format!("member-{}-", member.index);
             let folder = tempfile::Builder::new().prefix(&prefix).tempdir_in(self.scratch);
             let folder = folder.map_err(Error::io(self.scratch))?;
+            self.copy_files(folder.path())?;
             let answer = self.attempt(folder.path(), member, supervision)?;
             if answer.is_err() && retries.next().is_some() {
                 continue;

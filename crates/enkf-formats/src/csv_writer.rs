@@ -1,3 +1,7 @@
+use std::io::{self, Read, Write};
+
+use crate::Error;
+
 /// Numbers of these sizes are written with no exponent. Others would need a long run of zeros.
 const PLAIN_SIZES: std::ops::Range<f64> = 1e-5..1e16;
 
@@ -54,10 +58,43 @@ impl Cell {
 
 /// A comma-separated UTF-8 file.
 pub fn write_csv(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> Vec<u8> {
-    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
+    let mut bytes = Vec::new();
+    stream_csv(&mut bytes, header, rows).expect("memory takes any record");
+    bytes
+}
+
+/// As [`write_csv`], holding only one row at a time.
+///
+/// # Errors
+/// Those of `out`.
+pub fn stream_csv(
+    out: &mut dyn Write,
+    header: &[&str],
+    rows: impl IntoIterator<Item = Vec<Cell>>,
+) -> io::Result<()> {
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(out);
     let header = header.iter().map(|&name| name.into()).collect();
     for row in std::iter::once(header).chain(rows) {
-        writer.write_record(row.iter().map(Cell::spelling)).expect("memory takes any record");
+        writer.write_record(row.iter().map(Cell::spelling))?;
     }
-    writer.into_inner().expect("memory needs no flushing")
+    writer.flush()
+}
+
+/// Reads back a table of numbers that [`stream_csv`] wrote, holding only one row at a time.
+///
+/// # Errors
+/// If a row is not `width` numbers.
+pub fn each_written_row(
+    table: &mut dyn Read,
+    width: usize,
+    take: &mut dyn FnMut(&[f64]),
+) -> Result<(), Error> {
+    for (line, record) in (2..).zip(csv::Reader::from_reader(table).records()) {
+        let numbers =
+            |record: csv::StringRecord| record.iter().map(|text| text.parse().ok()).collect();
+        let row: Option<Vec<f64>> = record.ok().and_then(numbers);
+        let row = row.filter(|row| row.len() == width);
+        take(&row.ok_or_else(|| Error::at(line, format!("expected {width} numbers")))?);
+    }
+    Ok(())
 }

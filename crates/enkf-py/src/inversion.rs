@@ -33,6 +33,7 @@ pub struct Choices {
     stall_window: Option<usize>,
     max_failed_share: Option<f64>,
     noise_level: Option<f64>,
+    inequalities: Vec<(usize, [f64; 2])>,
     learn_noise: bool,
     robust: bool,
 }
@@ -149,6 +150,7 @@ impl Inversion {
             } else {
                 Observations::independent(data, noise)
             }?;
+            data = data.with_inequalities(choices.inequalities.iter().copied())?;
             if let Some(level) = choices.noise_level {
                 data = data.with_noise_level(level)?;
             }

@@ -2,6 +2,9 @@
 
 pub(crate) const LOCK: &str = ".enkf-lock";
 pub(crate) const FAILED_MEMBERS: &str = "failed-members";
+/// Tables of bands by iteration, which a kind may write and the report then shows.
+pub(crate) const GROUPS: &str = "group_bands.csv";
+pub(crate) const FORECASTS: &str = "forecast_bands.csv";
 
 /// What `enkf check` writes, and the folder that it writes to unless told otherwise.
 pub(crate) const CHECK_FOLDER: &str = "check";
@@ -19,6 +22,7 @@ const FIGURES: &[&str] = &[
     "misfit",
     "alpha",
     "error",
+    "groups",
     "fit",
     "residuals",
 ];

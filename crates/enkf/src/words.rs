@@ -20,3 +20,14 @@ pub(crate) fn datum_name(label: &str, file: Option<&Path>, line: Option<usize>) 
         (None, _) => quoted,
     }
 }
+
+/// The 5% point, the median and the 95% point of one or more values.
+pub(crate) fn band(values: &[f64]) -> [f64; 3] {
+    let mut values = values.to_vec();
+    values.sort_by(f64::total_cmp);
+    [0.05, 0.5, 0.95].map(|share| {
+        let place = share * (values.len() - 1) as f64;
+        values[place as usize] * (1.0 - place.fract())
+            + values[place.ceil() as usize] * place.fract()
+    })
+}

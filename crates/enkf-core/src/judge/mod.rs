@@ -59,6 +59,8 @@ pub struct Background<'a> {
     pub has_phases: bool,
     /// Data that the caller left out as absurd, each in words.
     pub left_out: &'a [String],
+    /// Why the spread is too narrow to be an uncertainty, if the caller knows that it is.
+    pub narrowed: Option<&'a str>,
     /// If the data that were fitted combine others: those others, and their mean prediction.
     pub measured: Option<(&'a Observations, &'a [f64])>,
 }
@@ -123,7 +125,12 @@ impl Inversion {
         let case =
             Case { inversion: self, last, background, status, observations, analysis, learnt };
 
-        let estimate = Estimate::find(&case, run)?;
+        let mut censored = |weights: Option<&[f64]>| {
+            let mut predictions = run(weights)?;
+            self.observations.censor(&mut predictions);
+            Ok(predictions)
+        };
+        let estimate = Estimate::find(&case, &mut censored)?;
         let outliers = data::Outliers::find(&case);
         let unreached = data::unreached(&case);
         let mut findings = outliers.findings(&case);
@@ -132,6 +139,8 @@ impl Inversion {
         findings.extend(estimate.finding(&case));
         findings.extend(optimum::findings(&case, &estimate));
         findings.extend(prior::findings(&case));
+        let narrowed = background.narrowed.filter(|_| case.samples_posterior());
+        findings.extend(narrowed.map(|why| Finding::doubtful("narrow-spread", why.to_owned())));
         findings.sort_by_key(|finding| std::cmp::Reverse(finding.verdict));
 
         let is_spoilt = findings.iter().any(Finding::spoils_the_spread);

@@ -2,6 +2,7 @@
 
 mod algorithm;
 mod bounds;
+mod data;
 mod failures;
 mod localisation;
 mod resuming;

@@ -2,7 +2,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::sections::{self, Row, Section};
-use super::{Options, listed, locate};
+use super::{Options, listed, locate, options};
 use crate::Error;
 
 /// The columns of external tables, in the order of the classic lines and then those that only
@@ -29,6 +29,10 @@ const OBSERVATION_COLUMNS: &[&[&str]] = &[
     &["standard_deviation"],
     &["less_than"],
     &["greater_than"],
+    &["lower_bound"],
+    &["upper_bound"],
+    &["link_to"],
+    &["drop_violations"],
 ];
 const FILE_COLUMNS: &[&[&str]] = &[&["pest_file"], &["model_file"]];
 
@@ -41,8 +45,9 @@ const NPAR_LINE: usize = 1;
 const NTPLFLE_LINE: usize = 2;
 const NOPTMAX_LINE: usize = 6;
 
-/// How the name of a group starts if its observations are inequalities.
-const INEQUALITY_PREFIXES: [&str; 6] = ["l_", "less_", "g_", "greater_", "<@", ">@"];
+/// How the name of a group starts if its observations must lie below their values, or above.
+const BELOW_PREFIXES: [&str; 3] = ["l_", "less", ">@"];
+const ABOVE_PREFIXES: [&str; 3] = ["g_", "greater", "<@"];
 
 /// How a parameter is estimated.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +73,8 @@ impl Transform {
 pub struct Parameter {
     /// In lower case.
     pub name: String,
+    /// Its group, in lower case.
+    pub group: String,
     /// How it is estimated.
     pub transform: Transform,
     /// Its initial value.
@@ -89,8 +96,14 @@ pub struct Observation {
     pub value: f64,
     /// 0 if it is not to be fitted.
     pub weight: f64,
+    /// Its group, in lower case.
+    pub group: String,
     /// Its `standard_deviation`.
     pub sd: Option<f64>,
+    /// If it is an inequality, the least and the greatest value that meet it.
+    pub limits: Option<[f64; 2]>,
+    /// The least and the greatest value that noise may take it to.
+    pub noise_bounds: [f64; 2],
 }
 
 /// A control file, classic or of version 2, read without opening the model's own files.
@@ -110,6 +123,10 @@ pub struct Control {
     pub options: Options,
     /// What is ignored, or doubtful.
     pub notes: Vec<String>,
+    /// The external tables, relative to the control file.
+    pub tables: Vec<PathBuf>,
+    /// What defines the problem and is not supported: the file, the line and the words for each.
+    pub refusals: Vec<(PathBuf, usize, String)>,
 }
 
 impl Control {
@@ -119,11 +136,18 @@ impl Control {
     /// If it holds a mistake, or asks for something without which the answer would mean nothing.
     pub fn parse(bytes: &[u8], path: &Path) -> Result<Self, Error> {
         let text = enkf_formats::decode(bytes).map_err(|error| Error::in_file(path, error))?;
-        let mut file = File { sections: sections::split(path, &text)?, path, notes: Vec::new() };
+        let mut file = File {
+            sections: sections::split(path, &text)?,
+            path,
+            notes: Vec::new(),
+            tables: Vec::new(),
+        };
+        let mut refusals = Vec::new();
         let classic = file.inline("control data");
         let keywords = file.inline("control data keyword");
         let plus_lines = file.inline("++");
-        let mut options = Options::read(keywords.iter().chain(&plus_lines), &mut file.notes)?;
+        let mut options =
+            Options::read(keywords.iter().chain(&plus_lines), &mut file.notes, &mut refusals)?;
         if let Some(row) = classic.get(NOPTMAX_LINE) {
             let stated = row.number(0, "NOPTMAX")? as i64;
             options.iterations = options.iterations.or(Some(stated));
@@ -132,6 +156,15 @@ impl Control {
         let parameters = parameters(&parameter_rows)?;
         let observation_rows = file.rows("observation data", OBSERVATION_COLUMNS, 3)?;
         let observations = observations(&observation_rows)?;
+        refusals.extend(observation_rows.iter().find_map(unsupported_column));
+        let sds = [(&parameter_rows, 11), (&observation_rows, 4)];
+        let is_zero =
+            |row: &Row, place| matches!(row.optional_number(place, ""), Ok(Some(sd)) if sd <= 0.0);
+        if sds.iter().any(|(rows, place)| rows.iter().any(|row| is_zero(row, *place))) {
+            let note =
+                "where standard_deviation is 0 or less, the weight or the bounds stand for it";
+            file.notes.push(note.to_owned());
+        }
         if let Some(row) = classic.get(NPAR_LINE) {
             let counts = [("NPAR", parameters.len()), ("NOBS", observations.len())];
             for (place, (name, found)) in counts.into_iter().enumerate() {
@@ -154,10 +187,9 @@ impl Control {
         }
         let (templates, instructions) = file.model_files(classic.get(NTPLFLE_LINE))?;
         let adjustable = parameters.iter().filter(|parameter| parameter.transform.is_adjustable());
-        let weighted = observations.iter().filter(|observation| observation.weight > 0.0);
         for (count, what) in [
             (adjustable.count(), "adjustable parameter"),
-            (weighted.count(), "observation with a weight above 0"),
+            (observations.len(), "observation"),
             (commands.len(), "model command line"),
             (templates.len(), "template"),
             (instructions.len(), "instruction file"),
@@ -177,6 +209,8 @@ impl Control {
             templates,
             instructions,
             options,
+            refusals,
+            tables: std::mem::take(&mut file.tables),
             notes: file.leftovers(),
         })
     }
@@ -187,6 +221,7 @@ struct File<'a> {
     sections: Vec<Section>,
     path: &'a Path,
     notes: Vec<String>,
+    tables: Vec<PathBuf>,
 }
 
 type Pairs = Vec<[PathBuf; 2]>;
@@ -221,6 +256,7 @@ impl File<'_> {
         for listing in self.take(name, true) {
             let folder = self.path.parent().unwrap_or(Path::new(""));
             let path = locate(folder, &listing.file(0, "the file's name")?);
+            self.tables.push(listing.file(0, "the file's name")?);
             rows.extend(sections::external(&listing, &path, columns, required)?);
         }
         Ok(rows)
@@ -259,11 +295,7 @@ impl File<'_> {
             .retain(|section| !section.rows.is_empty() && !section.name.ends_with(" groups"));
         let equations = self.sections.extract_if(.., |section| section.name == "prior information");
         if equations.count() > 0 {
-            self.notes.push(
-                "the `prior information` equations are not used, and this changes the answer: the \
-                 prior comes from the initial values and bounds"
-                    .to_owned(),
-            );
+            self.notes.push("`prior information` is not used, as in PESTPP-IES".to_owned());
         }
         let names: Vec<_> = self.sections.iter().map(|section| &section.name).collect();
         if !names.is_empty() {
@@ -283,12 +315,7 @@ fn unquoted(line: &str) -> String {
 }
 
 fn positive_sd(row: &Row, place: usize) -> Result<Option<f64>, Error> {
-    match row.optional_number(place, "standard_deviation")? {
-        Some(sd) if sd <= 0.0 => {
-            Err(row.error(format!("standard_deviation must be positive, but is {sd}")))
-        }
-        sd => Ok(sd),
-    }
+    Ok(row.optional_number(place, "standard_deviation")?.filter(|&sd| sd > 0.0))
 }
 
 fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
@@ -357,6 +384,7 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
         let sd = if is_free { positive_sd(row, 11)? } else { None };
         Ok(Parameter {
             name,
+            group: row.word(6, "").unwrap_or_default(),
             transform,
             value,
             bounds: [low, high],
@@ -367,11 +395,33 @@ fn parameters(rows: &[Row]) -> Result<Vec<Parameter>, Error> {
     rows.iter().map(parameter).collect()
 }
 
-/// Whether an observation's row gives a value that it must stay below or above.
-fn has_limit(row: &Row) -> Result<bool, Error> {
-    let upper = row.optional_number(5, "less_than")?;
-    let lower = row.optional_number(6, "greater_than")?;
-    Ok(upper.is_some() || lower.is_some())
+/// The numbers in two columns of an observation's row, where none stands for no limit.
+fn range(row: &Row, places: [usize; 2]) -> Result<[f64; 2], Error> {
+    let [lower, upper] = places.map(|place| OBSERVATION_COLUMNS[place][0]);
+    let low = row.optional_number(places[0], lower)?.unwrap_or(f64::NEG_INFINITY);
+    let high = row.optional_number(places[1], upper)?.unwrap_or(f64::INFINITY);
+    if low > high {
+        return Err(row.error(format!("{lower} is {low}, which is above {upper}, {high}")));
+    }
+    Ok([low, high])
+}
+
+/// As in PEST++, the name of the `group` comes before the columns.
+fn limits(row: &Row, group: &str, value: f64) -> Result<Option<[f64; 2]>, Error> {
+    let starts = |prefixes: [&str; 3]| prefixes.iter().any(|start| group.starts_with(start));
+    Ok(if starts(BELOW_PREFIXES) {
+        Some([f64::NEG_INFINITY, value])
+    } else if starts(ABOVE_PREFIXES) {
+        Some([value, f64::INFINITY])
+    } else {
+        Some(range(row, [6, 5])?).filter(|limits| limits.iter().any(|limit| limit.is_finite()))
+    })
+}
+
+fn unsupported_column(row: &Row) -> Option<(PathBuf, usize, String)> {
+    let is_set = |place: &usize| row.entry(*place).is_some_and(|text| !options::is_off(text));
+    let place = [9, 10].into_iter().find(is_set)?;
+    Some(row.refusal(format!("the column `{}` is not supported", OBSERVATION_COLUMNS[place][0])))
 }
 
 fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
@@ -380,21 +430,22 @@ fn observations(rows: &[Row]) -> Result<Vec<Observation>, Error> {
         let name = row.word(0, "OBSNME")?;
         let weight = row.number(2, "WEIGHT")?;
         let group = row.word(3, "").unwrap_or_default();
-        let is_inequality =
-            INEQUALITY_PREFIXES.iter().any(|start| group.starts_with(start)) || has_limit(row)?;
         if !names.insert(name.clone()) {
             return Err(row.error("this observation is listed twice"));
         } else if weight < 0.0 {
             let message = format!("the weight of `{name}` must be 0 or more, but is {weight}");
             return Err(row.error(message));
-        } else if weight > 0.0 && is_inequality {
-            return Err(row.error(format!(
-                "`{name}` in the group `{group}` is an inequality, which is not supported: give \
-                 it a weight of 0, or make it an ordinary observation"
-            )));
         }
-        let sd = if weight > 0.0 { positive_sd(row, 4)? } else { None };
-        Ok(Observation { name, value: row.number(1, "OBSVAL")?, weight, sd })
+        let value = row.number(1, "OBSVAL")?;
+        let noise_bounds = [f64::NEG_INFINITY, f64::INFINITY];
+        let mut datum =
+            Observation { name, value, weight, group, sd: None, limits: None, noise_bounds };
+        if weight > 0.0 {
+            datum.sd = positive_sd(row, 4)?;
+            datum.limits = limits(row, &datum.group, value)?;
+            datum.noise_bounds = range(row, [7, 8])?;
+        }
+        Ok(datum)
     };
     rows.iter().map(observation).collect()
 }

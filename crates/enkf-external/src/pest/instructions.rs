@@ -27,10 +27,13 @@ pub struct Instructions {
     /// Each instruction line with its continuations, and its number.
     lines: Vec<(usize, Vec<Step>)>,
     blanks: Vec<u8>,
+    /// Whether `w` stops at a comma, and a marker after a line advance must be on that line.
+    is_first_edition: bool,
 }
 
 impl Instructions {
-    /// Reads an instruction file. As in PEST++, commas and any `delimiters` count as blanks.
+    /// Reads an instruction file. As in PEST++, any `delimiters` count as blanks, and a comma
+    /// ends a number.
     ///
     /// # Errors
     /// If the first line is not `pif` and a delimiter, or an instruction is not understood.
@@ -55,7 +58,16 @@ impl Instructions {
                 }
             }
         }
-        Ok(Self { lines, blanks: [b" \t,", delimiters.as_bytes()].concat() })
+        Ok(Self {
+            lines,
+            blanks: [b" \t,", delimiters.as_bytes()].concat(),
+            is_first_edition: false,
+        })
+    }
+
+    /// To be followed as version 0.1 did, for a run that it began.
+    pub fn of_first_edition(self, is_first_edition: bool) -> Self {
+        Self { is_first_edition, ..self }
     }
 
     /// The line and the lower-case name of each number that is read, in order.
@@ -77,7 +89,9 @@ impl Instructions {
         let lines = output.split_inclusive(|&byte| byte == b'\n');
         let lines = lines.map(|line| line.strip_suffix(b"\n").unwrap_or(line));
         let lines = lines.map(|line| line.strip_suffix(b"\r").unwrap_or(line)).collect();
-        let mut cursor = Cursor { lines, blanks: &self.blanks, line: 0, column: 0 };
+        let Self { blanks, is_first_edition, .. } = self;
+        let mut cursor =
+            Cursor { lines, blanks, is_first_edition: *is_first_edition, line: 0, column: 0 };
         let mut values = Vec::new();
         for (number, steps) in &self.lines {
             cursor.follow(steps, &mut values).map_err(|why| {
@@ -136,13 +150,31 @@ fn step(word: &str) -> Option<Step> {
 struct Cursor<'a> {
     lines: Vec<&'a [u8]>,
     blanks: &'a [u8],
+    is_first_edition: bool,
     /// How many lines have been entered, and how many bytes of the last have been passed.
     line: usize,
     column: usize,
 }
 
 impl<'a> Cursor<'a> {
+    /// As in PEST++, a line that misses a marker before it has read anything starts again.
     fn follow(&mut self, steps: &[Step], values: &mut Vec<f64>) -> Result<(), String> {
+        let mut first_miss = None;
+        loop {
+            match self.attempt(steps, values) {
+                Ok(None) => return Ok(()),
+                Ok(Some(miss)) => first_miss = first_miss.or(Some((self.line, miss))),
+                Err(why) => {
+                    let (line, why) = first_miss.unwrap_or((self.line, why));
+                    self.line = line;
+                    return Err(why);
+                }
+            }
+        }
+    }
+
+    /// What was missed, if the line may start again.
+    fn attempt(&mut self, steps: &[Step], values: &mut Vec<f64>) -> Result<Option<String>, String> {
         // Markers that open a line are sought together, on the next line that has them all.
         let leading = steps.iter().take_while(|step| matches!(step, Step::Marker(_))).count();
         if let Step::Marker(first) = &steps[0] {
@@ -167,12 +199,17 @@ impl<'a> Cursor<'a> {
                 Step::Advance(count) => self.advance(*count)?,
                 Step::Marker(marker) if self.pass(marker) => {}
                 Step::Marker(marker) => {
-                    return Err(format!("the marker {} is not on this line", quoted(marker)));
+                    let miss = format!("the marker {} is not on this line", quoted(marker));
+                    let has_read = steps[..index].iter().any(|step| matches!(step, Step::Read(..)));
+                    return if has_read || self.is_first_edition {
+                        Err(miss)
+                    } else {
+                        Ok(Some(miss))
+                    };
                 }
                 Step::Tab(column) => self.column = (*column).min(self.text().len()),
                 Step::Whitespace => {
-                    let blank = self.next(self.column, true);
-                    self.column = self.next(blank, false);
+                    self.pass_whitespace();
                     if self.column == self.text().len() && index + 1 < steps.len() {
                         return Err("the line ends before the next `w`".to_owned());
                     }
@@ -185,7 +222,20 @@ impl<'a> Cursor<'a> {
                 }
             }
         }
-        Ok(())
+        Ok(None)
+    }
+
+    /// A comma is no blank here, unless nothing else is left for PEST++ to go to.
+    fn pass_whitespace(&mut self) {
+        let text = self.text();
+        let is_space = |at: &usize| {
+            let byte = text[*at];
+            // A comma is in the list once by itself, and again if the user put it there.
+            self.blanks.iter().filter(|&&blank| blank == byte).count() > usize::from(byte == b',')
+        };
+        let mut rest = (self.column..text.len()).skip_while(|at| !is_space(at));
+        let next_word = rest.find(|at| !is_space(at)).filter(|_| !self.is_first_edition);
+        self.column = next_word.unwrap_or_else(|| self.next(self.next(self.column, true), false));
     }
 
     fn text(&self) -> &'a [u8] {

@@ -1,7 +1,9 @@
 //! The files of PEST and PEST++: templates, instructions and control files.
 
 mod control;
+mod covariance;
 mod instructions;
+mod matrix;
 mod options;
 mod sections;
 mod template;
@@ -9,9 +11,11 @@ mod template;
 use std::path::{Path, PathBuf};
 
 pub use control::{Control, Observation, Parameter, Transform};
+pub use covariance::{Block, read_covariance};
 pub use instructions::Instructions;
+pub use matrix::{Form, Matrix};
 pub use options::Options;
-pub use template::{Field, Template};
+pub use template::{Field, Spelling, Template};
 
 use enkf_formats::Error;
 

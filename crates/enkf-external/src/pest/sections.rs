@@ -33,6 +33,11 @@ impl Row {
         }
     }
 
+    /// See [`super::Control::refusals`].
+    pub fn refusal(&self, message: String) -> (PathBuf, usize, String) {
+        (self.path.to_path_buf(), self.line, message)
+    }
+
     pub fn entry(&self, place: usize) -> Option<&str> {
         self.entries.get(place).map(String::as_str).filter(|entry| !entry.is_empty())
     }
@@ -117,7 +122,7 @@ fn without_comment(line: &str) -> &str {
 }
 
 /// Words, or text in quotes.
-fn entries(mut text: &str) -> Vec<String> {
+pub(super) fn entries(mut text: &str) -> Vec<String> {
     let mut entries = Vec::new();
     while let Some(first) = text.chars().next() {
         let quoted = text.strip_prefix(['"', '\'']).and_then(|rest| rest.split_once(first));

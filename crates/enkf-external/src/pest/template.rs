@@ -21,6 +21,15 @@ pub struct Field {
     start: usize,
 }
 
+/// How numbers are written in fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Spelling {
+    /// `tpl_force_decimal`: with no exponent.
+    pub is_decimal: bool,
+    /// `fill_tpl_zeros`: with zeros in front, in place of blanks.
+    pub fills_with_zeros: bool,
+}
+
 /// A model's input file with fields in place of its parameters. All else passes byte for byte.
 #[derive(Clone, Debug)]
 pub struct Template {
@@ -72,21 +81,43 @@ impl Template {
     ///
     /// # Errors
     /// If not even one digit of a value fits.
-    pub fn fill(&self, values: impl Iterator<Item = (f64, usize)>) -> Result<Vec<u8>, Failure> {
+    pub fn fill(
+        &self,
+        values: impl Iterator<Item = (f64, usize)>,
+        spelling: Spelling,
+    ) -> Result<Vec<u8>, Failure> {
         let mut bytes = self.body.clone();
         for (Field { name, width, start, .. }, (value, most)) in self.fields.iter().zip(values) {
             let most = most.min(*width);
-            let number = spell(value, most).ok_or_else(|| {
+            let number =
+                if spelling.is_decimal { decimal(value, most) } else { spell(value, most) };
+            let number = number.or_else(|| whole(value, most)).ok_or_else(|| {
                 Failure::new(format!(
                     "`{name}` = {value:e} does not fit in a template field {most} wide"
                 ))
             })?;
-            let (blank, digits) = bytes[*start..][..*width].split_at_mut(width - number.len());
-            blank.fill(b' ');
-            digits.copy_from_slice(number.as_bytes());
+            let (sign, digits) = number.split_at(usize::from(number.starts_with('-')));
+            let text = match spelling.fills_with_zeros {
+                true => format!("{sign}{}{digits}", "0".repeat(width - number.len())),
+                false => " ".repeat(width - number.len()) + &number,
+            };
+            bytes[*start..][..*width].copy_from_slice(text.as_bytes());
         }
         Ok(bytes)
     }
+}
+
+/// With no exponent, and as many digits as fit.
+fn decimal(value: f64, width: usize) -> Option<String> {
+    let exact = format!("{value}");
+    let exact = if exact.contains('.') { exact } else { exact + ".0" };
+    let rounded = (1..width.min(exact.len())).rev().map(|digits| format!("{value:.digits$}"));
+    [exact].into_iter().chain(rounded).find(|text| text.len() <= width)
+}
+
+/// The last resort, in a field with no room for a point.
+fn whole(value: f64, width: usize) -> Option<String> {
+    Some(format!("{value:.0}")).filter(|text| value.abs() >= 1.0 && text.len() <= width)
 }
 
 /// The closest spelling in `width` characters. It has a point, without which Fortran's fixed
@@ -150,7 +181,7 @@ mod tests {
         let template = Template::parse(b"PTF $\r\n\xb5 $ K1  $,$k1$\r\nend").unwrap();
         assert_eq!(template.fields()[0].name, "k1");
         assert_eq!(
-            template.fill([(1.2345, 4); 2].into_iter()).unwrap(),
+            template.fill([(1.2345, 4); 2].into_iter(), Spelling::default()).unwrap(),
             b"\xb5    1.23,1.23\r\nend"
         );
         assert_eq!(Template::parse(b"ptf $\n\n$a$ $b\n").unwrap_err().line, Some(3));

@@ -159,7 +159,14 @@ fn draw(problem: &Problem, members: &Ensemble, folder: &Folder, console: &Consol
 
 fn histograms(problem: &Problem) -> Figure {
     let first: Vec<_> = (0..problem.members.min(HISTOGRAM_MEMBERS))
-        .map(|member| problem.first_scalars(member))
+        .map(|member| {
+            problem
+                .first_scalars(member)
+                .iter()
+                .take(MOST_SCALAR_FIGURES)
+                .copied()
+                .collect::<Vec<_>>()
+        })
         .collect();
     let panel = |(place, scalar): (usize, &Scalar)| {
         let values: Vec<f64> =

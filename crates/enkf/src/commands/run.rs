@@ -94,8 +94,10 @@ fn conclude(run: &Stored, dir: &Path, is_strict: bool, console: &Console) -> u8 
     if run.domain.is_empty() {
         crate::report::scalar_lines(run).iter().for_each(|line| console.say(line));
     }
+    crate::report::band_lines(run).iter().for_each(|line| console.say(line));
     let seconds = format_number(run.summary.seconds.total, 2);
-    console.say(format_args!("{} forward runs in {seconds} s.", run.summary.forward_runs));
+    let runs = crate::words::counted(run.summary.forward_runs, "forward run");
+    console.say(format_args!("{runs} in {seconds} s."));
     console.say(format_args!("Report: {}", dir.join("report.html").display()));
     match has_converged {
         false => RULE_NOT_MET,

@@ -1,13 +1,15 @@
 //! Reads back what the report is drawn from.
 
-use enkf_formats::{Column, NamedColumns, Table};
+use enkf_formats::{Column, Table};
 use serde::de::DeserializeOwned;
 
+use super::members::scalars;
 use super::schema::{FORMAT, Summary};
 use super::{Folder, SCENE, Scene};
 use crate::document::{TableFile, read_array, read_bytes};
 use crate::domain::Domain;
 use crate::error::{Error, Result};
+use crate::names::{FORECASTS, GROUPS};
 
 /// One row of `history.csv`; NaN where a column is empty.
 pub(crate) struct HistoryRow {
@@ -37,9 +39,18 @@ pub(crate) struct Stored {
     pub truth: Option<Vec<f64>>,
     pub segmentation: Option<Vec<f64>>,
     pub scalars: Vec<ScalarValues>,
+    /// Phi in each group of data.
+    pub groups: Vec<Bands>,
+    pub forecasts: Vec<Bands>,
     pub failures: Vec<Failures>,
     /// Each datum that the prior cannot reach: its value, and the least and greatest prediction.
     pub out_of_reach: Vec<(String, [f64; 3])>,
+}
+
+/// The 5% point, the median and the 95% point of something, in each iteration.
+pub(crate) struct Bands {
+    pub name: String,
+    pub bands: Vec<[f64; 3]>,
 }
 
 /// One unknown scalar.
@@ -107,7 +118,9 @@ impl Stored {
                 domain.image_grid().cell_count(),
                 !scene.phases.is_empty(),
             )?,
-            scalars: if has_results && !scene.scalars.is_empty() {
+            groups: bands(folder, GROUPS)?,
+            forecasts: bands(folder, FORECASTS)?,
+            scalars: if has_results && !summary.is_survey() && !scene.scalars.is_empty() {
                 scalars(folder, &scene)?
             } else {
                 Vec::new()
@@ -180,7 +193,7 @@ fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
     let numbers = [["observed"], ["predicted"], ["sd"]];
     let labels = headings.iter().map(|name| Column::text(name).optional());
     let columns: Vec<_> = numbers.iter().map(|name| Column::number(name)).chain(labels).collect();
-    let rows = table(folder, "predictions.csv", &columns)?.read_rows(|row| {
+    let mut rows = table(folder, "predictions.csv", &columns)?.read_rows(|row| {
         let Some(observed) = row.optional_number("observed")? else { return Ok(None) };
         let part = |&[heading]: &[&str; 1]| match (heading, row.text(heading)?) {
             ("name", text) => Some(text.to_owned()),
@@ -193,30 +206,38 @@ fn fits(folder: &Folder, scene: &Scene) -> Result<Vec<Fit>> {
             sd: row.number("sd")?,
         }))
     })?;
+    // An inequality is compared with the nearest value that meets it.
+    for &(row, [below, above]) in &scene.limits {
+        if let Some(Some(fit)) = rows.get_mut(row) {
+            let low = below.map_or(f64::NEG_INFINITY, |by| fit.observed + by);
+            let high = above.map_or(f64::INFINITY, |by| fit.observed + by);
+            fit.observed = fit.predicted.max(low).min(high);
+            fit.label += " (inequality)";
+        }
+    }
     Ok(rows.into_iter().flatten().collect())
 }
 
-fn scalars(folder: &Folder, scene: &Scene) -> Result<Vec<ScalarValues>> {
-    let names: Vec<&str> = scene.scalars.iter().map(|scalar| scalar.name.trim()).collect();
-    let columns = |name: &str| {
-        let path = folder.path(name);
-        let table = NamedColumns::parse(&read_bytes(&path)?, &names)
-            .map_err(|error| Error::from_format(&path, &error))?;
-        if table.lines.is_empty() {
-            Err(Error::in_file(&path, None, "it has no members"))
-        } else {
-            Ok(table.columns)
+/// None if there is no such file.
+fn bands(folder: &Folder, name: &str) -> Result<Vec<Bands>> {
+    let mut all: Vec<Bands> = Vec::new();
+    if !folder.path(name).exists() {
+        return Ok(all);
+    }
+    let [low, median, high] = [&["p05"], &["median"], &["p95"]].map(|name| Column::number(name));
+    let file = table(folder, name, &[Column::text(&["name"]), low, median, high])?;
+    let mut places = std::collections::HashMap::new();
+    for (name, band) in file.read_rows(|row| {
+        let band = [row.number("p05")?, row.number("median")?, row.number("p95")?];
+        Ok((row.text("name").unwrap_or_default(), band))
+    })? {
+        let place = *places.entry(name).or_insert(all.len());
+        if place == all.len() {
+            all.push(Bands { name: name.to_owned(), bands: Vec::new() });
         }
-    };
-    let has_estimate = folder.path("estimate.csv").exists();
-    let estimate = has_estimate.then(|| columns("estimate.csv")).transpose()?;
-    let pairs = columns("prior_parameters.csv")?.into_iter().zip(columns("parameters.csv")?);
-    let values = |(place, (prior, last)): (usize, _)| ScalarValues {
-        prior,
-        last,
-        estimate: estimate.as_ref().map(|columns| columns[place][0]),
-    };
-    Ok(pairs.enumerate().map(values).collect())
+        all[place].bands.push(band);
+    }
+    Ok(all)
 }
 
 /// The most frequent reason first.

@@ -4,6 +4,7 @@ mod checkpoint;
 mod fields;
 mod fingerprint;
 mod load;
+mod members;
 mod save;
 mod schema;
 mod tables;
@@ -15,13 +16,13 @@ use std::path::{Path, PathBuf};
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
 pub(crate) use fields::vtk;
 pub(crate) use fingerprint::Fingerprints;
-pub(crate) use load::{Fit, HistoryRow, Stored, read_summary};
+pub(crate) use load::{Bands, Fit, HistoryRow, Stored, read_summary};
 pub(crate) use save::save;
 pub(crate) use schema::{Ending, Scene, Summary};
 pub(crate) use tables::{predictions_csv, save_history};
 
 use crate::error::{Error, Result};
-use crate::models::Kind;
+use crate::models::{Kind, Shelf};
 use crate::names::{self, FAILED_MEMBERS, LOCK};
 
 pub(crate) const RESOLVED: &str = "resolved.toml";
@@ -169,5 +170,15 @@ impl Folder {
             let _ = fs::remove_file(&partial);
             Error::unwritable(&path, &error)
         })
+    }
+}
+
+impl Shelf for Folder {
+    fn put(&self, name: &str, fill: &dyn Fn(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+        self.write_with(name, fill)
+    }
+
+    fn text(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_default()
     }
 }

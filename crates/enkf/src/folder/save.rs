@@ -5,7 +5,7 @@ use std::time::Instant;
 use enkf_core::{Status, Verdict};
 
 use super::fields::{save_exports, save_fields};
-use super::schema::{FORMAT, Finding, Summary};
+use super::schema::{FORMAT, Finding, NO_METHOD, Summary};
 use super::tables::{save_history, save_out_of_reach, save_tables};
 use super::{Ending, Folder, Stored};
 use crate::error::{Error, Result};
@@ -51,9 +51,11 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
     let backend = problem.model.solver().map(|solver| solver.statistics.backend);
     let judgement = run.judgement();
     let failure = run.ending.as_ref().err().filter(|error| !error.is_interrupted());
+    let verdict = judgement.map_or(Verdict::Poor, |all| all.verdict);
+    let is_survey = problem.cast.survey.is_some();
     Summary {
         format: FORMAT,
-        verdict: Some(judgement.map_or(Verdict::Poor, |all| all.verdict).name().to_owned()),
+        verdict: (!is_survey || run.ending.is_err()).then(|| verdict.name().to_owned()),
         findings: findings(run),
         status: match &run.ending {
             Ok(Status::Converged) => Ending::Converged,
@@ -63,7 +65,7 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
             Err(_) => Ending::Failed,
         },
         iterations: records().filter(|record| record.alpha.is_some()).count(),
-        forward_runs: run.forward_runs,
+        forward_runs: run.forward_runs.saturating_sub(problem.cast.outputs.len()),
         failed_runs: run.failed_runs,
         misfit: records().next_back().map(|record| record.misfit),
         estimate_misfit: judgement.and_then(|judgement| judgement.estimate_misfit),
@@ -74,7 +76,7 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
         seed: problem.seed,
         simd: backend.map_or("none", |backend| backend.name()).to_owned(),
         seconds: run.progress.seconds,
-        method: problem.method.name().to_owned(),
+        method: if is_survey { NO_METHOD } else { problem.method.name() }.to_owned(),
         members: problem.members,
         data: problem.data_len(),
         stopping_misfit: problem.stopping_misfit(),

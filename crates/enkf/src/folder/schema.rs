@@ -9,6 +9,8 @@ use crate::problem::{Problem, facts};
 use crate::run::Seconds;
 
 pub(crate) const FORMAT: u32 = 1;
+/// The method of a run that calibrated nothing.
+pub(super) const NO_METHOD: &str = "none";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -79,6 +81,10 @@ impl Summary {
         self.noise_level * self.noise_scale.unwrap_or(1.0)
     }
 
+    pub fn is_survey(&self) -> bool {
+        self.method == NO_METHOD
+    }
+
     pub fn has_results(&self) -> bool {
         !matches!(self.status, Ending::Failed | Ending::Interrupted)
     }
@@ -112,6 +118,9 @@ pub(crate) struct Scene {
     /// The columns of `predictions.csv` that identify a datum.
     #[serde(default = "first_headings")]
     pub headings: Vec<String>,
+    /// The rows that are inequalities, and how far below and above its value each may lie.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub limits: Vec<(usize, [Option<f64>; 2])>,
 }
 
 /// The headings that a folder may have if its scene does not list them.
@@ -132,6 +141,7 @@ impl Scene {
         let change = if data.is_difference { " change" } else { "" };
         Self {
             format: FORMAT,
+            limits: data.limits.iter().map(|&(row, by)| (row, by.map(Some))).collect(),
             title: problem.title.clone(),
             quantity: format!("{}{change}", model.kind.quantity()),
             facts: facts(problem),

@@ -1,9 +1,10 @@
 //! Writes a run's tables.
 
-use enkf_formats::{Cell, write_csv};
+use enkf_formats::{Cell, stream_csv, write_csv};
 
 use super::Folder;
 use crate::error::Result;
+use crate::models::Survey;
 use crate::problem::{Data, Problem};
 use crate::run::{Iteration, Run};
 
@@ -86,20 +87,24 @@ fn save_outliers(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
 fn save_scalars(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let unknowns = &problem.field.unknowns;
     let names: Vec<&str> = unknowns.scalars().iter().map(|scalar| &*scalar.name).collect();
-    if names.is_empty() {
+    if names.is_empty() || matches!(problem.cast.survey, Some(Survey::Single(_))) {
         return Ok(());
     }
     let cells = |values: Vec<f64>| values.into_iter().map(Cell::from).collect();
-    let first = run.first_scalars.chunks(names.len()).enumerate();
-    let first = first.map(|(index, latents)| cells(problem.scalar_values(index, latents)));
-    folder.write("prior_parameters.csv", write_csv(&names, first))?;
+    let latents = |index: usize| match run.first_scalars.chunks(names.len()).nth(index) {
+        Some(kept) => kept.to_vec(),
+        None => problem.first_scalars(index),
+    };
+    let first =
+        (0..problem.members).map(|index| cells(problem.scalar_values(index, &latents(index))));
+    folder.write_with("prior_parameters.csv", |out| stream_csv(out, &names, first))?;
     let block = unknowns.block_len();
     let last = run.members.iter().enumerate();
     let last = last.map(|(index, member)| cells(problem.scalar_values(index, &member[block..])));
-    folder.write("parameters.csv", write_csv(&names, last))?;
+    folder.write_with("parameters.csv", |out| stream_csv(out, &names, last))?;
     let estimate = run.judgement().map(|judgement| &judgement.estimate[block..]);
     let estimate = estimate.map(|latents| cells(unknowns.scalar_values(latents)));
-    folder.write("estimate.csv", write_csv(&names, estimate))
+    write_if_any(folder, "estimate.csv", &names, Vec::from_iter(estimate))
 }
 
 fn write_if_any(

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use enkf_core::{Predictions, Status};
+use enkf_core::Status;
 use enkf_external::{Answer, Journal};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -12,6 +12,7 @@ use super::estimate::EstimateRun;
 use super::{Event, Job};
 use crate::error::{Error, Result};
 use crate::folder::{Folder, WORK, save_history};
+use crate::models::{Evaluation, Survey};
 use crate::names::FAILED_MEMBERS;
 use crate::problem::{Problem, Runner};
 use crate::run::{Journalled, State, predictions, without_gaps};
@@ -56,9 +57,9 @@ impl<'j> Costly<'j> {
         let mut answered = None;
         let evaluate = |state: &State<'_>| {
             answered = None;
-            let (journal, predictions) = self.evaluate(state)?;
+            let (journal, answers) = self.evaluate(state)?;
             answered = Some(journal);
-            Ok(predictions)
+            predictions(&self.job.problem, &answers)
         };
         let announce = |state: &State<'_>, _: &_| self.job.announce(state, self.observe);
         let ending = state.until_it_stops(evaluate, announce).map_err(|error| match answered {
@@ -68,6 +69,27 @@ impl<'j> Costly<'j> {
         let last = state.iteration().saturating_sub(1);
         let index = state.progress.history.last().map_or(0, |iteration| iteration.record.runs);
         state.judge(ending, &mut |input| self.run_estimate(last, index, input))
+    }
+
+    /// The answers, of which at least one is whole.
+    pub fn survey(&self, state: &State<'_>, survey: &Survey) -> Result<Vec<Answer>> {
+        let (journal, answers) = match survey {
+            Survey::Members => self.evaluate(state)?,
+            Survey::Single(input) => {
+                self.job.save_checkpoint(state)?;
+                let answers = vec![self.run_estimate(0, 0, input)?];
+                self.keep(0, 1, &|_| input.clone(), &answers)?;
+                (EstimateRun::stored(&self.job.folder, 0)?.journal, answers)
+            }
+        };
+        let whole = |answer: &Answer| without_gaps(&self.job.problem.data, answer.clone());
+        match whole(&answers[0]) {
+            Err(why) if answers.iter().all(|answer| whole(answer).is_err()) => {
+                let error = Error::failed(format!("every run of the model failed: {why}"));
+                Err(self.explain(error, &journal, answers.len()))
+            }
+            _ => Ok(answers),
+        }
     }
 
     /// The estimate runs as one more member of the last `iteration`, with this `index`.
@@ -81,7 +103,7 @@ impl<'j> Costly<'j> {
         answer(&journal, index)
     }
 
-    fn evaluate(&self, state: &State<'_>) -> Result<(Journal, Predictions)> {
+    fn evaluate(&self, state: &State<'_>) -> Result<(Journal, Vec<Answer>)> {
         let Job { problem, folder, .. } = self.job;
         let iteration = state.iteration();
         let journal = open_journal(folder, problem, iteration, self.job.save_checkpoint(state)?)?;
@@ -93,18 +115,30 @@ impl<'j> Costly<'j> {
         }
         let members: Vec<&[f64]> = state.members().iter().collect();
         let input = |member: usize| problem.input(member, members[member]);
+        for (member, outputs) in problem.cast.outputs.iter().enumerate().filter(|_| iteration == 0)
+        {
+            journal.record(member, &Ok(outputs.clone())).map_err(Error::from_external)?;
+        }
         self.answer_all(0..members.len(), &input, &journal, &[])?;
         let answers = (0..members.len()).map(|member| answer(&journal, member));
         let answers: Vec<Answer> = answers.collect::<Result<_>>()?;
-        let predictions = predictions(problem, &answers)?;
+        let earlier: usize = state.progress.history.iter().map(|each| each.record.runs).sum();
+        let runs = earlier + members.len() - problem.cast.outputs.len();
+        self.keep(iteration, runs, &input, &answers)?;
+        Ok((journal, answers))
+    }
 
-        let whole: Vec<Answer> =
-            answers.into_iter().map(|answer| without_gaps(&problem.data, answer)).collect();
-        let mut inputs = (0..members.len()).map(input);
-        for (name, bytes) in problem.model.kind.iteration_files(iteration, &mut inputs, &whole) {
-            folder.write(&name, bytes)?;
-        }
-        Ok((journal, predictions))
+    fn keep(
+        &self,
+        iteration: usize,
+        runs: usize,
+        inputs: &dyn Fn(usize) -> Vec<f64>,
+        answers: &[Answer],
+    ) -> Result<()> {
+        let Job { problem, folder, .. } = self.job;
+        let whole = answers.iter().map(|answer| without_gaps(&problem.data, answer.clone()));
+        let answers = &whole.collect::<Vec<_>>();
+        problem.model.kind.keep(&Evaluation { iteration, runs, inputs, answers }, folder)
     }
 
     /// `flags` are for a Slurm task, which finds the members' inputs by itself.

@@ -3,6 +3,7 @@
 mod costly;
 mod estimate;
 mod running;
+mod survey;
 mod task;
 
 use std::fs::File;
@@ -81,7 +82,12 @@ impl Job {
         }
         let lock = folder.lock()?;
         let earlier = folder.run_files(&*problem.model.kind);
-        if let Some(input) = problem.resolved.first_input(&earlier) {
+        let is_source = |file: &&PathBuf| {
+            let same = |source: &PathBuf| source.canonicalize().ok() == file.canonicalize().ok();
+            problem.cast.sources.iter().any(same)
+        };
+        let source = earlier.iter().find(is_source).map(PathBuf::as_path);
+        if let Some(input) = problem.resolved.first_input(&earlier).or(source) {
             return Err(Error::would_replace_input(input));
         } else if problem.method.uses("initial") && starts_from(&problem, out) {
             let error = Error::in_file(out, None, "this folder holds the run in `method.initial`");

@@ -44,11 +44,15 @@ impl Job {
             };
         state.progress.seconds.setup += self.problem.reading_time.as_secs_f64();
         Folder::remove(&self.folder.result_files())?;
-        let ending = match Pipeline::new(&self.problem, stop) {
-            Some(pipeline) => self.run_in_process(&mut state, &pipeline, stop, observe),
-            None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
+        let run = if let Some(survey) = &self.problem.cast.survey {
+            super::survey::run(&self.problem, survey, Costly::new(&self, stop, observe), state)
+        } else {
+            let ending = match Pipeline::new(&self.problem, stop) {
+                Some(pipeline) => self.run_in_process(&mut state, &pipeline, stop, observe),
+                None => Costly::new(&self, stop, observe).and_then(|costly| costly.run(&mut state)),
+            };
+            state.finish(ending)
         };
-        let run = state.finish(ending);
         run.judgement().into_iter().for_each(|judgement| observe(Event::Judged(judgement)));
         let stored = folder::save(&self.folder, &self.problem, &run, self.start, report::html);
         let status = run.status()?;

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use enkf_external::{Exchange, Journal, Simulator, Supervision, Umbridge, run_members};
+use enkf_external::{
+    Exchange, Journal, Simulator, Site, Supervision, Umbridge, Workshop, run_members,
+};
 use enkf_traits::Outcome;
 
 use super::Solver;
@@ -30,6 +32,8 @@ pub(crate) struct Program {
     pub files: Vec<(PathBuf, PathBuf)>,
     /// Whether the files are all that lie in one folder, and were not listed by the user.
     pub copies_its_folder: bool,
+    /// Where workers run one member after another. With none, each member has a fresh folder.
+    pub site: Option<Site>,
     pub exchange: Exchange,
     pub patience: Patience,
     /// Why it cannot run. This is held back so that `check` can first say all else.
@@ -53,7 +57,7 @@ pub(crate) struct Patience {
 /// An engine that is ready for members.
 pub(crate) enum Connection<'a> {
     Solver(&'a Solver),
-    Program(&'a Program),
+    Program(&'a Program, Option<Workshop>),
     Server(Umbridge, Patience),
 }
 
@@ -74,6 +78,12 @@ pub(crate) struct Work<'a> {
     pub stop: &'a AtomicBool,
     /// Called as each program or request ends.
     pub finished: &'a (dyn Fn() + Sync),
+}
+
+impl Program {
+    pub fn runs_alone(&self) -> bool {
+        matches!(self.site, Some(Site::InPlace(_)))
+    }
 }
 
 impl Patience {
@@ -116,7 +126,9 @@ impl<'a> Engine<'a> {
     pub fn connect(self, inputs: usize, rows: usize, stop: &AtomicBool) -> Result<Connection<'a>> {
         let Server { url, name, config, patience } = match self {
             Self::Solver(solver) => return Ok(Connection::Solver(solver)),
-            Self::Program(program) => return Ok(Connection::Program(program)),
+            Self::Program(program) => {
+                return Ok(Connection::Program(program, program.site.clone().map(Workshop::new)));
+            }
             Self::Server(server) => server,
         };
         let supervision = patience.supervision(&|_| Ok(()), stop);
@@ -149,10 +161,17 @@ impl Connection<'_> {
         };
         let result = match self {
             Self::Solver(solver) => solver.run(members, inputs, journal),
-            Self::Program(Program { command, files, exchange, patience, .. }) => {
+            Self::Program(Program { command, files, exchange, patience, .. }, workshop) => {
                 let scratch = journal.folder();
-                let program =
-                    enkf_external::Program { command, files, exchange, scratch, failures };
+                let workshop = workshop.as_ref();
+                let program = enkf_external::Program {
+                    command,
+                    files,
+                    exchange,
+                    scratch,
+                    failures,
+                    workshop,
+                };
                 simulate(&program, *patience)
             }
             Self::Server(server, patience) => simulate(server, *patience),

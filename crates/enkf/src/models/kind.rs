@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use enkf_core::{MethodKind, Observations};
-use enkf_external::Answer;
 use enkf_traits::ForwardModel;
 
-use super::Engine;
+use super::{Cast, Casting, Engine, Evaluation, Scalar, Shelf};
 use crate::document::Section;
 use crate::domain::Domain;
 use crate::error::Result;
@@ -87,18 +86,17 @@ pub(crate) trait Kind: Send + Sync {
         None
     }
 
-    /// The names and contents of the files that keep one evaluation for other tools, from each
-    /// member's inputs and answer.
-    fn iteration_files(
-        &self,
-        _iteration: usize,
-        _inputs: &mut dyn Iterator<Item = Vec<f64>>,
-        _answers: &[Answer],
-    ) -> Vec<(String, Vec<u8>)> {
-        Vec::new()
+    /// What the model's own files say of the first members, whose `parameters` these are.
+    fn cast(&mut self, _: &Casting<'_>, _parameters: &[Scalar]) -> Result<Cast> {
+        Ok(Cast::default())
     }
 
-    /// Whether [`Self::iteration_files`] could have given this name.
+    /// Writes the files that keep one evaluation for other tools.
+    fn keep(&self, _: &Evaluation<'_>, _: &dyn Shelf) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether [`Self::keep`] could have written this name.
     fn is_iteration_file(&self, _name: &str) -> bool {
         false
     }
@@ -158,6 +156,8 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
+    /// Whether to localise if the members are fewer than the unknowns.
+    pub guards_spread: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,
 }

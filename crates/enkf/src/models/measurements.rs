@@ -9,6 +9,8 @@ use crate::error::Result;
 pub(super) const SD: Column<'_> =
     Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
 
+pub(super) const RELATION: Column<'_> = Column::text(&["relation"]).optional();
+
 pub(crate) struct Measurements {
     /// The headings of the columns that identify a row, and each row's entries in them.
     pub headings: Vec<&'static str>,
@@ -18,6 +20,8 @@ pub(crate) struct Measurements {
     /// Whether rows without a value are usual, and need no warning.
     pub gaps_are_meant: bool,
     pub sd: Vec<Option<f64>>,
+    /// The rows that are inequalities, and how far below and above its value each may lie.
+    pub limits: Vec<(usize, [f64; 2])>,
     /// Where each row was measured; empty if the data have no positions.
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
@@ -39,6 +43,7 @@ impl Measurements {
             values: vec![f64::NAN; rows],
             gaps_are_meant: false,
             sd: vec![None; rows],
+            limits: Vec::new(),
             positions: Vec::new(),
             lines: Vec::new(),
             left_out: Vec::new(),
@@ -53,11 +58,20 @@ impl Measurements {
         Self::new(vec!["name"], labels.collect())
     }
 
-    /// Takes the `value` and `sd` columns.
+    /// Takes the `value`, `sd` and `relation` columns.
     pub fn with_table(self, file: &TableFile) -> Result<Self> {
         let values = file.read_rows(|row| Ok(row.optional_number("value")?.unwrap_or(f64::NAN)))?;
         let sd = file.read_rows(|row| row.optional_number("sd"))?;
         let lines = file.table.rows().map(|row| row.line()).collect();
-        Ok(Self { values, sd, lines, ..self })
+        let mut limits = Vec::new();
+        for (index, row) in file.table.rows().enumerate() {
+            match row.text("relation").unwrap_or_default() {
+                "" | "=" => {}
+                "<" | "<=" => limits.push((index, [f64::NEG_INFINITY, 0.0])),
+                ">" | ">=" => limits.push((index, [0.0, f64::INFINITY])),
+                _ => return Err(file.row_error(index, "expected <, > or = under `relation`")),
+            }
+        }
+        Ok(Self { values, sd, limits, lines, ..self })
     }
 }

@@ -1,6 +1,7 @@
 //! The kinds of model. Each is a folder that implements [`Kind`], and a line in [`KINDS`]. The files
 //! beside the folders hold what several kinds share.
 
+mod casting;
 mod command;
 mod darcy;
 mod eit;
@@ -19,6 +20,7 @@ mod walk;
 
 use std::path::Path;
 
+pub(crate) use casting::{Cast, Casting, Evaluation, Shelf, Survey};
 pub(crate) use engine::{Connection, Engine, Program, Work};
 pub(crate) use kind::{Combined, Expand, Kind, MethodDefaults, Solution};
 pub(crate) use measurements::Measurements;

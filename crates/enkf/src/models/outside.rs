@@ -3,7 +3,7 @@
 use enkf_formats::{Column, Row};
 
 use super::grid::{self, X, Y, position};
-use super::measurements::SD;
+use super::measurements::{RELATION, SD};
 use super::{Measurements, Request, Scalar, parameters};
 use crate::domain::{Domain, Marks, keep_distinct, scatter};
 use crate::error::Result;
@@ -51,7 +51,7 @@ pub(super) fn unknowns(request: &Request<'_>) -> Result<(Domain, Vec<Scalar>)> {
 pub(super) fn data(request: &Request<'_>, name: Column<'_>) -> Result<NamedData> {
     let item = request.root.require("data")?.section(DATA_KEYS)?.require("file")?;
     let value = Column::number(&["value", "observed"]);
-    let file = item.table(&[name, value, SD, X.optional(), Y.optional()])?;
+    let file = item.table(&[name, value, SD, RELATION, X.optional(), Y.optional()])?;
     let name = |(index, row): (usize, Row<'_>)| match row.text("name") {
         Some(name) => Ok(name.to_owned()),
         None if file.table.has("name") => Err(file.row_error(index, "this datum has no name")),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use enkf_core::Observations;
+use enkf_core::{Ensemble, Observations};
 use enkf_formats::Cell;
 
 use crate::document::{Item, Section};
@@ -17,6 +17,8 @@ pub(crate) struct Data {
     /// The value, or its change from the reference; NaN if not measured.
     pub observed: Vec<f64>,
     pub sd: Vec<f64>,
+    /// See [`Measurements::limits`].
+    pub limits: Vec<(usize, [f64; 2])>,
     pub positions: Vec<Option<[f64; 2]>>,
     pub is_difference: bool,
     pub is_synthetic: bool,
@@ -40,6 +42,7 @@ impl Data {
         kind: &dyn Kind,
         measurements: Measurements,
         learns_noise: bool,
+        may_be_empty: bool,
     ) -> Result<Self> {
         // A model's own files may hold the data, and then there need be no such section.
         let section =
@@ -56,7 +59,8 @@ impl Data {
             baseline.clone_from(predicted);
             sizes = before;
         }
-        let measured = measured_rows(&section, &observed, measurements.gaps_are_meant)?;
+        let measured = measured_rows(&section, &observed, measurements.gaps_are_meant);
+        let measured = if may_be_empty { measured.unwrap_or_default() } else { measured? };
         if !measurements.left_out.is_empty() {
             let all = listed(&measurements.left_out);
             section.item.note(format!("these are absurd beside the rest, and are left out: {all}"));
@@ -87,10 +91,20 @@ impl Data {
             .map_err(|error| section.item.blame(error))?;
         let invalid = |error| section.item.error(error);
         let (fitted, mut observations, expand) = match combined {
+            Some(_) if !measurements.limits.is_empty() => {
+                return Err(section
+                    .item
+                    .error("inequalities cannot be used with correlated noise"));
+            }
+            None if measured.is_empty() => (measured, Observations::default(), None),
             Some(Combined { rows, observations, expand }) => (rows, observations, Some(expand)),
             None => {
                 let pick = |values: &[f64]| measured.iter().map(|&row| values[row]).collect();
-                let observations = Observations::independent(pick(&targets), pick(&sd));
+                let limits = measurements.limits.iter().filter_map(|&(row, offsets)| {
+                    Some((measured.binary_search(&row).ok()?, offsets.map(|by| targets[row] + by)))
+                });
+                let observations = Observations::independent(pick(&targets), pick(&sd))
+                    .and_then(|observations| observations.with_inequalities(limits));
                 (measured, observations.map_err(invalid)?, None)
             }
         };
@@ -107,6 +121,7 @@ impl Data {
             is_synthetic,
             headings: measurements.headings,
             labels: measurements.labels,
+            limits: measurements.limits,
             positions: measurements.positions,
             observed,
             sd,
@@ -117,6 +132,16 @@ impl Data {
         };
         let names = data.fitted.iter().map(|&row| data.name(row)).collect();
         Ok(Self { observations: data.observations.with_names(names).map_err(invalid)?, ..data })
+    }
+
+    /// Gives each of the `members` its own copy of the data that are fitted, if there are `copies`.
+    pub(super) fn perturb(&mut self, members: usize, copies: Vec<f64>) -> Result<()> {
+        if !copies.is_empty() {
+            let copies = Ensemble::new(members, copies).map_err(Error::input)?;
+            let observations = std::mem::take(&mut self.observations).with_realisations(copies);
+            self.observations = observations.map_err(Error::input)?;
+        }
+        Ok(())
     }
 
     /// A row's label, with its file and line.

@@ -4,6 +4,7 @@ use enkf_core::{Step, Update};
 use enkf_plot::format_number;
 
 use super::{Problem, Runner};
+use crate::models::Survey;
 use crate::words::counted;
 
 /// Headings, each with its line.
@@ -40,6 +41,9 @@ fn describe_data(problem: &Problem) -> String {
     let data = &problem.data;
     let origin = if data.is_synthetic { "synthetic " } else { "" };
     let mut line = counted(data.measured(), &format!("{origin}{}", problem.model.kind.quantity()));
+    if !data.limits.is_empty() {
+        line += &format!(", {} of them inequalities", data.limits.len());
+    }
     if data.is_difference {
         line += ", as changes from the reference";
     }
@@ -63,6 +67,11 @@ fn describe_prior(problem: &Problem) -> String {
 }
 
 fn describe_method(problem: &Problem) -> String {
+    match problem.cast.survey {
+        Some(Survey::Single(_)) => return "none: the model is run once".to_owned(),
+        Some(Survey::Members) => return format!("none: {} members are run", problem.members),
+        None => {}
+    }
     let settings = &problem.settings;
     let tau = format_number(settings.tau, 3);
     let step = match &settings.step {

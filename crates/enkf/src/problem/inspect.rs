@@ -67,6 +67,7 @@ impl Problem {
             // The best evaluation, and the one that may replace it.
             values += 3.0 * members * (member_len + data);
         }
+        values += self.start.as_ref().map_or(0.0, |start| start.members() as f64 * member_len);
         let threads = rayon::current_num_threads().min(self.members);
         let model = match self.model.solver() {
             Some(solver) => (solver.statistics.bytes * threads) as f64,

@@ -5,8 +5,8 @@ use enkf_core::{Localisation, Method, MethodKind, Settings, Update};
 use super::{Problem, Unknowns, initial};
 use crate::document::{Item, Section};
 use crate::domain::Domain;
-use crate::error::Result;
-use crate::models::{MethodDefaults, Model};
+use crate::error::{Error, Result};
+use crate::models::{Cast, Casting, MethodDefaults, Model};
 
 const KEYS: &[&str] = &[
     "kind",
@@ -50,6 +50,38 @@ impl<'a> Choices<'a> {
         })
     }
 
+    fn is_survey(&self) -> bool {
+        let keys = ["max_iterations", "steps", "alphas", "kind"];
+        self.defaults.prior_only.is_some() && !keys.iter().any(|key| self.section.has(key))
+    }
+
+    /// Lets the model's own files choose the first members.
+    pub fn cast(&self, model: &mut Model, seed: u64) -> Result<Cast> {
+        if !model.kind.has_editions() {
+            return Ok(Cast::default());
+        }
+        let Method { kind, update, .. } = self.method()?;
+        let spanning = kind.holds_prior().then(|| kind.usual_members(model.parameters.len()));
+        let casting = Casting {
+            members: self.section.optional("members", |item| item.count(2, MOST))?,
+            usual_members: spanning.unwrap_or(OUTSIDE_MEMBERS),
+            seed,
+            start: self.section.optional("start", Item::path)?,
+            keeps_members: !kind.holds_prior() && !kind.uses("difference_step"),
+            is_perturbed: kind.uses("update") && update != Some(Update::SquareRoot),
+            is_survey: self.is_survey(),
+            note: &|note| self.section.item.note(note),
+        };
+        let cast = model.kind.cast(&casting, &model.parameters)?;
+        if cast.localisation.is_some() && !kind.uses("localisation") {
+            let problem = format!("the method `{}` cannot use the model's localizer", kind.name());
+            return Err(
+                Error::input(problem).help("use es-mda or tempered, or remove the localizer")
+            );
+        }
+        Ok(cast)
+    }
+
     /// All but the localisation, which needs the data.
     pub fn settings(
         &self,
@@ -64,9 +96,7 @@ impl<'a> Choices<'a> {
             method.initial =
                 section.optional("initial", |item| initial::read(item, unknowns, domain))?;
         }
-        let is_chosen = ["max_iterations", "steps", "alphas", "kind"].map(|key| section.has(key));
-        if let Some(note) = self.defaults.prior_only.clone().filter(|_| !is_chosen.contains(&true))
-        {
+        if let Some(note) = self.defaults.prior_only.clone().filter(|_| self.is_survey()) {
             section.item.note(note);
             method.max_iterations = Some(0);
         }
@@ -133,7 +163,9 @@ impl<'a> Choices<'a> {
 
     pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
         let Some(item) = self.section.get("localisation") else {
-            return Ok(self.defaults.is_localised.then(Localisation::adaptive));
+            let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
+            let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
+            return Ok(problem.cast.localisation.clone().or(adaptive));
         };
         if item.is_text() {
             return match item.choice(&["auto", "adaptive", "none"])? {

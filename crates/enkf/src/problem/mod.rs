@@ -29,7 +29,7 @@ pub(crate) use unknowns::Unknowns;
 
 use crate::document::{Document, Edition, Item, Resolved, Section, read_bytes};
 use crate::error::{Error, Result, Source};
-use crate::models::{self, Measurements, Model};
+use crate::models::{self, Cast, Measurements, Model};
 use field::Field;
 use synthetic::Synthesis;
 
@@ -62,12 +62,14 @@ pub struct Problem {
     pub(crate) settings: Settings,
     pub(crate) members: usize,
     /// Whether the first members have the prior's own mean and covariance.
-    is_matched: bool,
+    pub(crate) is_matched: bool,
     /// Whether the model is run at the estimate, for the verdict.
     pub(crate) checks_estimate: bool,
     pub(crate) runner: Runner,
     /// The first members' parameters, if they are not drawn from the prior.
     pub(crate) start: Option<start::Start>,
+    /// What else the model's own files say of the members.
+    pub(crate) cast: Cast,
     pub(crate) resolved: Resolved,
     /// The file that it was read from.
     pub(crate) origin: Option<PathBuf>,
@@ -114,7 +116,8 @@ impl Problem {
         let (mut model, mut measurements) =
             Model::read(&root, root.has("synthetic"), field::KEYS, edition)?;
         let choices = method::Choices::of(&root, &model)?;
-        let start = start::read(&choices, &mut model, edition)?;
+        let mut cast = choices.cast(&mut model, seed)?;
+        let start = start::read(&choices, &mut model, edition, cast.first.take())?;
         let field = Field::read(&root, &model)?;
 
         let started = start.iter().map(start::Start::members);
@@ -135,7 +138,11 @@ impl Problem {
         if let Some(synthesis) = synthesis {
             measurements = synthesis.measure(truth.as_ref(), measurements)?;
         }
-        let data = Data::read(&root, &*model.kind, measurements, settings.learn_noise)?;
+        let may_be_empty = cast.survey.is_some();
+        let mut data =
+            Data::read(&root, &*model.kind, measurements, settings.learn_noise, may_be_empty)?;
+        data.perturb(members, std::mem::take(&mut cast.realisations))?;
+        settings.drops_conflicts = cast.drops_conflicts;
         settings.bounds = start::bounds(&field.unknowns)?;
         let edition = (start.is_some() || model.kind.has_editions()).then_some(edition);
         let title = root.or("title", document.name(), Item::text)?.to_owned();
@@ -155,6 +162,7 @@ impl Problem {
             checks_estimate,
             runner,
             start,
+            cast,
             origin: None,
             reading_time: Duration::ZERO,
             notes: Vec::new(),

@@ -22,10 +22,12 @@ pub(crate) enum Runner {
 
 impl Runner {
     pub(super) fn read(root: &Section<'_>, model: &Model) -> Result<Self> {
+        let alone = model.program().is_some_and(|program| program.runs_alone()).then_some(1);
         let Some(section) = root.optional("runner", |item| item.section(KEYS))? else {
-            return Ok(Self::Local(None));
+            return Ok(Self::Local(alone));
         };
-        let concurrent = || section.optional("concurrent", |item| item.count(1, 100_000));
+        let stated = || section.optional("concurrent", |item| item.count(1, 100_000));
+        let concurrent = || stated().map(|stated| alone.or(stated));
         if section.or("kind", "local", |item| item.choice(&["local", "slurm"]))? == "local" {
             return Ok(Self::Local(if model.solver().is_some() { None } else { concurrent()? }));
         }

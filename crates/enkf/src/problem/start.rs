@@ -75,19 +75,22 @@ pub(super) fn read(
     choices: &Choices<'_>,
     model: &mut Model,
     edition: Edition,
+    cast: Option<Vec<Vec<f64>>>,
 ) -> Result<Option<Start>> {
     if model.parameters.is_empty() {
         return Ok(None);
     }
     let stated = choices.section.optional("start", Item::path)?;
-    let Some(path) = stated.or_else(|| choices.defaults.start.clone()) else { return Ok(None) };
-    let values = read_table(&path, choices, model)?;
+    let values = match (cast, stated.or_else(|| choices.defaults.start.clone())) {
+        (Some(values), _) => values,
+        (None, Some(path)) => read_table(&path, choices, model)?,
+        (None, None) => return Ok(None),
+    };
     if edition != Edition::First {
         for (place, scalar) in model.parameters.iter_mut().enumerate() {
             let given = values.iter().map(|member| member[place]);
             scalar.prior = straightened(&scalar.prior, given).map_err(|error| {
-                let problem = format!("in the members' values of `{}`, {error}", scalar.name);
-                Error::in_file(&path, None, problem)
+                Error::input(format!("in the first members' values of `{}`, {error}", scalar.name))
             })?;
         }
     }

@@ -25,7 +25,7 @@ pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
     let sections = [
         ("The field", fields(run)),
         ("The parameters against their priors", scalars::figures(run)),
-        ("Convergence", convergence(run)),
+        ("Convergence", convergence(run).into_iter().chain(super::bands::figure(run)).collect()),
         ("Fit to the data", fit(run)),
     ];
     sections.into_iter().filter(|(_, figures)| !figures.is_empty()).collect()

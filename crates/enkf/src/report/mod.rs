@@ -1,5 +1,6 @@
 //! The report: one self-contained page, drawn from a run folder alone.
 
+mod bands;
 mod figures;
 mod scalars;
 mod tables;
@@ -7,6 +8,7 @@ mod verdict;
 
 use minijinja::{Environment, Value, context, value::Serde};
 
+pub(crate) use bands::band_lines;
 pub(crate) use figures::sections;
 pub(crate) use scalars::{histogram, scalar_lines};
 pub(crate) use verdict::Verdict;

@@ -5,6 +5,7 @@ use enkf_plot::{Colour, Panel, Style, format_number};
 use super::figures::{Captioned, captioned};
 use crate::folder::Stored;
 use crate::names::{MOST_SCALAR_FIGURES, scalar_figure};
+use crate::words::band;
 
 const FEWEST_BINS: usize = 4;
 const MOST_BINS: usize = 24;
@@ -33,6 +34,7 @@ impl Learnt<'_> {
 pub(super) fn learnt(run: &Stored, most: usize) -> Vec<Learnt<'_>> {
     let scalars = run.scene.scalars.iter().zip(&run.scalars).enumerate();
     let mut all: Vec<_> = scalars
+        .filter(|(_, (_, values))| !values.prior.is_empty() && !values.last.is_empty())
         .map(|(place, (scalar, values))| {
             let prior = band(&values.prior);
             let last = band(&values.last);
@@ -59,16 +61,6 @@ pub(super) fn learnt(run: &Stored, most: usize) -> Vec<Learnt<'_>> {
     all
 }
 
-fn band(values: &[f64]) -> [f64; 3] {
-    let mut values = values.to_vec();
-    values.sort_by(f64::total_cmp);
-    [0.05, 0.5, 0.95].map(|share| {
-        let place = share * (values.len() - 1) as f64;
-        values[place as usize] * (1.0 - place.fract())
-            + values[place.ceil() as usize] * place.fract()
-    })
-}
-
 /// "1.2 (1.1 to 1.4)", with the digits that tell them apart.
 pub(super) fn in_words(band @ [low, median, high]: [f64; 3]) -> String {
     let digits = (2.0 + (median.abs() / (high - low)).log10()).ceil().clamp(3.0, 9.0);
@@ -92,7 +84,7 @@ pub(crate) fn scalar_lines(run: &Stored) -> Vec<String> {
         true => "as median (5% to 95%)",
         false => "for which this run gives no uncertainty",
     };
-    [format!("{heading}, {form}:")].into_iter().chain(lines).collect()
+    shown.first().map(|_| format!("{heading}, {form}:")).into_iter().chain(lines).collect()
 }
 
 pub(super) fn figures(run: &Stored) -> Vec<Captioned> {

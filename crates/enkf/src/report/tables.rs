@@ -3,8 +3,9 @@
 use enkf_plot::format_number;
 use serde::Serialize;
 
-use super::scalars;
+use super::{bands, scalars};
 use crate::folder::{Fit, Stored};
+use crate::names::{FORECASTS, GROUPS};
 use crate::words::listed;
 
 const MOST_SCALARS: usize = 200;
@@ -36,8 +37,31 @@ impl Table {
     }
 }
 
-pub(super) fn of(run: &Stored) -> [Table; 4] {
-    [parameters(run), worst_fits(run), out_of_reach(run), failures(run)]
+pub(super) fn of(run: &Stored) -> Vec<Table> {
+    vec![
+        forecasts(run),
+        groups(run),
+        parameters(run),
+        worst_fits(run),
+        out_of_reach(run),
+        failures(run),
+    ]
+}
+
+fn forecasts(run: &Stored) -> Table {
+    let has_band = run.summary.spread_is_uncertainty;
+    let columns: &[&str] = match has_band {
+        true => &["name", "before: median (5% to 95%)", "after"],
+        false => &["name", "before: median (5% to 95%)", "after: median, with no uncertainty"],
+    };
+    let rows = run.forecasts.iter().take(MOST_SCALARS).map(|each| bands::row(each, has_band));
+    Table::new("Forecasts", columns, rows, run.forecasts.len(), FORECASTS)
+}
+
+fn groups(run: &Stored) -> Table {
+    let rows = run.groups.iter().take(MOST_SCALARS).map(|each| bands::row(each, true));
+    let columns = &["group", "before: median (5% to 95%)", "after"];
+    Table::new("Phi by group", columns, rows, run.groups.len(), GROUPS)
 }
 
 /// Each residual in sd, with its datum.

@@ -37,6 +37,9 @@ impl Verdict {
 fn ending(summary: &Summary) -> String {
     let updates = counted(summary.iterations, "update");
     match summary.status {
+        Ending::Converged if summary.is_survey() => {
+            "The model was run, and nothing was calibrated.".to_owned()
+        }
         Ending::Converged if summary.iterations == 0 && summary.method == "gauss-newton" => {
             "The start is already the optimum.".to_owned()
         }
@@ -61,7 +64,7 @@ fn ending(summary: &Summary) -> String {
 
 fn details(run: &Stored) -> Vec<String> {
     let summary = &run.summary;
-    let mut details = Vec::from_iter(misfits(run));
+    let mut details = Vec::from_iter(misfits(run).filter(|_| !summary.is_survey()));
     details.extend(learnt_noise(run));
     if let Some(error) = summary.error {
         details.push(format!(
@@ -80,8 +83,10 @@ fn details(run: &Stored) -> Vec<String> {
     }
     if summary.failed_runs > 0 && summary.status != Ending::Failed {
         details.push(format!(
-            "{} of {} forward runs failed; those members were replaced.",
-            summary.failed_runs, summary.forward_runs
+            "{} of {} forward runs failed{}.",
+            summary.failed_runs,
+            summary.forward_runs,
+            if summary.is_survey() { "" } else { "; those members were replaced" }
         ));
     }
     if summary.filled_predictions > 0 {
@@ -146,7 +151,7 @@ fn other_advice(run: &Stored) -> Vec<String> {
         ),
         _ => {}
     }
-    if summary.verdict.is_none() {
+    if summary.verdict.is_none() && !summary.is_survey() {
         advice.push("This run was made by a release that gave no verdicts. Run it again for one.");
     }
     advice.into_iter().map(str::to_owned).collect()

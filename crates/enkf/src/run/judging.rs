@@ -54,6 +54,7 @@ pub(super) fn judge(
     background.names = &names;
     background.has_phases = problem.field.unknowns.level_set.is_some();
     background.left_out = &data.left_out;
+    background.narrowed = problem.cast.narrowed.as_deref();
     background.measured = measured.as_ref().map(|all| (&all.observations, &all.predicted[..]));
     let judgement = inversion.judge_with(background, &mut run_at).map_err(Error::failed)?;
     interruption.map_or(Ok(()), Err)?;

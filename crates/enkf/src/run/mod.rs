@@ -60,7 +60,7 @@ pub struct Run {
     pub(crate) judgement: Option<Judgement>,
     pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
-    /// The first members' latent scalars, one after another.
+    /// The first members' latent scalars, one after another, if the draws were matched.
     pub(crate) first_scalars: Vec<f64>,
     /// The estimate of the field.
     pub(crate) mean: Vec<f64>,

@@ -225,7 +225,11 @@ impl<'p> State<'p> {
     }
 }
 
+/// Empty unless the draws are matched, since the others can be made again one member at a time.
 fn scalars_of(problem: &Problem, members: &Ensemble) -> Vec<f64> {
+    if !problem.is_matched {
+        return Vec::new();
+    }
     let block_len = problem.field.unknowns.block_len();
     members.iter().flat_map(|member| &member[block_len..]).copied().collect()
 }

@@ -11,6 +11,8 @@ mod mistakes;
 mod modules;
 #[cfg(unix)]
 mod pest;
+#[cfg(unix)]
+mod pestpp;
 mod public_data;
 #[cfg(unix)]
 mod resuming;

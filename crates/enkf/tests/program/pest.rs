@@ -33,7 +33,7 @@ sh run.sh > screen.txt
 pest\IN.tpl data\in.txt
 pest\out.ins OUT.TXT
 ++ies_num_reals(30)
-++ies_localizer(loc.mat)
+++ies_subset_size(4)
 ";
 
 /// The truth is k1 = 5 and shift = 1, which the model sees as 11.
@@ -60,7 +60,7 @@ fn a_classic_case_is_calibrated_and_leaves_ensemble_files() {
     desk.says(
         0,
         "run p/case.pst",
-        &["`ies_localizer` is not supported", "1 / weight", "30 members, 5 steps"],
+        &["ignored: ies_subset_size", "1 / weight", "30 members, 5 steps"],
     );
     let column = |file: &str, name: &str| desk.column(&format!("p/run/case.5.{file}.csv"), name);
     assert!((median(column("par", "k1").into_iter()) - 5.0).abs() < 0.05);
@@ -91,7 +91,7 @@ fn a_stale_output_is_never_read() {
 fn check_reads_all_before_it_lists_missing_files() {
     let desk = case();
     std::fs::remove_dir_all(desk.path("p/pest")).unwrap();
-    desk.refuses("check p/case.pst", &["2 parameters", "ies_localizer", "IN.tpl", "out.ins"]);
+    desk.refuses("check p/case.pst", &["2 parameters", "ies_subset_size", "IN.tpl", "out.ins"]);
     desk.edit("p/case.pst", "h2 26.0 2", "h2 26.0 two");
     desk.refuses("check p/case.pst", &["case.pst, line 23", "WEIGHT"]);
 }
@@ -152,7 +152,7 @@ fn changes_to_a_fixed_parameter_draw_warnings() {
     desk.write("first.csv", "real_name,k1,shift,gain\n0,2,0,1.9\n1,3,1,1.9\n");
     desk.says(
         0,
-        "check p/case.pst --set method.start=first.csv --set method.members=2",
+        "check p/case.pst --set edition=1 --set method.start=first.csv --set method.members=2",
         &["rounds these parameters: gain", "such as `gain` keep the control file's values"],
     );
 }

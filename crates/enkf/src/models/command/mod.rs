@@ -8,7 +8,7 @@ use enkf_formats::Column;
 use super::engine::Patience;
 use super::walk::{files_under, inside_folder};
 use super::{Engine, Entry, Kind, Measurements, Model, Program, Request, outside};
-use crate::document::{Item, Section};
+use crate::document::{Edition, Item, Section};
 use crate::error::{Error, Result};
 use crate::words::listed;
 
@@ -21,6 +21,10 @@ struct Command(Program);
 impl Kind for Command {
     fn engine(&self) -> Engine<'_> {
         Engine::Program(&self.0)
+    }
+
+    fn has_editions(&self) -> bool {
+        self.0.exchange.has_instructions()
     }
 
     fn describe(&self) -> String {
@@ -58,13 +62,22 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let field_shape = (!domain.is_empty()).then(|| domain.shape());
     let exchange = Exchange::new(field_shape, inputs.collect(), data.names)
         .with_templates(&templates)
-        .and_then(|exchange| exchange.with_instructions(&instructions, ""))
+        .and_then(|exchange| {
+            exchange.with_instructions(&instructions, "", request.edition == Edition::First)
+        })
         .map_err(Error::from_external)?;
     exchange.notes().into_iter().for_each(|note| section.item.note(note));
 
     let patience = Patience::read(section, Patience::default())?;
-    let program =
-        Program { command, files, copies_its_folder: false, exchange, patience, obstacle };
+    let program = Program {
+        command,
+        files,
+        copies_its_folder: false,
+        site: None,
+        exchange,
+        patience,
+        obstacle,
+    };
     let model = Model { kind: Box::new(Command(program)), domain, marks: data.marks, parameters };
     Ok((model, data.measurements))
 }

@@ -11,7 +11,7 @@ use crate::domain::{Marks, keep_distinct};
 use crate::error::{Error, Result};
 use crate::models::Measurements;
 use crate::models::grid::{X, Y, position};
-use crate::models::measurements::SD;
+use crate::models::measurements::{RELATION, SD};
 
 const HEAD: Column<'_> = Column::number(&["head", "stage"]);
 const TEST: Column<'_> = Column::text(&["test"]).optional();
@@ -82,7 +82,7 @@ impl Items {
         let item = data.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
         let value = if values_are_optional { value.optional() } else { value };
-        let file = &*self.data.insert(item.table(&[X, Y, value, SD, TEST, NAME])?);
+        let file = &*self.data.insert(item.table(&[X, Y, value, SD, RELATION, TEST, NAME])?);
 
         let texts: Vec<&'static str> =
             ["test", "name"].into_iter().filter(|column| file.table.has(column)).collect();

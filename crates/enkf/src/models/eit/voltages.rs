@@ -7,6 +7,7 @@ use pde_cem::Protocol;
 use crate::document::{Item, read_table_bytes};
 use crate::error::{Error, Result};
 use crate::models::Measurements;
+use crate::models::measurements::RELATION;
 use crate::words::datum_name;
 
 const COLUMNS: &[Column<'_>] = &[
@@ -14,6 +15,7 @@ const COLUMNS: &[Column<'_>] = &[
     Column::number(&["sd"]).optional(),
     Column::number(&["pattern"]).optional(),
     Column::number(&["channel"]).optional(),
+    RELATION,
 ];
 
 /// The voltages run through the channels for each current pattern in turn.

@@ -1,19 +1,26 @@
 //! A PEST control file as the model, the parameters and the data.
 
-mod ensembles;
+mod changes;
+mod data;
+mod localizer;
+mod members;
 mod parameters;
+mod results;
+mod site;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use enkf_core::MethodKind;
 use enkf_external::pest::{Control, Options, locate};
-use enkf_external::{Answer, Exchange, Input};
+use enkf_external::{Exchange, Input};
 
 use super::engine::Patience;
 use super::walk::{files_under, inside_folder};
+use super::{Cast, Casting, Evaluation, Scalar, Shelf};
 use super::{Engine, Entry, Kind, Measurements, MethodDefaults, Model, Program, Request};
-use crate::document::read_bytes;
+use crate::document::{Edition, read_bytes};
 use crate::domain::{Domain, Marks};
 use crate::error::{Error, Result};
 use crate::words::listed;
@@ -21,9 +28,6 @@ use crate::words::listed;
 const KEYS: &[&str] = &["kind", "file", "timeout", "retries"];
 pub(super) const ENTRY: Entry = Entry { opens: is_control_file, ..Entry::new("pest", KEYS, read) };
 
-const WEIGHTS: &str = "the noise sd is taken as 1 / weight. If the weights only balance the \
-                       groups, the spread and the verdict on the fit mean little, and a method \
-                       that stops at the noise level stops in the wrong place";
 /// PEST++ spells "no limit" as a huge number of minutes.
 const LONGEST_TIMEOUT_MINUTES: f64 = 1e6;
 /// With steps that double, the first of more than these would give the data next to no weight.
@@ -33,9 +37,19 @@ struct Case {
     /// The control file's name without its ending.
     name: String,
     folder: PathBuf,
-    options: Options,
-    observations: Vec<String>,
+    /// The control file, in that folder.
+    file: PathBuf,
+    control: Control,
+    edition: Edition,
     program: Program,
+    /// The places of the forecasts among the observations.
+    forecasts: Vec<usize>,
+    /// Each member's copy of the weighted data, if the method perturbs them.
+    noisy: Vec<Vec<f64>>,
+    /// The mean and sd of each adjustable parameter in the first members.
+    first_moments: Vec<[f64; 2]>,
+    /// Whether the model is run only once.
+    is_single: bool,
 }
 
 impl Kind for Case {
@@ -52,22 +66,25 @@ impl Kind for Case {
     }
 
     fn method_defaults(&self) -> MethodDefaults {
-        let noptmax = self.options.iterations;
+        let noptmax = self.control.options.iterations;
         let prior_only = noptmax.filter(|&noptmax| noptmax <= 0).map(|noptmax| {
             format!(
-                "NOPTMAX is {noptmax}, so only the prior is evaluated: to calibrate, raise it or \
+                "NOPTMAX is {noptmax}, so nothing is calibrated: to calibrate, raise it or \
                  add --set method.steps=4"
             )
         });
-        let start = self.options.first_ensemble.as_ref().map(|name| locate(&self.folder, name));
+        let start =
+            self.control.options.first_ensemble.as_ref().map(|name| locate(&self.folder, name));
         MethodDefaults {
             kind: Some(MethodKind::EsMda),
             alphas: noptmax.filter(|&noptmax| noptmax > 0).map(doubling_alphas),
             prior_only,
-            members: self.options.members,
-            is_localised: self.options.is_localised,
+            members: self.control.options.members.map(|count| count.max(2)),
+            guards_spread: self.edition != Edition::First,
+            is_localised: self.control.options.is_localised,
             // Where other files are missing too, those are named first.
-            start: start.filter(|path| path.exists() || self.program.obstacle.is_none()),
+            start: start
+                .filter(|_| self.edition == Edition::First && self.program.obstacle.is_none()),
         }
     }
 
@@ -76,17 +93,20 @@ impl Kind for Case {
         Some(format!("fixed parameters such as `{name}` keep the control file's values, not these"))
     }
 
-    fn iteration_files(
-        &self,
-        iteration: usize,
-        inputs: &mut dyn Iterator<Item = Vec<f64>>,
-        answers: &[Answer],
-    ) -> Vec<(String, Vec<u8>)> {
-        self.ensemble_files(iteration, inputs, answers)
+    fn cast(&mut self, casting: &Casting<'_>, parameters: &[Scalar]) -> Result<Cast> {
+        // Where the model's own files are missing, those are named first.
+        if self.edition == Edition::First || self.program.obstacle.is_some() {
+            return Ok(Cast::default());
+        }
+        self.cast_members(casting, parameters)
+    }
+
+    fn keep(&self, seen: &Evaluation<'_>, shelf: &dyn Shelf) -> Result<()> {
+        self.keep_results(seen, shelf)
     }
 
     fn is_iteration_file(&self, name: &str) -> bool {
-        self.is_ensemble_file(name)
+        self.is_result(name)
     }
 }
 
@@ -111,21 +131,40 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let file = section.require("file")?;
     let path = file.path()?;
     let bytes = read_bytes(&path).map_err(|error| file.blame(error))?;
-    let control = Control::parse(&bytes, &path).map_err(Error::from_external)?;
+    let mut control = Control::parse(&bytes, &path).map_err(Error::from_external)?;
+    let edition = request.edition;
+    if edition == Edition::First {
+        file.note(
+            "edition 1 uses few of the options, and fits inequalities as equalities".to_owned(),
+        );
+        control.options.spelling = Default::default();
+        control.options.form = Default::default();
+    } else if let Some((path, line, problem)) = control.refusals.first() {
+        return Err(Error::in_file(path, Some(*line), problem));
+    }
     control.notes.iter().cloned().chain(doubts(&control)).for_each(|note| file.note(note));
 
     let (parameters, inputs) = parameters::read(&control, request.edition)
         .map_err(|problem| Error::in_file(&path, None, problem))?;
     let names: Vec<String> = control.observations.iter().map(|datum| datum.name.clone()).collect();
-    let measurements = measurements(&control, &names);
-    let (exchange, obstacle) = exchange(&control, &path, inputs, names.clone())?;
+    let measurements = data::measurements(&control, &names, edition);
+    let forecasts = forecasts(&control, &|note| file.note(note));
+    let (mut exchange, obstacle) = exchange(&control, &path, inputs, names, edition)?;
+    exchange.spelling = control.options.spelling;
+    exchange.names = (edition != Edition::First).then(Vec::new);
     if obstacle.is_none() {
         exchange.notes().into_iter().for_each(|note| file.note(note));
     }
     let folder = folder_of(&path);
+    let (site, files) = match edition {
+        Edition::First => (None, files_under(folder, Path::new(""))?),
+        _ => site::choose(&control, folder, &|note| file.note(note))
+            .map(|(site, files)| (Some(site), files))?,
+    };
     let program = Program {
         command: shell(&control.commands),
-        files: files_under(folder, Path::new(""))?,
+        files,
+        site,
         copies_its_folder: true,
         exchange,
         patience: Patience::read(section, stated_patience(&control.options))?,
@@ -134,9 +173,14 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let case = Case {
         name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
         folder: folder.to_owned(),
-        options: control.options,
-        observations: names,
+        file: path.file_name().unwrap_or_default().into(),
+        control,
+        edition,
         program,
+        forecasts,
+        noisy: Vec::new(),
+        first_moments: Vec::new(),
+        is_single: false,
     };
     let domain = Domain::Points(Vec::new());
     let model = Model { kind: Box::new(case), domain, marks: Marks::default(), parameters };
@@ -147,16 +191,20 @@ fn folder_of(control_file: &Path) -> &Path {
     control_file.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
 }
 
-/// An observation of weight 0 is predicted, but not fitted.
-fn measurements(control: &Control, names: &[String]) -> Measurements {
-    let mut measurements = Measurements { gaps_are_meant: true, ..Measurements::named(names) };
-    for (row, datum) in control.observations.iter().enumerate() {
-        if datum.weight > 0.0 {
-            measurements.values[row] = datum.value;
-            measurements.sd[row] = datum.sd.or(Some(datum.weight.recip()));
-        }
+/// A forecast may also name a group of observations.
+fn forecasts(control: &Control, note: &dyn Fn(String)) -> Vec<usize> {
+    let data = &control.observations;
+    let groups = results::grouped(data.iter().map(|datum| &*datum.group));
+    let own = data.iter().enumerate().map(|(place, datum)| (&*datum.name, vec![place]));
+    let places: HashMap<&str, Vec<usize>> = groups.into_iter().chain(own).collect();
+    let names = &control.options.forecasts;
+    let strange: Vec<_> = names.iter().filter(|name| !places.contains_key(&***name)).collect();
+    if !strange.is_empty() {
+        note(format!("these forecasts are not observations: {}", listed(&strange)));
     }
-    measurements
+    let mut seen = std::collections::HashSet::new();
+    let all = names.iter().filter_map(|name| places.get(&**name)).flatten().copied();
+    all.filter(|&place| seen.insert(place)).collect()
 }
 
 /// The templates and instructions, or else none and the error that names those that are missing.
@@ -165,9 +213,10 @@ fn exchange(
     path: &Path,
     inputs: Vec<Input>,
     names: Vec<String>,
+    edition: Edition,
 ) -> Result<(Exchange, Option<Error>)> {
     let located = |pairs: &[[PathBuf; 2]]| -> Result<Vec<[PathBuf; 2]>> {
-        pairs.iter().map(|pair| locate_pair(pair, path)).collect()
+        pairs.iter().map(|pair| locate_pair(pair, path, edition)).collect()
     };
     let templates = located(&control.templates)?;
     let instructions = located(&control.instructions)?;
@@ -181,15 +230,26 @@ fn exchange(
     }
     let exchange = exchange
         .with_templates(&templates)
-        .and_then(|exchange| exchange.with_instructions(&instructions, &control.options.delimiters))
+        .and_then(|exchange| {
+            exchange.with_instructions(
+                &instructions,
+                &control.options.delimiters,
+                edition == Edition::First,
+            )
+        })
         .map_err(Error::from_external)?;
     Ok((exchange, None))
 }
 
 /// Where a template or instruction file is, and where the model's file is in a member's folder.
-fn locate_pair([own, theirs]: &[PathBuf; 2], control_file: &Path) -> Result<[PathBuf; 2]> {
+fn locate_pair(
+    [own, theirs]: &[PathBuf; 2],
+    control_file: &Path,
+    edition: Edition,
+) -> Result<[PathBuf; 2]> {
     let folder = folder_of(control_file);
-    let Some(inside) = inside_folder(theirs) else {
+    let outside = (edition != Edition::First).then(|| theirs.clone());
+    let Some(inside) = inside_folder(theirs).or(outside) else {
         let problem = format!(
             "the model's file {} lies outside the control file's folder, so members would share it",
             theirs.display()
@@ -197,7 +257,8 @@ fn locate_pair([own, theirs]: &[PathBuf; 2], control_file: &Path) -> Result<[Pat
         return Err(Error::in_file(control_file, None, problem));
     };
     let found = locate(folder, &inside);
-    Ok([locate(folder, own), found.strip_prefix(folder).unwrap_or(theirs).to_owned()])
+    let relative = found.strip_prefix(folder).ok().filter(|_| theirs.is_relative());
+    Ok([locate(folder, own), relative.unwrap_or(theirs).to_owned()])
 }
 
 fn stated_patience(options: &Options) -> Patience {
@@ -209,10 +270,7 @@ fn stated_patience(options: &Options) -> Patience {
 }
 
 fn doubts(control: &Control) -> Vec<String> {
-    let mut notes = Vec::new();
-    if control.observations.iter().any(|datum| datum.weight > 0.0 && datum.sd.is_none()) {
-        notes.push(WEIGHTS.to_owned());
-    }
+    let mut notes = Vec::from_iter(data::doubt(control));
     let vague = control.parameters.iter().filter(|parameter| parameters::is_vague(parameter));
     let vague: Vec<&str> = vague.map(|parameter| &*parameter.name).collect();
     if !vague.is_empty() {

@@ -10,14 +10,14 @@ use random_fields::Distribution;
 use crate::document::Edition;
 use crate::models::Scalar;
 
+use super::members::ROUNDING;
+
 /// PEST++ takes the bounds to lie this many sds apart.
 const SIGMA_RANGE: f64 = 4.0;
 /// Bounds further apart than these stand for "unbounded", and say nothing of the spread: as a
 /// ratio for a logarithm, and otherwise in units of the starting value.
 const WIDEST_RATIO: f64 = 1e8;
 const WIDEST_RANGE: f64 = 1e4;
-/// A table that was written with six digits repeats a value to within this share of it.
-const ROUNDING: f64 = 1e-5;
 
 /// The adjustable parameters, and how all follow from them.
 pub(super) fn read(
@@ -27,11 +27,12 @@ pub(super) fn read(
     let sigma_range = control.options.sigma_range.unwrap_or(SIGMA_RANGE);
     let mut scalars = Vec::new();
     let mut places = Vec::new();
-    for parameter in &control.parameters {
+    let bounds = bounds(control, edition);
+    for (parameter, &bounds) in control.parameters.iter().zip(&bounds) {
         places.push(is_adjustable(parameter).then_some(scalars.len()));
         if is_adjustable(parameter) {
             let name = &parameter.name;
-            let prior = prior(parameter, sigma_range, edition)
+            let prior = prior(parameter, bounds, sigma_range, edition)
                 .map_err(|error| format!("in the prior of `{name}`, {error}"))?;
             scalars.push(Scalar::parameter(name.clone(), prior));
         }
@@ -52,6 +53,23 @@ pub(super) fn read(
         }
     };
     Ok((scalars, control.parameters.iter().enumerate().map(input).collect()))
+}
+
+/// The bounds that each parameter is held within.
+fn bounds(control: &Control, edition: Edition) -> Vec<[f64; 2]> {
+    let all = &control.parameters;
+    let mut bounds: Vec<[f64; 2]> = all.iter().map(|parameter| parameter.bounds).collect();
+    if edition != Edition::First && control.options.ignores_bounds {
+        bounds.fill([f64::NEG_INFINITY, f64::INFINITY]);
+    } else if edition != Edition::First && control.options.bounds_ties {
+        for tied in all.iter().filter(|parameter| parameter.value != 0.0) {
+            let Transform::Tied(parent) = tied.transform else { continue };
+            let [a, b] = tied.bounds.map(|bound| bound * all[parent].value / tied.value);
+            let [low, high] = bounds[parent];
+            bounds[parent] = [low.max(a.min(b)), high.min(a.max(b))];
+        }
+    }
+    bounds
 }
 
 /// Whether its prior comes from bounds that are too wide to be meant so.
@@ -79,12 +97,13 @@ pub(super) fn restated_fixed<'a>(inputs: &'a [Input], table: &[u8]) -> Option<&'
     Some(&input.name)
 }
 
-fn is_adjustable(parameter: &Parameter) -> bool {
+pub(super) fn is_adjustable(parameter: &Parameter) -> bool {
     matches!(parameter.transform, Transform::None | Transform::Log)
 }
 
 fn prior(
     parameter: &Parameter,
+    [least, most]: [f64; 2],
     sigma_range: f64,
     edition: Edition,
 ) -> Result<Distribution, random_fields::Error> {
@@ -99,7 +118,9 @@ fn prior(
     match (edition, is_log) {
         (Edition::First, true) => Distribution::truncated_lognormal(value, sd, low, high),
         (Edition::First, false) => Distribution::truncated_normal(value, sd, low, high),
-        (_, true) => Distribution::loguniform(low, high)?.clipped_normal(value.ln(), sd),
-        (_, false) => Distribution::uniform(low, high)?.clipped_normal(value, sd),
+        (_, true) if most.is_infinite() => Distribution::lognormal(value, sd),
+        (_, false) if most.is_infinite() => Distribution::normal(value, sd),
+        (_, true) => Distribution::loguniform(least, most)?.clipped_normal(value.ln(), sd),
+        (_, false) => Distribution::uniform(least, most)?.clipped_normal(value, sd),
     }
 }
