@@ -42,6 +42,7 @@ pub(crate) struct Stored {
     /// Phi in each group of data.
     pub groups: Vec<Bands>,
     pub forecasts: Vec<Bands>,
+    pub frames: Option<super::Frames>,
     pub failures: Vec<Failures>,
     /// Each datum that the prior cannot reach: its value, and the least and greatest prediction.
     pub out_of_reach: Vec<(String, [f64; 3])>,
@@ -135,6 +136,9 @@ impl Stored {
             } else {
                 Vec::new()
             },
+            frames: (has_results && scene.is_series)
+                .then(|| super::Frames::read(folder))
+                .transpose()?,
             summary,
             scene,
             domain,
@@ -160,7 +164,7 @@ fn json<T: DeserializeOwned>(folder: &Folder, name: &str) -> Result<T> {
     }
 }
 
-fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFile> {
+pub(super) fn table(folder: &Folder, name: &str, columns: &[Column<'_>]) -> Result<TableFile> {
     let path = folder.path(name);
     Ok(TableFile {
         table: Table::parse(&read_bytes(&path)?, columns)

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod fields;
 mod fingerprint;
+mod frames;
 mod load;
 mod members;
 mod save;
@@ -16,6 +17,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use checkpoint::{CHECKPOINT, Checkpoint};
 pub(crate) use fields::vtk;
 pub(crate) use fingerprint::Fingerprints;
+pub(crate) use frames::{Frames, save_frames};
 pub(crate) use load::{Bands, Fit, HistoryRow, Stored, read_summary};
 pub(crate) use save::save;
 pub(crate) use schema::{Ending, Scene, Summary};
@@ -56,6 +58,8 @@ const RESULT_FILES: &[&str] = &[
     "ensemble.npy",
     "truth.npy",
     "image.npy",
+    "images.npy",
+    "frames.csv",
     "segmentation.npy",
     "probabilities.npy",
     "mean.asc",

@@ -50,8 +50,9 @@ fn summary(problem: &Problem, run: &Run) -> Summary {
     let records = || run.history().iter().map(|iteration| &iteration.record);
     let backend = problem.model.solver().map(|solver| solver.statistics.backend);
     let judgement = run.judgement();
+    let least = if run.series_findings.is_empty() { Verdict::Sound } else { Verdict::Doubtful };
     let failure = run.ending.as_ref().err().filter(|error| !error.is_interrupted());
-    let verdict = judgement.map_or(Verdict::Poor, |all| all.verdict);
+    let verdict = judgement.map_or(Verdict::Poor, |all| all.verdict).max(least);
     let is_survey = problem.cast.survey.is_some();
     Summary {
         format: FORMAT,
@@ -93,7 +94,8 @@ fn findings(run: &Run) -> Vec<Finding> {
         return vec![Finding { kind: "unfinished".to_owned(), message }];
     }
     let all = run.judgement().into_iter().flat_map(|judgement| &judgement.findings);
-    all.map(|each| Finding { kind: each.kind.to_owned(), message: each.message.clone() }).collect()
+    let all = all.map(|each| (each.kind, each.message.clone())).chain(run.series_findings.clone());
+    all.map(|(kind, message)| Finding { kind: kind.to_owned(), message }).collect()
 }
 
 /// Of the estimate, against the truth.
