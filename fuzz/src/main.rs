@@ -47,7 +47,8 @@ fn template(bytes: &[u8]) {
     let Ok(template) = Template::parse(bytes) else { return };
     let Some(value) = bytes.last_chunk() else { return };
     let value = Some(f64::from_le_bytes(*value)).filter(|value| value.is_finite()).unwrap_or(0.1);
-    let _ = template.fill(template.fields().iter().map(|field| (value, field.width)));
+    let fields = template.fields().iter().map(|field| (value, field.width));
+    let _ = template.fill(fields, Default::default());
 }
 
 /// The instructions come before the first form feed, and the model's output after it.

@@ -16,7 +16,9 @@ use crate::safeguard::Way;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
-use crate::{Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Step, Update};
+use crate::{
+    Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Step, Update, step,
+};
 
 pub(crate) struct Gain<'a> {
     pub analysis: &'a Analysis<'a>,
@@ -76,6 +78,8 @@ impl<'a> Gain<'a> {
         let probes =
             outset.and_then(|outset| Some((outset.probe_places(), outset.probes.as_mut()?)));
         let taper = settings.localisation.as_ref().map(|Localisation(taper)| taper);
+        let zeros = taper.filter(|_| !step::is_early(earlier)).and_then(Taper::zeros);
+        let taper = zeros.as_ref().or(taper);
         let choose =
             |taper| Ok((taper, self.way(members, taper, observations, settings, earlier)?));
         let Some((taper, way)) =

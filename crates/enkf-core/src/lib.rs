@@ -40,6 +40,7 @@ mod radius;
 mod reach;
 mod recommend;
 mod record;
+mod restoring;
 mod retreat;
 mod robust;
 mod safeguard;

@@ -65,7 +65,8 @@ impl Localisation {
     /// Damps by stated shares, in a local analysis. Each unknown and each datum has the number of
     /// its group, and `shares[g]` lists the groups of data that inform the unknowns of group `g`,
     /// each with its share. No other datum ever moves them. `is_adaptive` multiplies the shares by
-    /// those of [`Self::adaptive`].
+    /// those of [`Self::adaptive`]. Shares between 0 and 1 damp only the early updates, so that the
+    /// later ones can close the fit.
     ///
     /// # Errors
     /// If a share is not from 0 to 1.
@@ -96,6 +97,26 @@ impl Localisation {
 impl Taper {
     pub fn uses_correlations(&self) -> bool {
         matches!(self, Self::Correlation | Self::Stated { is_adaptive: true, .. })
+    }
+
+    /// Whether no datum may move this `unknown`.
+    pub fn holds_still(&self, unknown: usize) -> bool {
+        let Self::Stated { unknowns, shares, .. } = self else { return false };
+        shares.get(unknowns[unknown]).is_none_or(Vec::is_empty)
+    }
+
+    /// A stated taper with only its zeros.
+    pub fn zeros(&self) -> Option<Self> {
+        let Self::Stated { unknowns, data, shares, is_adaptive } = self else { return None };
+        let whole = |list: &Vec<(usize, f64)>| {
+            list.iter().map(|&(group, share)| (group, share.ceil())).collect()
+        };
+        Some(Self::Stated {
+            unknowns: unknowns.clone(),
+            data: data.clone(),
+            shares: shares.iter().map(whole).collect(),
+            is_adaptive: *is_adaptive,
+        })
     }
 
     /// Its zeros are then knowledge, which no safeguard may overrule.

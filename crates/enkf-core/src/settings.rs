@@ -113,6 +113,8 @@ pub struct Settings {
     /// Leaves out each datum that lies beyond all the first members' predictions, together with
     /// all its [realisations](crate::Observations::with_realisations).
     pub drops_conflicts: bool,
+    /// Widens too few members after the early updates, by what sampling error took from them.
+    pub restores_spread: bool,
 }
 
 impl Settings {
@@ -132,6 +134,7 @@ impl Settings {
             learn_noise: false,
             robust: false,
             drops_conflicts: false,
+            restores_spread: false,
         }
     }
 

@@ -75,6 +75,13 @@ pub(crate) fn weight(earlier: &[Record]) -> f64 {
     earlier.iter().filter_map(|record| record.alpha).fold(0.0, |sum, alpha| sum + alpha.recip())
 }
 
+/// Whether the data have had so little weight that the members are still nearly as wide as the
+/// prior. Chance correlations do most of their harm then.
+pub(crate) fn is_early(earlier: &[Record]) -> bool {
+    const EARLY_WEIGHT: f64 = 0.15;
+    weight(earlier) < EARLY_WEIGHT
+}
+
 /// Progress and the gap are both measured on a log scale.
 fn has_stalled(settings: &Settings, goal: f64, earlier: &[Record], misfit: f64) -> bool {
     let Some(window) = settings.stall_window.filter(|&window| window <= earlier.len()) else {

@@ -1,11 +1,11 @@
-//! Inequalities, and members with data of their own.
+//! Inequalities, members with data of their own, and the spread that data leave.
 
 use enkf_core::{Ensemble, Inversion, Observations, Settings};
 use enkf_traits::{Draws, FnModel};
 
 use crate::normal_ensemble;
 
-const MEMBERS: usize = 4000;
+const MEMBERS: usize = 40_000;
 
 fn calibrated(data: Observations, settings: Settings) -> Inversion {
     let model = FnModel::new(1, data.values().len(), |u, y| {
@@ -49,4 +49,21 @@ fn an_inequality_that_is_met_changes_nothing_and_one_that_is_not_is_a_datum() {
             assert!((ended.mean_prediction()[1] - mean).abs() < 0.15);
         }
     }
+}
+
+#[test]
+fn spread_is_restored_where_the_data_say_nothing() {
+    let model = FnModel::new(200, 8, |u, y| {
+        y.copy_from_slice(&u[..8]);
+        Ok(())
+    });
+    let unseen_sd = |restores_spread| {
+        let mut settings = Settings::es_mda(8);
+        settings.restores_spread = restores_spread;
+        let data = Observations::independent(vec![0.5; 8], vec![0.1; 8]).unwrap();
+        let mut inversion = Inversion::new(normal_ensemble(30, 200, 1), data, settings).unwrap();
+        inversion.run(&model, |_| {}).unwrap();
+        inversion.ask().mean_and_sd().1[8..].iter().sum::<f64>() / 192.0
+    };
+    assert!((unseen_sd(true) - 1.0).abs() < 0.5 * (1.0 - unseen_sd(false)));
 }

@@ -177,7 +177,7 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
-    /// Whether to localise if the members are fewer than the unknowns.
+    /// Whether too few members are localised, and given back the spread that chance takes.
     pub guards_spread: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,

@@ -76,15 +76,21 @@ impl Measurements {
         let values = file.read_rows(|row| Ok(row.optional_number("value")?.unwrap_or(f64::NAN)))?;
         let sd = file.read_rows(|row| row.optional_number("sd"))?;
         let lines = file.table.rows().map(|row| row.line()).collect();
-        let mut limits = Vec::new();
-        for (index, row) in file.table.rows().enumerate() {
-            match row.text("relation").unwrap_or_default() {
-                "" | "=" => {}
-                "<" | "<=" => limits.push((index, [f64::NEG_INFINITY, 0.0])),
-                ">" | ">=" => limits.push((index, [0.0, f64::INFINITY])),
-                _ => return Err(file.row_error(index, "expected <, > or = under `relation`")),
-            }
-        }
+        let limits = read_limits(file)?;
         Ok(Self { values, sd, limits, lines, ..self })
     }
+}
+
+/// From the column `relation`. See [`Measurements::limits`].
+pub(super) fn read_limits(file: &TableFile) -> Result<Vec<(usize, [f64; 2])>> {
+    let mut limits = Vec::new();
+    for (index, row) in file.table.rows().enumerate() {
+        match row.text("relation").unwrap_or_default() {
+            "" | "=" => {}
+            "<" | "<=" => limits.push((index, [f64::NEG_INFINITY, 0.0])),
+            ">" | ">=" => limits.push((index, [0.0, f64::INFINITY])),
+            _ => return Err(file.row_error(index, "expected <, > or = under `relation`")),
+        }
+    }
+    Ok(limits)
 }

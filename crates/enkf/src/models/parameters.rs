@@ -17,24 +17,25 @@ const PRIORS: &[&str] = &["normal", "lognormal", "uniform", "loguniform", "trunc
 pub(crate) struct Scalar {
     pub name: String,
     pub prior: Distribution,
-    /// Names its random stream, apart from every other.
-    stream: String,
+    /// Starts the name of its random stream, to keep that apart from every other.
+    stream: &'static str,
 }
 
 impl Scalar {
     /// One that we name.
     pub fn own(name: String, prior: Distribution) -> Self {
-        Self { stream: name.clone(), name, prior }
+        Self { stream: "", name, prior }
     }
 
     /// One that the user names.
     pub fn parameter(name: String, prior: Distribution) -> Self {
-        Self { stream: format!("parameter {name}"), name, prior }
+        Self { stream: "parameter ", name, prior }
     }
 
     pub fn draw(&self, seed: u64, member: usize) -> f64 {
         let [low, high] = self.prior.latent_bounds();
-        Draws::new(seed, &self.stream).member(member).normals(1)[0].clamp(low, high)
+        let stream = [self.stream, &self.name].concat();
+        Draws::new(seed, &stream).member(member).normals(1)[0].clamp(low, high)
     }
 }
 

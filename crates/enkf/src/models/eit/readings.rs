@@ -113,7 +113,7 @@ impl Readings {
         }
         let [real, imaginary] = parts;
         let imaginary = file.table.has("imaginary").then_some(imaginary);
-        Ok(Recording { len, real, imaginary, sd, lines, is_labelled: true })
+        Ok(Recording { len, real, imaginary, sd, lines, limits: Vec::new(), is_labelled: true })
     }
 }
 

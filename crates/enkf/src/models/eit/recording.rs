@@ -7,6 +7,7 @@ use pde_cem::{Decoder, Frame, Protocol};
 
 use crate::document::{Item, read_table_bytes};
 use crate::error::{Error, Result};
+use crate::models::measurements::{RELATION, read_limits};
 
 pub(super) const VALUE: Column<'_> =
     Column::number(&["value", "voltage", "observed", "real", "re", "u", "v", "resistance", "r"]);
@@ -16,6 +17,7 @@ const COLUMNS: &[Column<'_>] = &[
     Column::number(&["value", "voltage", "observed", "real", "re"]),
     IMAGINARY,
     SD,
+    RELATION,
     Column::number(&["pattern"]).optional(),
     Column::number(&["channel"]).optional(),
 ];
@@ -32,6 +34,8 @@ pub(super) struct Recording {
     /// For each value of a frame, if it came from a table.
     pub sd: Vec<Option<f64>>,
     pub lines: Vec<usize>,
+    /// The values that are inequalities, and how far below and above each may lie.
+    pub limits: Vec<(usize, [f64; 2])>,
     /// Whether the file itself says what each value is.
     pub is_labelled: bool,
 }
@@ -153,6 +157,7 @@ fn from_table(item: &Item<'_>, sizes: &Sizes) -> Result<Recording> {
         imaginary: file.table.has("imaginary").then(|| column("imaginary")).transpose()?,
         sd: file.read_rows(|row| row.optional_number("sd"))?,
         lines: file.table.rows().map(|row| row.line()).collect(),
+        limits: read_limits(&file)?,
         is_labelled,
     })
 }

@@ -135,6 +135,7 @@ impl Tank {
         });
         let mut measurements = Measurements {
             values: all[lead].clone(),
+            limits: limits(&decoder, &frames.recording, &all[lead]),
             gaps_are_meant: !parts.is_empty() || listing.is_some() || self.is_normalised,
             left_out,
             ..self.rows_of(&decoder, &frames.recording, before.as_deref())
@@ -246,6 +247,17 @@ impl Tank {
             ..unmeasured(&self.protocol)
         }
     }
+}
+
+/// The inequalities by row. One whose sign is not the file's among these `values` is turned round.
+fn limits(decoder: &Decoder, recording: &Recording, values: &[f64]) -> Vec<(usize, [f64; 2])> {
+    let of_row = |(row, place): (usize, Option<usize>)| {
+        let found = recording.limits.binary_search_by_key(&place?, |&(place, _)| place).ok()?;
+        let (place, [below, above]) = recording.limits[found];
+        let is_turned = values[row] * recording.real[place] < 0.0;
+        Some((row, if is_turned { [-above, -below] } else { [below, above] }))
+    };
+    decoder.places().into_iter().enumerate().filter_map(of_row).collect()
 }
 
 /// The root mean square departure of these ratios from 1, which a few bad channels do not set.
