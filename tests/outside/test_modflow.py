@@ -58,7 +58,7 @@ def write_set_up(root):
     builder = pyemu.utils.PstFrom(root / "model", folder, spatial_reference=grid, echo=False)
     smooth = pyemu.geostats.GeoStruct(variograms=pyemu.geostats.ExpVario(1.0, 400.0), transform="log")
     builder.add_parameters("k.txt", "grid", pargp="k", geostruct=smooth, lower_bound=0.2, upper_bound=5.0)
-    builder.add_observations("heads.csv", index_cols="time", use_cols=[f"h{at}" for at in range(len(WELLS))])
+    builder.add_observations("heads.csv", index_cols="time", use_cols=[f"H{at}" for at in range(len(WELLS))])
     builder.mod_sys_cmds.append("mf6")
     pst = builder.build_pst("case.pst", version=2)
     (folder / "quick.py").write_text(FORWARD)

@@ -136,12 +136,10 @@ impl Control {
     /// If it holds a mistake, or asks for something without which the answer would mean nothing.
     pub fn parse(bytes: &[u8], path: &Path) -> Result<Self, Error> {
         let text = enkf_formats::decode(bytes).map_err(|error| Error::in_file(path, error))?;
-        let mut file = File {
-            sections: sections::split(path, &text)?,
-            path,
-            notes: Vec::new(),
-            tables: Vec::new(),
-        };
+        let mut file = File { sections: sections::split(path, &text)?, path, notes: Vec::new() };
+        let listings = file.sections.iter().filter(|section| section.is_external);
+        let listings = listings.flat_map(|section| &section.rows);
+        let tables = listings.filter_map(|row| row.file(0, "").ok()).collect();
         let mut refusals = Vec::new();
         let classic = file.inline("control data");
         let keywords = file.inline("control data keyword");
@@ -210,7 +208,7 @@ impl Control {
             instructions,
             options,
             refusals,
-            tables: std::mem::take(&mut file.tables),
+            tables,
             notes: file.leftovers(),
         })
     }
@@ -221,7 +219,6 @@ struct File<'a> {
     sections: Vec<Section>,
     path: &'a Path,
     notes: Vec<String>,
-    tables: Vec<PathBuf>,
 }
 
 type Pairs = Vec<[PathBuf; 2]>;
@@ -256,7 +253,6 @@ impl File<'_> {
         for listing in self.take(name, true) {
             let folder = self.path.parent().unwrap_or(Path::new(""));
             let path = locate(folder, &listing.file(0, "the file's name")?);
-            self.tables.push(listing.file(0, "the file's name")?);
             rows.extend(sections::external(&listing, &path, columns, required)?);
         }
         Ok(rows)

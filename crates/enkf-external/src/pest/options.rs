@@ -20,7 +20,6 @@ const REFUSED: &[(&[&str], &str)] = &[
     ),
     (&["ies_phi_factor_file"], "balance the weights beforehand, as pyEMU's adjust_weights does"),
     (&["tie_by_group", "tie_by_groups"], "tie the parameters one by one"),
-    (&["debug_parse_only", "parse_only"], "use `enkf check`"),
 ];
 
 /// After `ies_`, how the names start that steer only PESTPP-IES's own search or its records.
