@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from enkf import _native
 from enkf._arrays import Array, choose, count, doubles, finite, spread_over
+from enkf._labels import Labels, aligned
 from enkf._normal import Normal, first_members
 from enkf._results import Finding, Record, Result, verdict_in_words
 
@@ -23,6 +24,9 @@ Method = Literal[
     "unscented",
     "gauss-newton",
 ]
+
+# The version of a pickled Inversion.
+_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +71,30 @@ def _start(initial: Result | ArrayLike | None, shape: tuple[int, ...]) -> object
     return spread_over(initial.mean if isinstance(initial, Result) else initial, shape, "initial").ravel().tolist()
 
 
-def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+def _noise(sd: ArrayLike | None, covariance: ArrayLike | None, shape: tuple[int, ...], labels: Labels | None) -> Array:
     if sd is not None and covariance is None:
-        return spread_over(sd, shape, "sd")
+        return spread_over(aligned(sd, labels, "sd"), shape, "sd")
     if sd is None and covariance is not None:
-        return finite(covariance, "covariance")
+        return finite(aligned(covariance, labels and labels.twice(), "covariance"), "covariance").copy()
     raise ValueError("give either sd, or sd=None and a covariance; or neither, and learn_noise=True")
+
+
+def _inequalities(relation: str | Sequence[str], values: Array) -> list[tuple[int, list[float]]]:
+    relations = np.asarray(relation, dtype=str)
+    if relations.shape not in [(), values.shape]:
+        raise ValueError(f"relation must be one for all data, or have their shape {values.shape}")
+    signs = [choose(str(sign), ["=", "<", ">"], "relation") for sign in np.broadcast_to(relations, values.shape).flat]
+    pairs = enumerate(zip(signs, values.ravel().tolist(), strict=True))
+    return [(at, [-np.inf, value] if sign == "<" else [value, np.inf]) for at, (sign, value) in pairs if sign != "="]
+
+
+class _State(NamedTuple):
+    """All that a tell changes, so that it changes at once or not at all."""
+
+    native: _native.Inversion
+    before: _native.Inversion | None = None
+    last: tuple[Array, list[str | None], bool] | None = None
+    """Once it has stopped, it is pickled as the inversion `before` and what that was told."""
 
 
 class Inversion:
@@ -83,9 +105,12 @@ class Inversion:
     prior, so give them a Normal. `initial` is a Result or a member for "gauss-newton" to start from.
 
     `sd` is the noise's standard deviation, for all data or for each; or it is None, and `covariance`
-    is given. With `learn_noise` both may be left out. The other options mean what they do under
+    is given. With `learn_noise` both may be left out. `relation` is "=", "<" or ">", for all data or
+    for each: with "<", the true value lies below the datum. The other options mean what they do under
     `[method]` in a problem file. One that `method` does not use raises ValueError, as does any value
     out of range. The default method is "regularizing", or with `learn_noise` "tempered".
+
+    It can be pickled at any time. Labels of pandas and xarray are matched with the data's by name.
     """
 
     def __init__(
@@ -97,6 +122,7 @@ class Inversion:
         seed: int = 1,
         *,
         covariance: ArrayLike | None = None,
+        relation: str | Sequence[str] = "=",
         noise_level: float | None = None,
         rho: float | None = None,
         tau: float | None = None,
@@ -151,9 +177,33 @@ class Inversion:
             "initial": _start(initial, self._shape),
         }
         values = np.atleast_1d(finite(data, "data"))
-        noise = _noise(sd, covariance, values.shape)
+        self._data_labels = Labels.of(data)
+        self._unknown_labels = ensemble._labels if isinstance(ensemble, Normal) else Labels.of(ensemble, skipped=1)
+        noise = _noise(sd, covariance, values.shape, self._data_labels)
+        choices["inequalities"] = _inequalities(aligned(relation, self._data_labels, "relation"), values)
         self._data_shape = values.shape
-        self._native = _native.Inversion(len(first), first.ravel(), values.ravel(), noise.ravel(), sd is None, choices)
+        self._arguments = (len(first), first.flatten(), values.flatten(), noise.ravel(), sd is None, choices)
+        self._state = _State(_native.Inversion(*self._arguments))
+
+    @property
+    def _native(self) -> _native.Inversion:
+        return self._state.native
+
+    def __getstate__(self) -> dict[str, Any]:
+        native = self._state.before or self._native
+        stored = {"members": (native.members(), native.ask()), "stored": native.stored(), "last": self._state.last}
+        return {**vars(self), "_state": stored, "format": _FORMAT}
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        if pickled.pop("format") > _FORMAT:
+            raise ValueError("this inversion was pickled by a newer enkf")
+        state = pickled.pop("_state")
+        vars(self).update(pickled)
+        native = _native.Inversion(*self._arguments)
+        if state["stored"]["history"]:
+            native = native.resumed(self._arguments[:2], state["members"], state["stored"])
+        last = state["last"]
+        self._state = _State(native) if last is None else _State(native.told(*last), native, last)
 
     def ask(self) -> Array:
         """A copy of the members to evaluate next; once stopped, the final ensemble.
@@ -167,8 +217,12 @@ class Inversion:
 
         A member has failed if its row holds NaN, or if `failures` gives a reason for it. If too many
         have, or all rows are equal, this raises InversionError and the inversion stays as it was.
+        So it does after Ctrl-C.
         """
-        values = doubles(predictions, "predictions")
+        return self._tell(predictions, failures, is_last=False)
+
+    def _tell(self, predictions: ArrayLike, failures: Mapping[int, str] | None, is_last: bool) -> str | None:
+        values = doubles(aligned(predictions, self._data_labels, "the predictions"), "predictions")
         members = self._native.members()
         size = int(np.prod(self._data_shape))
         if values.shape not in [(members, *self._data_shape), (members, size)] and (values.shape, size) != (
@@ -176,12 +230,15 @@ class Inversion:
             1,
         ):
             raise ValueError(f"predictions must have the shape {(members, *self._data_shape)}, but have {values.shape}")
-        self._native.tell(values.ravel(), [(failures or {}).get(member) for member in range(members)])
+        reasons = [(failures or {}).get(member) for member in range(members)]
+        told = self._native.told(values.ravel(), reasons, is_last)
+        last = None if told.status() is None else (values.flatten(), reasons, is_last)
+        self._state = _State(told, last and self._native, last)
         history = self.history
         if len(history) == 1 and (left_out := history[0].left_out):
             warnings.warn(
                 f"these data are no-data marks or absurdly far from every member, and are left out: {list(left_out)}",
-                stacklevel=2,
+                stacklevel=3,
             )
         return self.status
 
@@ -216,7 +273,7 @@ class Inversion:
         answers: list[str | Sequence[float]] = []
         judged = self._native.judge(0 if forward is None else runs, answers)
         while forward is not None and judged["wanted"] is not None:
-            answers.append(_answer(forward, np.reshape(judged["wanted"], member_shape)))
+            answers.append(_answer(forward, np.reshape(judged["wanted"], member_shape), self._data_labels))
             judged = self._native.judge(runs, answers)
         members = self.ask()
         history = self.history
@@ -233,13 +290,17 @@ class Inversion:
             noise_scale=judged["noise_scale"],
             spread_is_uncertainty=judged["spread_is_uncertainty"],
             outliers=sorted([*history[0].left_out, *judged["outliers"]]),
+            data=self._arguments[2].reshape(self._data_shape).copy(),
+            _unknown_labels=self._unknown_labels,
+            _data_labels=self._data_labels,
         )
 
 
-def _answer(forward: Callable[[Array], ArrayLike], member: Array) -> str | Sequence[float]:
+def _answer(forward: Callable[[Array], ArrayLike], member: Array, labels: Labels | None) -> str | Sequence[float]:
     """The predictions for `member`, or why there are none. No failure here may lose the result."""
     try:
-        predictions: list[float] = doubles(forward(member), "what forward returns").ravel().tolist()
+        output = aligned(forward(member), labels, "what forward returns")
+        predictions: list[float] = doubles(output, "what forward returns").ravel().tolist()
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return predictions

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
+from enkf import _display
 from enkf._arrays import Array
+from enkf._labels import Labels
 
 
 class Finding(dict[str, str]):
@@ -38,6 +41,8 @@ class Record:
     """In the first record, the data that are no-data marks or absurd, by their places in the flattened data."""
     runs: int = 0
     """The number of members that were evaluated."""
+    members: Array | None = field(default=None, repr=False, compare=False)
+    """Those members, in the record that a callback gets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,21 @@ class Result:
     spread_is_uncertainty: bool = False
     outliers: list[int] = field(default_factory=list)
     """The data that were left out, lost their weight or stand out, by their places in the flattened data."""
+    data: Array | None = field(default=None, repr=False)
+    _unknown_labels: Labels | None = field(default=None, repr=False)
+    _data_labels: Labels | None = field(default=None, repr=False)
+
+    def labelled(self, part: Literal["mean", "sd", "prediction"]) -> Any:
+        """That part, with the labels of pandas or xarray that the first members or the data had, if any."""
+        labels = self._data_labels if part == "prediction" else self._unknown_labels
+        return getattr(self, part) if labels is None else labels.on(getattr(self, part))
+
+    def plot(self) -> Any:
+        """A figure of the convergence, the fit and the estimate. It needs matplotlib."""
+        return _display.figure(self)
+
+    def _repr_html_(self) -> str:
+        return _display.html(self)
 
     @property
     def forward_runs(self) -> int:

@@ -110,6 +110,11 @@ pub struct Settings {
     pub learn_noise: bool,
     /// Takes the noise to have heavy tails, so that wild data lose their weight.
     pub robust: bool,
+    /// Leaves out each datum that lies beyond all the first members' predictions, together with
+    /// all its [realisations](crate::Observations::with_realisations).
+    pub drops_conflicts: bool,
+    /// Widens too few members after the early updates, by what sampling error took from them.
+    pub restores_spread: bool,
 }
 
 impl Settings {
@@ -128,6 +133,8 @@ impl Settings {
             seed: 0,
             learn_noise: false,
             robust: false,
+            drops_conflicts: false,
+            restores_spread: false,
         }
     }
 

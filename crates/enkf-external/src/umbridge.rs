@@ -1,12 +1,14 @@
 //! A client for version 1.0 of the UM-Bridge protocol.
 
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use enkf_traits::Failure;
 use serde_json::{Value, json};
 
 use crate::error::printable;
+use crate::line::Line;
 use crate::{Answer, Error, Member, Simulator, Supervision};
 
 const HANDSHAKE: Duration = Duration::from_secs(30);
@@ -17,6 +19,14 @@ const REPLY_POLL: Duration = Duration::from_millis(50);
 
 /// The pauses before each new try of a server that cannot be reached, which may be starting again.
 const RECONNECT_SECONDS: [u64; 3] = [1, 2, 4];
+
+/// Those for a server or proxy that says it is busy, and the statuses by which it does.
+const BUSY_SECONDS: [u64; 10] = [1, 2, 4, 8, 15, 30, 60, 120, 180, 180];
+const BUSY: [u16; 4] = [429, 502, 503, 504];
+/// A request that is overdue stays open up to this many timeouts, and for at least this long, since
+/// its end shows when those behind it start.
+const OPEN_TIMEOUTS: u32 = 100;
+const LEAST_OPEN: Duration = Duration::from_secs(3600);
 
 /// How often such a pause checks for an interruption.
 const CHECKS_PER_SECOND: u64 = 10;
@@ -29,11 +39,13 @@ pub struct Umbridge {
     config: Value,
     input_sizes: Vec<usize>,
     output_len: usize,
+    line: Arc<Line>,
 }
 
 enum Trouble {
     /// Nothing was sent, so the member is not to blame.
     Unreachable(String),
+    Busy(u16),
     Overdue,
     Refused(String),
     Interrupted,
@@ -62,6 +74,7 @@ impl Umbridge {
             config,
             input_sizes: Vec::new(),
             output_len: 0,
+            line: Arc::default(),
         };
         // A load balancer starts a job for each of these questions, and that may wait in a queue.
         let ask = |model: &Self, path, body: Option<Value>| {
@@ -76,6 +89,7 @@ impl Umbridge {
                 Trouble::Unreachable(why) => {
                     model.unusable(format_args!("cannot be reached: {why}"))
                 }
+                Trouble::Busy(status) => model.busy(status),
                 Trouble::Refused(why) => model.unusable(format_args!("failed on {path}: {why}")),
             })
         };
@@ -131,8 +145,29 @@ impl Umbridge {
         Error::Unavailable(format!("the UM-Bridge server at {} {why}", self.url))
     }
 
-    /// The request blocks, so it goes on a thread that an interruption can leave behind.
+    fn busy(&self, status: u16) -> Error {
+        self.unusable(format_args!("stays busy or out of reach, with status {status}"))
+    }
+
+    /// Waits out a server that is busy.
     fn request(
+        &self,
+        path: &str,
+        body: Option<Value>,
+        supervision: Supervision<'_>,
+    ) -> Result<Value, Trouble> {
+        let mut pauses = BUSY_SECONDS.into_iter();
+        loop {
+            let reply = self.request_once(path, body.clone(), supervision);
+            let (Err(Trouble::Busy(_)), Some(seconds)) = (&reply, pauses.next()) else {
+                return reply;
+            };
+            pause(seconds, supervision).map_err(|_| Trouble::Interrupted)?;
+        }
+    }
+
+    /// The request blocks, so it goes on a thread that an interruption can leave behind.
+    fn request_once(
         &self,
         path: &str,
         body: Option<Value>,
@@ -141,11 +176,24 @@ impl Umbridge {
         let agent = self.agent.clone();
         let url = format!("{}{path}", self.url);
         let timeout = supervision.timeout;
+        let open = timeout.map(|limit| limit.saturating_mul(OPEN_TIMEOUTS).max(LEAST_OPEN));
         let (sender, receiver) = mpsc::channel();
-        std::thread::Builder::new()
-            .spawn(move || sender.send(exchange(&agent, &url, body, timeout)).is_ok())
-            .map_err(|error| Trouble::Unreachable(error.to_string()))?;
+        let line = Arc::clone(&self.line);
+        let ticket = line.join();
+        let work = move || {
+            let reply = exchange(&agent, &url, body, open);
+            line.leave(ticket);
+            sender.send(reply).is_ok()
+        };
+        let spawned = std::thread::Builder::new().spawn(work);
+        spawned.map_err(|error| Trouble::Unreachable(error.to_string()))?;
+        let mut begun = Instant::now();
         loop {
+            if timeout.is_some_and(|limit| self.line.is_held_up(ticket, limit)) {
+                begun = Instant::now();
+            } else if timeout.is_some_and(|limit| begun.elapsed() > limit) {
+                return Err(Trouble::Overdue);
+            }
             match receiver.recv_timeout(REPLY_POLL) {
                 Ok(reply) => return reply,
                 Err(RecvTimeoutError::Timeout) if supervision.go_on().is_ok() => {}
@@ -184,15 +232,12 @@ impl Simulator for Umbridge {
             let answer = match self.request("/Evaluate", Some(body.clone()), supervision) {
                 Ok(reply) => supervision.checked(self.outputs(&reply)),
                 Err(Trouble::Interrupted) => return Err(Error::Interrupted),
+                Err(Trouble::Busy(status)) => return Err(self.busy(status)),
                 Err(Trouble::Overdue) => Err(supervision.overdue()),
                 Err(Trouble::Refused(why)) => Err(Failure::new(why)),
                 Err(Trouble::Unreachable(why)) => {
                     let gone = || self.unusable(format_args!("cannot be reached: {why}"));
-                    let seconds = pauses.next().ok_or_else(gone)?;
-                    for _ in 0..CHECKS_PER_SECOND * seconds {
-                        supervision.go_on()?;
-                        std::thread::sleep(Duration::from_millis(1000 / CHECKS_PER_SECOND));
-                    }
+                    pause(pauses.next().ok_or_else(gone)?, supervision)?;
                     continue;
                 }
             };
@@ -201,6 +246,14 @@ impl Simulator for Umbridge {
             }
         }
     }
+}
+
+fn pause(seconds: u64, supervision: Supervision<'_>) -> Result<(), Error> {
+    for _ in 0..CHECKS_PER_SECOND * seconds {
+        supervision.go_on()?;
+        std::thread::sleep(Duration::from_millis(1000 / CHECKS_PER_SECOND));
+    }
+    Ok(())
 }
 
 fn exchange(
@@ -237,6 +290,9 @@ fn exchange(
         }
         _ => Trouble::Unreachable(error.to_string()),
     })?;
+    if BUSY.contains(&status.as_u16()) {
+        return Err(Trouble::Busy(status.as_u16()));
+    }
     // Python writes these, which JSON lacks.
     let words = ["-Infinity", "Infinity", "NaN", "-inf", "inf", "nan"];
     let nulled = || words.iter().fold(text.clone(), |text, word| text.replace(word, "null"));

@@ -12,6 +12,7 @@ mod csv_writer;
 mod error;
 mod file;
 mod gmsh;
+mod labelled;
 mod mat;
 mod moment;
 mod npy;
@@ -24,10 +25,11 @@ mod wide;
 mod workbook;
 
 pub use array::{Array, Georeference};
-pub use csv_writer::{Cell, write_csv};
+pub use csv_writer::{Cell, each_written_row, stream_csv, write_csv};
 pub use error::Error;
 pub use file::read_file;
 pub use gmsh::GmshMesh;
+pub use labelled::LabelledTable;
 pub use moment::{DateOrder, Moment};
 pub use npy::{
     write_npy, write_npy_header, write_npy_header_of_singles, write_npy_labels, write_npy_values,

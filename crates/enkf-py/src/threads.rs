@@ -1,5 +1,6 @@
 //! Work that runs without the GIL.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
@@ -51,5 +52,24 @@ pub fn detached<T: Send>(
             }
         });
         signal.and_then(|()| result.map_err(|error| InversionError::new_err(error.to_string())))
+    })
+}
+
+/// As [`detached`], for work that cannot be stopped. Ctrl-C is raised at once, and the work is left
+/// to end unseen.
+pub fn abandonable<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> PyResult<T> {
+    let (sender, receiver) = mpsc::channel();
+    pool()?.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(work)))));
+    py.detach(move || {
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(50)) {
+                Ok(ended) => return Ok(ended.unwrap_or_else(|panic| resume_unwind(panic))),
+                Err(mpsc::RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())?,
+                Err(error) => return Err(InversionError::new_err(error.to_string())),
+            }
+        }
     })
 }

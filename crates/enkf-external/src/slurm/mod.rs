@@ -15,8 +15,10 @@ use crate::journal::write_whole;
 use crate::{Error, Journal};
 use queue::Task;
 
-/// How long `squeue` may keep failing before the run stops, to be resumed later.
+/// How long `squeue` or `sbatch` may keep failing before the run stops, to be resumed later.
 const PATIENCE: Duration = Duration::from_secs(600);
+/// Tasks that the cluster has lost are submitted again this often, and then their members fail.
+const RESUBMISSIONS: usize = 10;
 
 /// The pause between looks at the journal is the time so far over this, within the two limits
 /// below, so that it adds little to a short job.
@@ -56,6 +58,19 @@ pub struct Array {
     name: String,
     /// The members of each task.
     tasks: Vec<Vec<usize>>,
+    /// Where it was sent, unless to this cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    clusters: Option<String>,
+}
+
+/// What is known of an array as the wait for it begins.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    /// It was submitted by an earlier process.
+    Stored,
+    New,
+    /// It is new, and its tasks will not be submitted again.
+    Last,
 }
 
 impl Array {
@@ -77,7 +92,7 @@ impl Array {
     /// # Errors
     /// If `scancel` fails.
     pub fn cancel(&self) -> Result<(), Error> {
-        queue::cancel(&self.name)
+        queue::cancel(self)
     }
 
     fn path(folder: &Path) -> PathBuf {
@@ -100,8 +115,12 @@ impl Slurm {
         stop: &AtomicBool,
         progress: &dyn Fn(usize, &str),
     ) -> Result<(), Error> {
-        let follow = |array: Array, is_new| {
-            let result = self.follow(&array, is_new, journal, stop, progress);
+        let follow = |array: Array, origin| {
+            let mut result = Ok(());
+            if origin != Origin::Stored {
+                result = self.submit(&array, journal, stop, progress);
+            }
+            let result = result.and_then(|()| self.follow(&array, origin, journal, stop, progress));
             if let Err(Error::Interrupted) = result {
                 array.cancel()?;
                 let path = Array::path(journal.folder());
@@ -110,15 +129,54 @@ impl Slurm {
             result
         };
         if let Some(array) = Array::stored(journal.folder()) {
-            follow(array, false)?;
+            follow(array, Origin::Stored)?;
         }
-        match &journal.unanswered(members.iter().copied())[..] {
-            [] => Ok(()),
-            left => follow(self.submit(left, command, journal)?, true),
+        for attempt in 0..=RESUBMISSIONS {
+            let left = journal.unanswered(members.iter().copied());
+            if left.is_empty() {
+                break;
+            }
+            let origin = if attempt < RESUBMISSIONS { Origin::New } else { Origin::Last };
+            follow(self.prepare(&left, command, journal)?, origin)?;
+        }
+        Ok(())
+    }
+
+    /// After a passing error the job may be in the queue all the same, so it is looked for first.
+    fn submit(
+        &self,
+        array: &Array,
+        journal: &Journal,
+        stop: &AtomicBool,
+        progress: &dyn Fn(usize, &str),
+    ) -> Result<(), Error> {
+        let members = array.tasks.concat();
+        let start = Instant::now();
+        loop {
+            let error = match queue::submit(&script::arguments(self, array, journal.folder())) {
+                Err(error) if queue::is_passing(&error) => error,
+                outcome => return outcome,
+            };
+            progress(members.len(), &error.to_string());
+            // A busy controller may take the job late, so it must be missing twice.
+            let mut missing = 0;
+            while missing < 2 {
+                if start.elapsed() > PATIENCE {
+                    return Err(Error::Unavailable(format!("{error}; go on with `enkf resume`")));
+                }
+                pause(self.poll, stop)?;
+                let Ok(tasks) = queue::tasks(array) else { continue };
+                let left = journal.unanswered(members.iter().copied());
+                if !tasks.is_empty() || left.len() < members.len() {
+                    return Ok(());
+                }
+                missing += 1;
+            }
         }
     }
 
-    fn submit(
+    /// Stores an array for these members, and its script.
+    fn prepare(
         &self,
         members: &[usize],
         command: &[String],
@@ -131,25 +189,27 @@ impl Slurm {
         let unique = xxhash_rust::xxh3::xxh3_64(unique.as_bytes()) >> 16;
         let name = format!("enkf-{}-{unique:012x}", journal.iteration());
         let tasks = members.chunks(batch).map(Vec::from).collect();
-        let array = Array { format: ARRAY_FORMAT, name, tasks };
+        let clusters = queue::clusters(&self.options);
+        let array = Array { format: ARRAY_FORMAT, name, tasks, clusters };
         let json = serde_json::to_vec(&array).expect("names and numbers are valid JSON");
         write_whole(&Array::path(journal.folder()), &json)?;
         let text = script::text(self, batch, command, journal.folder())?;
         write_whole(&journal.folder().join(script::NAME), text.as_bytes())?;
-        queue::submit(&script::arguments(self, &array, journal.folder()))?;
         Ok(array)
     }
 
     /// Waits until no task of `array` is both alive and owing an answer. Members whose tasks died
-    /// have failed; but those of an array that was not seen to run are left to be submitted again.
+    /// have failed; but those that the cluster lost, or that were not seen to run, are left to be
+    /// submitted again.
     fn follow(
         &self,
         array: &Array,
-        is_new: bool,
+        origin: Origin,
         journal: &Journal,
         stop: &AtomicBool,
         progress: &dyn Fn(usize, &str),
     ) -> Result<(), Error> {
+        let is_new = origin != Origin::Stored;
         let mut owed = array.tasks.clone();
         let start = Instant::now();
         let mut note = String::new();
@@ -176,7 +236,7 @@ impl Slurm {
                 continue;
             }
             asked = Some(Instant::now());
-            let mut tasks = match queue::tasks(&array.name) {
+            let mut tasks = match queue::tasks(array) {
                 Ok(tasks) => tasks,
                 Err(error) if answered.elapsed() > PATIENCE => return Err(error),
                 Err(error) => {
@@ -197,7 +257,12 @@ impl Slurm {
                         }
                         continue;
                     }
-                    Some(Task::Ended(state)) => {
+                    Some(Task::Lost(_)) if origin != Origin::Last => {
+                        needs_cancelling = true;
+                        members.clear();
+                        continue;
+                    }
+                    Some(Task::Ended(state) | Task::Lost(state)) => {
                         needs_cancelling = true;
                         was_alive[index] |= state == "TIMEOUT" || state == "OUT_OF_MEMORY";
                         format!("its Slurm task ended as {state} with no result")
@@ -217,4 +282,15 @@ impl Slurm {
             }
         }
     }
+}
+
+fn pause(length: Duration, stop: &AtomicBool) -> Result<(), Error> {
+    let start = Instant::now();
+    while start.elapsed() < length {
+        if stop.load(Ordering::Relaxed) {
+            return Err(Error::Interrupted);
+        }
+        std::thread::sleep(SHORTEST_PAUSE);
+    }
+    Ok(())
 }

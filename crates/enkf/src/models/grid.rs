@@ -7,6 +7,8 @@ use crate::document::{Item, Section};
 use crate::error::Result;
 
 const MOST_CELLS: usize = 100_000_000;
+/// A grid smaller than this share of its distance from 0 is lost in rounding.
+const LEAST_SIZE: f64 = 1e-12;
 
 pub(super) const X: Column<'_> = Column::number(&["x", "easting"]);
 pub(super) const Y: Column<'_> = Column::number(&["y", "northing"]);
@@ -19,7 +21,12 @@ pub(super) fn position(row: Row<'_>) -> std::result::Result<[f64; 2], enkf_forma
 pub(super) fn read(section: &Section<'_>, bytes_per_cell: f64) -> Result<Grid> {
     let cells = section.require("cells")?;
     let origin = section.or("origin", [0.0; 2], Item::point)?;
-    let size = section.require("size")?.pair(Item::positive)?;
+    let stated = section.require("size")?;
+    let size = stated.pair(Item::positive)?;
+    let is_resolved = |axis: usize| size[axis] > LEAST_SIZE * origin[axis].abs();
+    if !((size[0] * size[1]).powi(2).is_normal() && is_resolved(0) && is_resolved(1)) {
+        return Err(stated.error("this size is beyond the precision of numbers: check its units"));
+    }
     let counts = cells.pair(|item| item.count(1, MOST_CELLS))?;
     let limit = format!("the grid must have a finite extent and at most {MOST_CELLS} cells");
     let grid = Grid::new(origin, size, counts)

@@ -9,6 +9,8 @@ use crate::error::Result;
 pub(super) const SD: Column<'_> =
     Column::number(&["sd", "std", "sigma", "standard_deviation"]).optional();
 
+pub(super) const RELATION: Column<'_> = Column::text(&["relation"]).optional();
+
 pub(crate) struct Measurements {
     /// The headings of the columns that identify a row, and each row's entries in them.
     pub headings: Vec<&'static str>,
@@ -20,6 +22,8 @@ pub(crate) struct Measurements {
     pub sd: Vec<Option<f64>>,
     /// Whether each row is only predicted, and not fitted.
     pub held_out: Vec<bool>,
+    /// The rows that are inequalities, and how far below and above its value each may lie.
+    pub limits: Vec<(usize, [f64; 2])>,
     /// Where each row was measured; empty if the data have no positions.
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
@@ -54,6 +58,7 @@ impl Measurements {
             gaps_are_meant: false,
             sd: vec![None; rows],
             held_out: vec![false; rows],
+            limits: Vec::new(),
             positions: Vec::new(),
             lines: Vec::new(),
             left_out: Vec::new(),
@@ -69,11 +74,26 @@ impl Measurements {
         Self::new(vec!["name"], labels.collect())
     }
 
-    /// Takes the `value` and `sd` columns.
+    /// Takes the `value`, `sd` and `relation` columns.
     pub fn with_table(self, file: &TableFile) -> Result<Self> {
         let values = file.read_rows(|row| Ok(row.optional_number("value")?.unwrap_or(f64::NAN)))?;
         let sd = file.read_rows(|row| row.optional_number("sd"))?;
         let lines = file.table.rows().map(|row| row.line()).collect();
-        Ok(Self { values, sd, lines, ..self })
+        let limits = read_limits(file)?;
+        Ok(Self { values, sd, limits, lines, ..self })
     }
+}
+
+/// From the column `relation`. See [`Measurements::limits`].
+pub(super) fn read_limits(file: &TableFile) -> Result<Vec<(usize, [f64; 2])>> {
+    let mut limits = Vec::new();
+    for (index, row) in file.table.rows().enumerate() {
+        match row.text("relation").unwrap_or_default() {
+            "" | "=" => {}
+            "<" | "<=" => limits.push((index, [f64::NEG_INFINITY, 0.0])),
+            ">" | ">=" => limits.push((index, [0.0, f64::INFINITY])),
+            _ => return Err(file.row_error(index, "expected <, > or = under `relation`")),
+        }
+    }
+    Ok(limits)
 }

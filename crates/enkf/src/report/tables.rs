@@ -3,9 +3,10 @@
 use enkf_plot::format_number;
 use serde::Serialize;
 
-use super::{residuals, scalars};
+use super::{bands, residuals, scalars};
 use crate::folder::{Fit, Stored};
 use crate::models::Curves;
+use crate::names::{FORECASTS, GROUPS};
 use crate::words::listed;
 
 const MOST_SCALARS: usize = 200;
@@ -44,9 +45,9 @@ pub(super) fn first(run: &Stored) -> Vec<Table> {
 }
 
 /// Those below the figures.
-pub(super) fn last(run: &Stored) -> [Table; 4] {
+pub(super) fn last(run: &Stored) -> [Table; 6] {
     let own = run.curves().map_or_else(|| parameters(run, "Parameters"), |all| curves(run, all));
-    [own, worst_fits(run), out_of_reach(run), failures(run)]
+    [forecasts(run), groups(run), own, worst_fits(run), out_of_reach(run), failures(run)]
 }
 
 fn curves(run: &Stored, curves: &Curves) -> Table {
@@ -68,6 +69,22 @@ fn curves(run: &Stored, curves: &Curves) -> Table {
     });
     let columns = &["test", "well", "readings", "peak", "RMSE", "use"];
     Table::new("The fit of each curve", columns, rows, curves.each.len(), "predictions.csv")
+}
+
+fn forecasts(run: &Stored) -> Table {
+    let has_band = run.summary.spread_is_uncertainty;
+    let columns: &[&str] = match has_band {
+        true => &["name", "before: median (5% to 95%)", "after"],
+        false => &["name", "before: median (5% to 95%)", "after: median, with no uncertainty"],
+    };
+    let rows = run.forecasts.iter().take(MOST_SCALARS).map(|each| bands::row(each, has_band));
+    Table::new("Forecasts", columns, rows, run.forecasts.len(), FORECASTS)
+}
+
+fn groups(run: &Stored) -> Table {
+    let rows = run.groups.iter().take(MOST_SCALARS).map(|each| bands::row(each, true));
+    let columns = &["group", "before: median (5% to 95%)", "after"];
+    Table::new("Phi by group", columns, rows, run.groups.len(), GROUPS)
 }
 
 /// Each residual in sd, with its datum.

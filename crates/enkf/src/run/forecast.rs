@@ -4,9 +4,7 @@ use enkf_core::{Ensemble, Workers};
 use enkf_traits::Parameterised;
 
 use crate::problem::Problem;
-
-/// The shares of the members that lie below the two edges of a band.
-const BAND: [f64; 2] = [0.05, 0.95];
+use crate::words::band;
 
 pub(crate) struct Forecast {
     pub mean: Vec<f64>,
@@ -22,10 +20,10 @@ impl Forecast {
         let predictions = Workers::new(&model).evaluate(members).ok()?;
         let solved: Vec<&[f64]> = predictions.iter().flatten().collect();
         let in_row = |row: usize| {
-            let mut values: Vec<f64> = solved.iter().map(|outputs| outputs[row]).collect();
-            values.sort_by(f64::total_cmp);
+            let values: Vec<f64> = solved.iter().map(|outputs| outputs[row]).collect();
+            let [low, _, high] = band(&values);
             let mean = values.iter().sum::<f64>() / values.len() as f64;
-            (mean, BAND.map(|share| quantile(&values, share)))
+            (mean, [low, high])
         };
         let (mean, bands) = (0..solved.first()?.len()).map(in_row).unzip();
         Some(Self { mean, bands })
@@ -36,10 +34,4 @@ impl Forecast {
         let gaps = predicted.iter_mut().zip(&self.mean).filter(|(value, _)| value.is_nan());
         gaps.for_each(|(value, mean)| *value = *mean);
     }
-}
-
-/// The value below which this `share` of the `sorted` ones lie.
-pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {
-    let place = share * (sorted.len() - 1) as f64;
-    sorted[place as usize] * (1.0 - place.fract()) + sorted[place.ceil() as usize] * place.fract()
 }
