@@ -11,6 +11,7 @@ from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
 from enkf._native import VERSION, InversionError
 from enkf._normal import Normal
+from enkf._pumping import Pumping
 from enkf._results import Finding, Record, Result
 from enkf._runs import Run, resume, run
 
@@ -31,6 +32,7 @@ __all__ = [
     "LearntField",
     "LevelSet",
     "Normal",
+    "Pumping",
     "Record",
     "Result",
     "Run",

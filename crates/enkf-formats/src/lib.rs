@@ -14,6 +14,7 @@ mod file;
 mod gmsh;
 mod labelled;
 mod mat;
+mod moment;
 mod npy;
 mod number;
 mod table;
@@ -29,6 +30,7 @@ pub use error::Error;
 pub use file::read_file;
 pub use gmsh::GmshMesh;
 pub use labelled::LabelledTable;
+pub use moment::{DateOrder, Moment};
 pub use npy::{
     write_npy, write_npy_header, write_npy_header_of_singles, write_npy_labels, write_npy_values,
 };

@@ -5,6 +5,7 @@ use pde_cem::{Body, Mesh};
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{Domain, Marks, scatter};
+use crate::models::Curves;
 use crate::problem::{Problem, facts};
 use crate::run::Seconds;
 
@@ -121,6 +122,11 @@ pub(crate) struct Scene {
     /// The rows that are inequalities, and how far below and above its value each may lie.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub limits: Vec<(usize, [Option<f64>; 2])>,
+    /// The name of each field, if the model has its own. They are stored as logarithms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub properties: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub curves: Option<Curves>,
     /// If the data are changes: the value of the field that they are changes from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reference: Option<f64>,
@@ -153,7 +159,7 @@ impl Scene {
             notes: problem.notes().to_vec(),
             phases: phases.into_iter().map(|phase| (phase.name.clone(), phase.label)).collect(),
             scalars: scalars.collect(),
-            field: model.kind.field_label().to_owned(),
+            field: model.field_label(),
             lengths: unknowns.learns_length().then(|| unknowns.scalars()[0].prior.bounds()),
             is_localised: problem.settings.localisation.is_some(),
             reference: model.kind.reference().map(|reference| reference.level),
@@ -161,6 +167,8 @@ impl Scene {
             marks: model.marks.clone(),
             geometry: Geometry::of(&model.domain),
             headings: data.headings.iter().map(|&heading| heading.to_owned()).collect(),
+            properties: model.own_fields().iter().map(|field| field.name.clone()).collect(),
+            curves: model.kind.curves().cloned(),
         }
     }
 }

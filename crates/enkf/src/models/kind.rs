@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use enkf_core::{MethodKind, Observations};
+use enkf_core::{MethodKind, Observations, Update};
 use enkf_traits::ForwardModel;
+use random_fields::GaussianField;
 
-use super::{Cast, Casting, Engine, Evaluation, Scalar, Shelf};
+use super::{Cast, Casting, Curves, Engine, Evaluation, Scalar, Shelf};
 use crate::document::Section;
 use crate::domain::Domain;
 use crate::error::Result;
@@ -32,6 +33,17 @@ pub(crate) trait Kind: Send + Sync {
     /// What the field is.
     fn field_label(&self) -> &'static str {
         "field"
+    }
+
+    /// `None` if the model has one field, whose prior is `[field]`. Otherwise the kind has read the
+    /// priors of its fields, however many they are.
+    fn own_fields(&self) -> Option<&[OwnField]> {
+        None
+    }
+
+    /// How the rows of the data form curves against time, if they do.
+    fn curves(&self) -> Option<&Curves> {
+        None
     }
 
     /// How the data's files were read, unless as they stand.
@@ -112,6 +124,32 @@ pub(crate) trait Kind: Send + Sync {
     }
 }
 
+/// The logarithm of a positive property, on the model's domain: a level, plus a field of mean 0.
+pub(crate) struct OwnField {
+    pub name: String,
+    /// The name with the prior in a few words.
+    pub description: String,
+    pub prior: GaussianField,
+    pub level: Level,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Level {
+    Known(f64),
+    /// The model's parameter at this place.
+    Parameter(usize),
+}
+
+impl Level {
+    /// `parameters` are as the model takes them.
+    pub fn log(self, parameters: &[f64]) -> f64 {
+        match self {
+            Self::Known(log) => log,
+            Self::Parameter(place) => parameters[place],
+        }
+    }
+}
+
 /// The state from which difference data are changes.
 #[derive(Clone, Copy)]
 pub(crate) struct Reference {
@@ -139,6 +177,8 @@ pub(crate) struct Solution {
     pub states: Vec<(String, Vec<f64>)>,
     /// Whether the states have a value for each node of a mesh, and not for each cell.
     pub is_on_nodes: bool,
+    /// Where the states lie, if the model may have no domain of its own.
+    pub domain: Option<Domain>,
     /// The file in which `enkf forward` saves the states, and their shape in it.
     pub file: &'static str,
     pub shape: Vec<usize>,
@@ -179,6 +219,12 @@ pub(crate) struct MethodDefaults {
     pub is_localised: bool,
     /// Whether too few members are localised, and given back the spread that chance takes.
     pub guards_spread: bool,
+    pub learns_noise: bool,
+    pub update: Option<Update>,
+    pub is_matched: bool,
+    /// Whether they suit this kind better than the general advice does. They are then what
+    /// `enkf check` suggests, and what `localisation = "auto"` keeps to.
+    pub are_advised: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,
 }

@@ -22,6 +22,8 @@ pub(crate) struct Measurements {
     pub sd: Vec<Option<f64>>,
     /// The rows that are inequalities, and how far below and above its value each may lie.
     pub limits: Vec<(usize, [f64; 2])>,
+    /// Whether each row is only predicted, and not fitted.
+    pub held_out: Vec<bool>,
     /// Where each row was measured; empty if the data have no positions.
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
@@ -56,6 +58,7 @@ impl Measurements {
             gaps_are_meant: false,
             sd: vec![None; rows],
             limits: Vec::new(),
+            held_out: vec![false; rows],
             positions: Vec::new(),
             lines: Vec::new(),
             left_out: Vec::new(),

@@ -4,7 +4,7 @@ use enkf_core::{Step, Update};
 use enkf_plot::format_number;
 
 use super::{Problem, Runner};
-use crate::models::Survey;
+use crate::models::{Solver, Survey};
 use crate::words::counted;
 
 /// Headings, each with its line.
@@ -16,8 +16,7 @@ pub(crate) fn facts(problem: &Problem) -> Vec<(String, String)> {
         ("method", describe_method(problem)),
     ];
     facts.splice(2..2, problem.model.kind.account().map(|account| ("read as", account)));
-    if let Some(solver) = problem.model.solver() {
-        let backend = solver.statistics.backend;
+    if let Some(backend) = problem.model.solver().and_then(Solver::backend) {
         let members = counted(backend.lanes(), "member");
         facts.push(("solver", format!("{backend}, {members} at a time")));
     }
@@ -47,6 +46,10 @@ fn describe_data(problem: &Problem) -> String {
     }
     if data.is_difference {
         line += ", as changes from the reference";
+    }
+    let held_out = data.held_out.iter().filter(|&&is_held_out| is_held_out).count();
+    if held_out > 0 {
+        line += &format!(", and {held_out} held out");
     }
     if problem.data_len() < data.measured() {
         line += &format!(", reduced to {} independent combinations", problem.data_len());

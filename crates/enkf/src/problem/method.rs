@@ -4,7 +4,6 @@ use enkf_core::{Localisation, Method, MethodKind, Settings, Update};
 
 use super::{Problem, Unknowns, initial};
 use crate::document::{Item, Section};
-use crate::domain::Domain;
 use crate::error::{Error, Result};
 use crate::models::{Cast, Casting, MethodDefaults, Model};
 
@@ -88,14 +87,14 @@ impl<'a> Choices<'a> {
         &self,
         seed: u64,
         unknowns: &Unknowns,
-        domain: &Domain,
+        model: &Model,
     ) -> Result<(MethodKind, Settings)> {
         let section = &self.section;
         let mut method = self.method()?;
         method.seed = Some(seed);
         if method.kind.uses("initial") {
             method.initial =
-                section.optional("initial", |item| initial::read(item, unknowns, domain))?;
+                section.optional("initial", |item| initial::read(item, unknowns, model))?;
         }
         if let Some(note) = self.defaults.prior_only.clone().filter(|_| self.is_survey()) {
             section.item.note(note);
@@ -114,10 +113,13 @@ impl<'a> Choices<'a> {
 
     /// Keys that the kind does not use are left unread, and so draw a warning.
     fn method(&self) -> Result<Method> {
-        let learn_noise = self.section.or("learn_noise", false, Item::flag)?;
-        let usual =
-            if learn_noise { MethodKind::Tempered } else { self.defaults.kind.unwrap_or_default() };
+        let learns_noise = self.section.optional("learn_noise", Item::flag)?;
+        let usual = self.defaults.kind.unwrap_or_default();
+        let is_unfit = learns_noise == Some(true) && !usual.uses("learn_noise");
+        let usual = if is_unfit { MethodKind::Tempered } else { usual };
         let kind = self.section.or("kind", usual, read_kind)?;
+        let learn_noise =
+            learns_noise.unwrap_or(self.defaults.learns_noise && kind.uses("learn_noise"));
         let get = |key| kind.uses(key).then(|| self.section.get(key)).flatten();
         let number = |key| get(key).map(|item| item.number()).transpose();
         let count = |key| get(key).map(|item| item.count(0, MOST)).transpose();
@@ -134,6 +136,7 @@ impl<'a> Choices<'a> {
             method.alphas.clone_from(&self.defaults.alphas);
         }
         method.update = get("update").map(|item| read_update(&item)).transpose()?;
+        method.update = method.update.or(self.defaults.update);
         method.inflation = number("inflation")?;
         method.difference_step = number("difference_step")?;
         method.max_iterations = count("max_iterations")?;
@@ -159,17 +162,17 @@ impl<'a> Choices<'a> {
 
     pub fn is_matched(&self, kind: MethodKind) -> Result<bool> {
         let read = |item: &Item<'_>| Ok(item.choice(&["matched", "random"])? == "matched");
-        self.section.or("draws", kind.holds_prior(), read)
+        self.section.or("draws", kind.holds_prior() || self.defaults.is_matched, read)
     }
 
     pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
-        let Some(item) = self.section.get("localisation") else {
-            let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
-            let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
-            return Ok(problem.cast.localisation.clone().or(adaptive));
-        };
+        let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
+        let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
+        let usual = problem.cast.localisation.clone().or(adaptive);
+        let Some(item) = self.section.get("localisation") else { return Ok(usual) };
         if item.is_text() {
             return match item.choice(&["auto", "adaptive", "none"])? {
+                "auto" if self.defaults.are_advised => Ok(usual),
                 "auto" => problem.automatic_localisation(),
                 name => Ok((name == "adaptive").then(Localisation::adaptive)),
             };

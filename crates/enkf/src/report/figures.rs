@@ -2,7 +2,7 @@
 
 use enkf_plot::{Colour, ColourScale, Figure, Marker, Palette, Panel, Style};
 
-use super::scalars;
+use super::{curves, properties, scalars};
 use crate::domain::Mapper;
 use crate::folder::Stored;
 
@@ -26,9 +26,16 @@ pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
         true => "Prior against final distribution",
         false => "The parameters against their priors",
     };
+    let [held_out, fitted] = curves::figures(run);
+    let maps = match run.scene.curves {
+        Some(_) => ("The well field", properties::figures(run)),
+        None => ("The field", fields(run)),
+    };
     let sections = [
         ("The series", super::frames::figures(run)),
-        ("The field", fields(run)),
+        maps,
+        ("Tests that were held out, and their prediction", held_out),
+        ("The curves that were fitted", fitted),
         (parameters, scalars::figures(run)),
         ("Convergence", convergence(run).into_iter().chain(super::bands::figure(run)).collect()),
         ("Fit to the data", fit(run)),

@@ -1,8 +1,12 @@
 //! The report: one self-contained page, drawn from a run folder alone.
 
 mod bands;
+mod curves;
+mod derivative;
 mod figures;
 mod frames;
+mod properties;
+mod residuals;
 mod scalars;
 mod tables;
 mod verdict;
@@ -28,7 +32,8 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         notes => Serde(&run.scene.notes),
         viewer => frames::viewer(run),
         sections => sections(run).into_iter().map(section).collect::<Vec<_>>(),
-        tables => Serde(tables::of(run)),
+        first_tables => Serde(tables::first(run)),
+        tables => Serde(tables::last(run)),
         facts => Serde(facts),
         version => summary.version.as_str(),
     };

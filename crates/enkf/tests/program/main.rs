@@ -15,6 +15,9 @@ mod pest;
 #[cfg(unix)]
 mod pestpp;
 mod public_data;
+mod public_pumping;
+mod pumping;
+mod pumping_tables;
 #[cfg(unix)]
 mod resuming;
 mod run_folder;

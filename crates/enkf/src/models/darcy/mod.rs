@@ -3,6 +3,7 @@
 mod aquifer;
 mod items;
 mod recharge;
+mod times;
 
 use batch_cholesky::Options;
 use enkf_traits::ForwardModel;
@@ -10,7 +11,7 @@ use pde_darcy::{Aquifer, Darcy, Reading};
 
 use super::{Engine, Entry, Kind, Measurements, Model, Request, Solution, Solver};
 use crate::document::Section;
-use crate::domain::Domain;
+use crate::domain::{Domain, Marks};
 use crate::error::Result;
 use crate::memory;
 use crate::words::counted;
@@ -46,6 +47,7 @@ struct Groundwater {
     wells: usize,
     readings: Vec<Reading>,
     solver: Solver,
+    has_editions: bool,
 }
 
 fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
@@ -53,7 +55,8 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let options = request.solver_options(ENTRY.name)?;
     let data = request.data()?;
     let (mut aquifer, rectangles) = aquifer::read(section)?;
-    let mut items = Items::place(section, &mut aquifer)?;
+    let boundaries = aquifer::boundaries(&aquifer);
+    let mut items = Items::place(section, &mut aquifer, request.edition)?;
     let mut measurements = match data {
         Some(data) => items.read_data(
             &data.section(DATA_KEYS)?,
@@ -66,21 +69,31 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
 
     let darcy = Darcy::new(&aquifer, &items.readings, &options)
         .map_err(|error| items.locate(&error).unwrap_or_else(|| section.item.error(error)))?;
-    let marks = items.marks();
+    let marks = Marks { boundaries, ..items.marks() };
+    if let Some(doubt) = aquifer.doubt_about_wells(&items.readings) {
+        let remedy = "A well that has a `radius` in its table is placed and read exactly";
+        section.item.note(format!("{doubt}. {remedy}"));
+    }
     items::warn_of_held_wells(&section.item, &marks, aquifer.grid());
-    let solver = Solver { statistics: darcy.statistics(), forward: Box::new(darcy) };
+    let solver = Solver { statistics: Some(darcy.statistics()), forward: Box::new(darcy) };
     request.check_solver_memory(&solver, &options);
 
     let domain = domain_of(&aquifer);
+    let has_editions = items.has_later_columns();
     let Items { tests, readings, .. } = items;
     let wells = marks.wells.len();
-    let kind = Box::new(Groundwater { aquifer, rectangles, tests, wells, readings, solver });
+    let kind =
+        Box::new(Groundwater { aquifer, rectangles, tests, wells, readings, solver, has_editions });
     Ok((Model { kind, domain, marks, parameters: Vec::new() }, measurements))
 }
 
 impl Kind for Groundwater {
     fn engine(&self) -> Engine<'_> {
         Engine::Solver(&self.solver)
+    }
+
+    fn has_editions(&self) -> bool {
+        self.has_editions
     }
 
     fn describe(&self) -> String {
@@ -138,6 +151,7 @@ impl Kind for Groundwater {
             predicted: self.solver.forward.predict(field).map_err(|why| why.to_string())?,
             states: tests.iter().map(name).zip(heads).collect(),
             is_on_nodes: false,
+            domain: None,
             file: "heads.npy",
             shape,
         })

@@ -111,7 +111,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
             cem = cem.normalised(&uniform).map_err(|error| data.item.error(error))?;
         }
     }
-    let solver = Solver { statistics: cem.statistics(), forward: Box::new(cem) };
+    let solver = Solver { statistics: Some(cem.statistics()), forward: Box::new(cem) };
     request.check_solver_memory(&solver, &options);
 
     let unknown =
@@ -301,6 +301,7 @@ impl Kind for Tomography {
             shape: vec![potentials.len(), potentials[0].len()],
             states: names.zip(potentials).collect(),
             is_on_nodes: true,
+            domain: None,
             file: "potentials.npy",
         })
     }

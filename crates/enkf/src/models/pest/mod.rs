@@ -85,6 +85,7 @@ impl Kind for Case {
             // Where other files are missing too, those are named first.
             start: start
                 .filter(|_| self.edition == Edition::First && self.program.obstacle.is_none()),
+            ..MethodDefaults::default()
         }
     }
 
