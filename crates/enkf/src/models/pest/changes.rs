@@ -55,8 +55,7 @@ impl Case {
                 |at: usize, moment: usize| 1.0 - now[at][moment] / self.first_moments[at][moment];
             let mut numbers =
                 vec![percent * sum(&|at| fall(at, 0).abs()), percent * sum(&|at| fall(at, 1))];
-            for side in 0..2 {
-                let count = sum(&|at| near[at][side]);
+            for count in [0, 1].map(|side| sum(&|at| near[at][side])) {
                 numbers.extend([count, percent * count / members as f64]);
             }
             [group.into()].into_iter().chain(numbers.into_iter().map(Cell::from)).collect()

@@ -22,6 +22,9 @@ pub(super) const ROUNDING: f64 = 1e-5;
 /// Factoring a covariance holds this many matrices of its size.
 const COPIES_OF_A_BLOCK: f64 = 5.0;
 
+/// The members' names, and their values.
+type Named = (Vec<String>, Vec<Vec<f64>>);
+
 /// An ensemble file, with a row for each member.
 pub(super) struct EnsembleFile(pub Matrix);
 
@@ -188,7 +191,7 @@ impl Case {
         casting: &Casting<'_>,
         scalars: &[Scalar],
         cast: &mut Cast,
-    ) -> Result<Option<(Vec<String>, Vec<Vec<f64>>)>> {
+    ) -> Result<Option<Named>> {
         let options = self.control.options.clone();
         let restart = options.restart_outputs.as_ref().filter(|_| casting.start.is_none());
         let named = options.restart_parameters.as_ref().or(options.first_ensemble.as_ref());
