@@ -58,7 +58,7 @@ pub fn run(args: &Args) -> Result<()> {
         "One thread unless said. The default backend here is {}.",
         batch_cholesky::Backend::best()
     );
-    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 7] = [
+    let parts: [(Part, &(dyn Fn() -> Result<()> + Sync)); 8] = [
         (Part::Forward, &|| forward::usual_sizes(&python)),
         (Part::Threads, &forward::threads),
         (Part::Inversion, &|| inversion::whole_process(&python)),
