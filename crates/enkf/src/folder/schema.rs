@@ -119,14 +119,14 @@ pub(crate) struct Scene {
     /// The columns of `predictions.csv` that identify a datum.
     #[serde(default = "first_headings")]
     pub headings: Vec<String>,
+    /// The rows that are inequalities, and how far below and above its value each may lie.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub limits: Vec<(usize, [Option<f64>; 2])>,
     /// The name of each field, if the model has its own. They are stored as logarithms.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub properties: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub curves: Option<Curves>,
-    /// The rows that are inequalities, and how far below and above its value each may lie.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub limits: Vec<(usize, [Option<f64>; 2])>,
     /// If the data are changes: the value of the field that they are changes from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reference: Option<f64>,

@@ -217,14 +217,14 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
+    /// Whether too few members are localised, and given back the spread that chance takes.
+    pub guards_spread: bool,
     pub learns_noise: bool,
     pub update: Option<Update>,
     pub is_matched: bool,
     /// Whether they suit this kind better than the general advice does. They are then what
     /// `enkf check` suggests, and what `localisation = "auto"` keeps to.
     pub are_advised: bool,
-    /// Whether too few members are localised, and given back the spread that chance takes.
-    pub guards_spread: bool,
     /// A table of the first members.
     pub start: Option<PathBuf>,
 }

@@ -20,10 +20,10 @@ pub(crate) struct Measurements {
     /// Whether rows without a value are usual, and need no warning.
     pub gaps_are_meant: bool,
     pub sd: Vec<Option<f64>>,
-    /// Whether each row is only predicted, and not fitted.
-    pub held_out: Vec<bool>,
     /// The rows that are inequalities, and how far below and above its value each may lie.
     pub limits: Vec<(usize, [f64; 2])>,
+    /// Whether each row is only predicted, and not fitted.
+    pub held_out: Vec<bool>,
     /// Where each row was measured; empty if the data have no positions.
     pub positions: Vec<Option<[f64; 2]>>,
     /// The line of each row, if the data came from a table.
@@ -57,8 +57,8 @@ impl Measurements {
             values: vec![f64::NAN; rows],
             gaps_are_meant: false,
             sd: vec![None; rows],
-            held_out: vec![false; rows],
             limits: Vec::new(),
+            held_out: vec![false; rows],
             positions: Vec::new(),
             lines: Vec::new(),
             left_out: Vec::new(),

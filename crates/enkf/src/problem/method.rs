@@ -166,12 +166,10 @@ impl<'a> Choices<'a> {
     }
 
     pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
-        let usual = self.defaults.is_localised.then(Localisation::adaptive);
-        let Some(item) = self.section.get("localisation") else {
-            let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
-            let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
-            return Ok(problem.cast.localisation.clone().or(adaptive));
-        };
+        let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
+        let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
+        let usual = problem.cast.localisation.clone().or(adaptive);
+        let Some(item) = self.section.get("localisation") else { return Ok(usual) };
         if item.is_text() {
             return match item.choice(&["auto", "adaptive", "none"])? {
                 "auto" if self.defaults.are_advised => Ok(usual),

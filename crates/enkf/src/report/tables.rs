@@ -40,8 +40,10 @@ impl Table {
 }
 
 /// Those above the figures. Curves are read for the numbers that they give, so these lead.
+/// So do forecasts.
 pub(super) fn first(run: &Stored) -> Vec<Table> {
-    run.curves().map(|_| parameters(run, "Estimates")).into_iter().collect()
+    let estimates = run.curves().map(|_| parameters(run, "Estimates"));
+    estimates.into_iter().chain([forecasts(run), groups(run)]).collect()
 }
 
 /// Those below the figures.

@@ -4,7 +4,10 @@ use enkf_core::{Ensemble, Workers};
 use enkf_traits::Parameterised;
 
 use crate::problem::Problem;
-use crate::words::band;
+use crate::words::quantile;
+
+/// The shares of the members that lie below the two edges of a band.
+const BAND: [f64; 2] = [0.05, 0.95];
 
 pub(crate) struct Forecast {
     pub mean: Vec<f64>,
@@ -20,10 +23,10 @@ impl Forecast {
         let predictions = Workers::new(&model).evaluate(members).ok()?;
         let solved: Vec<&[f64]> = predictions.iter().flatten().collect();
         let in_row = |row: usize| {
-            let values: Vec<f64> = solved.iter().map(|outputs| outputs[row]).collect();
-            let [low, _, high] = band(&values);
+            let mut values: Vec<f64> = solved.iter().map(|outputs| outputs[row]).collect();
+            values.sort_by(f64::total_cmp);
             let mean = values.iter().sum::<f64>() / values.len() as f64;
-            (mean, [low, high])
+            (mean, BAND.map(|share| quantile(&values, share)))
         };
         let (mean, bands) = (0..solved.first()?.len()).map(in_row).unzip();
         Some(Self { mean, bands })

@@ -104,8 +104,8 @@ impl Items {
         let item = data.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
         let value = if values_are_optional { value.optional() } else { value };
-        let later: &[_] = if self.is_first_edition { &[] } else { &[TIME, DATE] };
-        let table = item.table(&[&[X, Y, value, SD, RELATION, TEST, NAME], later].concat());
+        let later: &[_] = if self.is_first_edition { &[] } else { &[TIME, DATE, RELATION] };
+        let table = item.table(&[&[X, Y, value, SD, TEST, NAME], later].concat());
         let file = &*self.data.insert(table.map_err(|error| point_to_pumping(error, &item))?);
         refuse_transient(&item, file, "value")?;
 
