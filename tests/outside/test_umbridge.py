@@ -19,6 +19,8 @@ class Model(umbridge.Model):
         [[a], [b]] = blocks
         with self.lock:
             call = self.calls = self.calls + 1
+        if config.get("one_at_a_time"):
+            with self.lock: time.sleep(4 * (call == 3))
         if config.get("crowd"): self.crowd.wait()
         if config.get("faults") and call == 2: raise RuntimeError("crash")
         if config.get("faults") and call == 4: a = float("nan")
@@ -27,7 +29,19 @@ class Model(umbridge.Model):
 
 # The server would listen on every interface.
 run_app = aiohttp.web.run_app
-aiohttp.web.run_app = lambda app, port: run_app(app, sock=socket.socket(fileno=int(sys.argv[1])))
+refusals = [502, 503]
+
+@aiohttp.web.middleware
+async def proxy(request, handler):
+    if refusals and request.path == "/Evaluate" and (await request.json())["config"].get("busy"):
+        return aiohttp.web.Response(status=refusals.pop())
+    return await handler(request)
+
+def serve(app, port):
+    app.middlewares.append(proxy)
+    run_app(app, sock=socket.socket(fileno=int(sys.argv[1])))
+
+aiohttp.web.run_app = serve
 umbridge.serve_models([Model("linear")], max_workers=8)
 """
 
@@ -79,3 +93,14 @@ def test_wrong_sizes_and_a_server_that_has_gone(desk, server):
     server.kill()
     server.wait()
     assert "cannot be reached" in desk.enkf("run", ".", "--force", status=1)
+
+
+def test_members_behind_a_slow_one_are_not_blamed(desk, server):
+    desk.enkf("run", ".", "--set=model.config.one_at_a_time=true", "--set=model.timeout=1", "--set=runner.concurrent=1")
+    assert (desk / "run/failures.csv").read_text().splitlines()[1:] == ["0,2,it timed out after 1 s"]
+
+
+def test_a_busy_server_is_waited_for(desk, server):
+    desk.enkf("run", ".", "--set=model.config.busy=true")
+    assert_solved(desk)
+    assert not (desk / "run/failures.csv").exists()

@@ -1,4 +1,6 @@
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
+
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use enkf_traits::{Evaluator, ForwardModel, Outcome};
@@ -82,13 +84,36 @@ impl Inversion {
         model: &dyn ForwardModel,
         mut observe: impl FnMut(&Self),
     ) -> Result<Status, Error> {
+        self.run_while(model, |inversion| {
+            observe(inversion);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// As [`Self::run`], but `observe` may break off: see [`Self::finish_early`].
+    ///
+    /// # Errors
+    /// As [`Self::run`].
+    pub fn run_while(
+        &mut self,
+        model: &dyn ForwardModel,
+        mut observe: impl FnMut(&Self) -> ControlFlow<()>,
+    ) -> Result<Status, Error> {
         let workers = Workers::new(model);
         loop {
             if let Some(status) = self.status() {
                 return Ok(status);
             }
             self.tell(&workers.evaluate(self.ask())?)?;
-            observe(self);
+            if observe(self).is_break() {
+                self.finish_early();
+            }
         }
+    }
+
+    /// Makes no more updates. The next [`Self::tell`] shows how the members fit, and stops with
+    /// [`Status::IterationLimit`] unless the stopping rule is met.
+    pub fn finish_early(&mut self) {
+        self.settings.max_iterations = self.settings.max_iterations.min(self.history().len());
     }
 }

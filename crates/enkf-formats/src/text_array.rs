@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use crate::array::{Array, Georeference, Layout};
 use crate::error::{Error, excerpt};
+use crate::file::check_room;
 use crate::number::{Mark, is_missing};
 use crate::text::decode;
 
@@ -20,6 +21,12 @@ const NO_DATA_TOLERANCE: f64 = 1e-7;
 const SQUARE_TOLERANCE: f64 = 1e-12;
 
 pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
+    if [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|mark| bytes.starts_with(*mark)) {
+        return Err(Error::new(
+            "this is a GeoTIFF, which cannot be read: convert it with `gdal_translate -of AAIGrid`",
+        ));
+    }
+    check_room(room_for(bytes), 1)?;
     let text = decode(bytes).map_err(|error| {
         Error::new(format!("{error}; arrays can be .npy, .mat, ESRI ASCII, GSLIB or plain text"))
     })?;
@@ -49,12 +56,59 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
         return esri(header, body);
     }
     if body.is_empty() {
+        multiplier(header)?;
         return Err(Error::new("the file holds no numbers"));
     }
-    let (values, lengths) = numbers(body)?;
+    let factor = multiplier(header)?;
+    let (mut values, lengths) = numbers(body)?;
+    values.iter_mut().for_each(|value| *value *= factor);
     let is_rectangular = lengths.iter().all(|&len| len == lengths[0]);
     let shape = if is_rectangular { vec![lengths.len(), lengths[0]] } else { vec![values.len()] };
     Ok(Array { layout: Layout::Lines(lengths), ..Array::new(shape, values) })
+}
+
+/// The memory that parsing takes, in doubles: the text, three lists of its lines, and its values
+/// with room to grow.
+fn room_for(bytes: &[u8]) -> usize {
+    const PER_LINE: usize = 12;
+    const PER_VALUE: usize = 3;
+    let count = |marks: &[u8]| bytes.iter().filter(|byte| marks.contains(byte)).count();
+    let lines = count(b"\n").max(count(b"\r"));
+    let is_end = |pair: &&[u8]| pair[0].is_ascii_digit() && b" ,;\t\r\n".contains(&pair[1]);
+    bytes.len() / 4 + PER_LINE * lines + PER_VALUE * bytes.windows(2).filter(is_end).count()
+}
+
+/// The factor in MODFLOW's control line, if that is among the `titles`.
+fn multiplier(titles: &[Line<'_>]) -> Result<f64, Error> {
+    let mut factor = 1.0;
+    for &(number, line) in titles {
+        let lower = line.to_lowercase();
+        let words: Vec<&str> =
+            lower.split([' ', '\t', ',', '=', ':']).filter(|word| !word.is_empty()).collect();
+        let value = |word: &&str| Mark::Point.parse(word.split('(').next().unwrap_or_default());
+        let is_scale = |word: &&str| ["factor", "multiplier", "cnstnt"].contains(word);
+        let named =
+            words.iter().position(is_scale).and_then(|at| words.get(at + 1)).and_then(value);
+        let refuse = |problem: &str| Err(Error::at(number, format!("{} {problem}", excerpt(line))));
+        match words[..] {
+            // MODFLOW takes a factor of 0 for none.
+            ["internal", ..] => {
+                let stated = named.or_else(|| words.get(1).and_then(value));
+                factor = stated.filter(|&stated| stated != 0.0).unwrap_or(1.0);
+            }
+            ["constant", each, ..] if value(&each).is_some() => {
+                return refuse("is one value for all cells: give that number in the problem file");
+            }
+            ["open/close", ..] => return refuse("points to another file: give that one"),
+            _ if named.is_some_and(|named| named != 1.0) => {
+                return refuse(
+                    "looks like a multiplier: apply it to the values, and remove the line",
+                );
+            }
+            _ => {}
+        }
+    }
+    Ok(factor)
 }
 
 /// Whether a line starts with a word, as a title or a heading does.

@@ -338,3 +338,31 @@ fn complex_text_as_numpy_and_matlab_write_it() {
         assert!(Array::parse(text.as_bytes(), None).is_err());
     }
 }
+
+#[test]
+fn a_multiplier_is_applied_or_refused_and_never_passed_over() {
+    let read = |title: &str| Array::parse(format!("{title}\n1 2\n3 4\n").as_bytes(), None);
+    for title in ["INTERNAL FACTOR 0.5 IPRN 1", "internal 5.0D-1(FREE) -1 recharge"] {
+        assert_eq!(read(title).unwrap().values(), [0.5, 1.0, 1.5, 2.0]);
+    }
+    for title in ["INTERNAL", "INTERNAL 0 (FREE) -1", "Recharge in 2020"] {
+        assert_eq!(read(title).unwrap().values(), [1.0, 2.0, 3.0, 4.0]);
+    }
+    for title in ["CONSTANT 3", "OPEN/CLOSE k.txt FACTOR 2", "Recharge, multiplier = 1e-3"] {
+        assert!(read(title).unwrap_err().to_string().contains("line 1"), "{title}");
+    }
+}
+
+#[test]
+fn units_grouping_commas_and_repeated_rows_are_named() {
+    let table = |text: &str| Table::parse(text.as_bytes(), COLUMNS).unwrap();
+    let with_units = table("x,value\n[m],m3/d\n1,2\n");
+    assert_eq!((with_units.rows().len(), with_units.unit("x")), (1, Some("m")));
+    assert!(table("x,value\nm,x1000\n1,2\n").rows().next().unwrap().number("x").is_err());
+    assert!(table("x;value\n1;-1,400\n2;-800\n").doubts()[0].contains("\"-1,400\" on line 2"));
+    assert!(table("x;value\n1;-1,400\n2;-0,8\n").doubts().is_empty());
+    assert_eq!(
+        table("name,x,value\nA,1,2\nB,1,2\nA,1,2\n").doubts(),
+        ["line 4 repeats line 2, and both count"]
+    );
+}

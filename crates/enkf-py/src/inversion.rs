@@ -1,11 +1,12 @@
 use enkf_core::{Ensemble, Error, Localisation, Method, MethodKind};
-use enkf_core::{Observations, Predictions, Status, Update};
+use enkf_core::{Observations, Predictions, Settings, Status, Update};
 use enkf_traits::Failure;
 use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::judging::{Answer, Judged, judge};
-use crate::threads::detached;
+use crate::stored::Stored;
+use crate::threads::{abandonable, detached};
 use crate::{Input, InversionError, Output, invalid};
 
 type Places = Vec<Option<[f64; 3]>>;
@@ -33,6 +34,7 @@ pub struct Choices {
     stall_window: Option<usize>,
     max_failed_share: Option<f64>,
     noise_level: Option<f64>,
+    inequalities: Vec<(usize, [f64; 2])>,
     learn_noise: bool,
     robust: bool,
 }
@@ -124,7 +126,7 @@ fn raised(error: Error) -> PyErr {
 }
 
 #[pyclass]
-pub struct Inversion(enkf_core::Inversion);
+pub struct Inversion(enkf_core::Inversion, Settings);
 
 #[pymethods]
 impl Inversion {
@@ -149,14 +151,15 @@ impl Inversion {
             } else {
                 Observations::independent(data, noise)
             }?;
+            data = data.with_inequalities(choices.inequalities.iter().copied())?;
             if let Some(level) = choices.noise_level {
                 data = data.with_noise_level(level)?;
             }
             let ensemble = Ensemble::new(members, ensemble)?;
             let settings = choices.method(kind, &ensemble)?.settings()?;
-            enkf_core::Inversion::new(ensemble, data, settings)
+            Ok(Self(enkf_core::Inversion::new(ensemble, data, settings.clone())?, settings))
         });
-        made?.map(Self).map_err(raised)
+        made?.map_err(raised)
     }
 
     fn ask<'py>(&self, py: Python<'py>) -> Output<'py> {
@@ -173,17 +176,42 @@ impl Inversion {
         Ok(detached(py, |_| self.0.spread())?.map_err(raised)?.as_slice().to_pyarray(py))
     }
 
-    fn tell(
-        &mut self,
+    fn stored(&self) -> Stored {
+        Stored::of(&self.0)
+    }
+
+    /// The inversion that began as this one, from `first`, and was stored with these `members`.
+    fn resumed(
+        &self,
+        first: (usize, Input<'_>),
+        members: (usize, Input<'_>),
+        stored: Stored,
+    ) -> PyResult<Self> {
+        let ensemble = |(count, values): (usize, Input<'_>)| {
+            Ensemble::new(count, values.to_vec()?).map_err(raised)
+        };
+        let resumed = stored.resume(&self.0, self.1.clone(), ensemble(first)?, ensemble(members)?);
+        Ok(Self(resumed.map_err(raised)?, self.1.clone()))
+    }
+
+    /// The inversion that follows. This one stays as it is, whatever happens.
+    fn told(
+        &self,
         py: Python<'_>,
         predictions: Input<'_>,
         failures: Vec<Option<String>>,
-    ) -> PyResult<()> {
+        is_last: bool,
+    ) -> PyResult<Self> {
         let outcomes =
             failures.into_iter().map(|why| why.map_or(Ok(()), |why| Err(Failure::new(why))));
         let predictions = Predictions::with_outcomes(predictions.to_vec()?, outcomes.collect())
             .map_err(raised)?;
-        detached(py, |_| self.0.tell(&predictions))?.map(drop).map_err(raised)
+        let mut next = self.0.clone();
+        if is_last {
+            next.finish_early();
+        }
+        let told = abandonable(py, move || next.tell(&predictions).map(|_| next))?;
+        Ok(Self(told.map_err(raised)?, self.1.clone()))
     }
 
     fn status(&self) -> Option<&'static str> {

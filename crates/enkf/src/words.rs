@@ -20,3 +20,16 @@ pub(crate) fn datum_name(label: &str, file: Option<&Path>, line: Option<usize>) 
         (None, _) => quoted,
     }
 }
+
+/// The 5% point, the median and the 95% point of one or more values.
+pub(crate) fn band(values: &[f64]) -> [f64; 3] {
+    let mut values = values.to_vec();
+    values.sort_by(f64::total_cmp);
+    [0.05, 0.5, 0.95].map(|share| quantile(&values, share))
+}
+
+/// The value below which this `share` of the `sorted` ones lie.
+pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {
+    let place = share * (sorted.len() - 1) as f64;
+    sorted[place as usize] * (1.0 - place.fract()) + sorted[place.ceil() as usize] * place.fract()
+}

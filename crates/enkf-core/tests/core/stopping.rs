@@ -48,3 +48,13 @@ fn the_iteration_limit_counts_updates() {
     assert_eq!(inversion.status(), Some(Status::IterationLimit));
     assert_eq!(inversion.history().len(), 3);
 }
+
+#[test]
+fn an_observer_can_end_the_run() {
+    let model = crate::bent_model(6, 9, 1);
+    let data = crate::noisy_data(&model, 0.01, 1);
+    let first = crate::normal_ensemble(30, 6, 1);
+    let mut inversion = Inversion::new(first, data, Settings::tempered()).unwrap();
+    let status = inversion.run_while(&model, |_| std::ops::ControlFlow::Break(()));
+    assert_eq!((status, inversion.history().len()), (Ok(Status::IterationLimit), 2));
+}

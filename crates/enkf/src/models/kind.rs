@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use enkf_core::{MethodKind, Observations, Update};
-use enkf_external::Answer;
 use enkf_traits::ForwardModel;
 use random_fields::GaussianField;
 
-use super::{Curves, Engine};
+use super::{Cast, Casting, Curves, Engine, Evaluation, Scalar, Shelf};
 use crate::document::Section;
 use crate::domain::Domain;
 use crate::error::Result;
@@ -109,18 +108,17 @@ pub(crate) trait Kind: Send + Sync {
         None
     }
 
-    /// The names and contents of the files that keep one evaluation for other tools, from each
-    /// member's inputs and answer.
-    fn iteration_files(
-        &self,
-        _iteration: usize,
-        _inputs: &mut dyn Iterator<Item = Vec<f64>>,
-        _answers: &[Answer],
-    ) -> Vec<(String, Vec<u8>)> {
-        Vec::new()
+    /// What the model's own files say of the first members, whose `parameters` these are.
+    fn cast(&mut self, _: &Casting<'_>, _parameters: &[Scalar]) -> Result<Cast> {
+        Ok(Cast::default())
     }
 
-    /// Whether [`Self::iteration_files`] could have given this name.
+    /// Writes the files that keep one evaluation for other tools.
+    fn keep(&self, _: &Evaluation<'_>, _: &dyn Shelf) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether [`Self::keep`] could have written this name.
     fn is_iteration_file(&self, _name: &str) -> bool {
         false
     }
@@ -219,6 +217,8 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
+    /// Whether too few members are localised, and given back the spread that chance takes.
+    pub guards_spread: bool,
     pub learns_noise: bool,
     pub update: Option<Update>,
     pub is_matched: bool,

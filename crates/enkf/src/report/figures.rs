@@ -37,7 +37,7 @@ pub(crate) fn sections(run: &Stored) -> Vec<(&'static str, Vec<Captioned>)> {
         ("Tests that were held out, and their prediction", held_out),
         ("The curves that were fitted", fitted),
         (parameters, scalars::figures(run)),
-        ("Convergence", convergence(run)),
+        ("Convergence", convergence(run).into_iter().chain(super::bands::figure(run)).collect()),
         ("Fit to the data", fit(run)),
     ];
     sections.into_iter().filter(|(_, figures)| !figures.is_empty()).collect()

@@ -4,6 +4,7 @@ use enkf_core::{Ensemble, Workers};
 use enkf_traits::Parameterised;
 
 use crate::problem::Problem;
+use crate::words::quantile;
 
 /// The shares of the members that lie below the two edges of a band.
 const BAND: [f64; 2] = [0.05, 0.95];
@@ -36,10 +37,4 @@ impl Forecast {
         let gaps = predicted.iter_mut().zip(&self.mean).filter(|(value, _)| value.is_nan());
         gaps.for_each(|(value, mean)| *value = *mean);
     }
-}
-
-/// The value below which this `share` of the `sorted` ones lie.
-pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {
-    let place = share * (sorted.len() - 1) as f64;
-    sorted[place as usize] * (1.0 - place.fract()) + sorted[place.ceil() as usize] * place.fract()
 }

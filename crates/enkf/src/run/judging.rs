@@ -56,6 +56,7 @@ pub(super) fn judge(
     let defaults = problem.model.kind.method_defaults();
     background.shuns_localisation = defaults.are_advised && !defaults.is_localised;
     background.left_out = &data.left_out;
+    background.narrowed = problem.cast.narrowed.as_deref();
     background.measured = measured.as_ref().map(|all| (&all.observations, &all.predicted[..]));
     let judgement = inversion.judge_with(background, &mut run_at).map_err(Error::failed)?;
     interruption.map_or(Ok(()), Err)?;

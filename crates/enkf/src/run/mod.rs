@@ -14,7 +14,7 @@ use enkf_core::{Ensemble, Judgement, Record, Status, Workers};
 use levelset::Probabilities;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use forecast::{Forecast, quantile};
+pub(crate) use forecast::Forecast;
 pub(crate) use journalled::{Journalled, predictions, without_gaps};
 pub(crate) use pipeline::Pipeline;
 pub use series::Image;
@@ -67,7 +67,7 @@ pub struct Run {
     pub(crate) series_findings: Vec<(&'static str, String)>,
     pub(crate) progress: Progress,
     pub(crate) members: Ensemble,
-    /// The first members' latent scalars, one after another.
+    /// The first members' latent scalars, one after another, if the draws were matched.
     pub(crate) first_scalars: Vec<f64>,
     /// The estimate of the field.
     pub(crate) mean: Vec<f64>,

@@ -12,6 +12,8 @@ mod mistakes;
 mod modules;
 #[cfg(unix)]
 mod pest;
+#[cfg(unix)]
+mod pestpp;
 mod public_data;
 mod public_pumping;
 mod pumping;

@@ -107,3 +107,42 @@ fn methods_that_choose_their_own_points_give_the_local_result() {
         assert!(desk.bytes("r/parameters.csv") == desk.bytes("local/parameters.csv"));
     }
 }
+
+#[test]
+fn a_task_that_the_cluster_loses_is_submitted_again() {
+    let desk = with_scheduler(Desk::black_box(""));
+    desk.write("skip", "1 2");
+    desk.write("states", "1|NODE_FAIL|None\n2|PREEMPTED|None\n");
+    desk.ok(&format!("run p --out r {SLURM}"));
+    assert!(!desk.path("r/failures.csv").exists());
+    assert!(desk.lines("submitted")[1].contains("--array=0-1 "));
+}
+
+#[test]
+fn a_held_job_on_another_cluster_is_waited_for_and_cancelled_there() {
+    let desk = with_scheduler(Desk::black_box(""));
+    let held = "case $* in *--clusters=far*) seq 0 99 | sed 's/$/|REQUEUE_HOLD|None/';; esac";
+    desk.write("bin/squeue", format!("#!/bin/sh\necho >> \"$DESK/polled\"\n{held}"));
+    desk.write("hold", "");
+    let mut child = desk.spawn(&format!("run p --out r {SLURM} --set runner.options=['-M','far']"));
+    wait_until(|| desk.lines("polled").len() > 4);
+    signal(&child, "INT");
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert!(desk.text("cancelled").contains("--clusters=far"));
+    desk.write("skip", "");
+    std::fs::remove_file(desk.path("hold")).unwrap();
+}
+
+#[test]
+fn a_passing_error_of_sbatch_neither_ends_the_run_nor_submits_twice() {
+    let once =
+        r#"[ -e "$DESK/failed" ] || { touch "$DESK/failed"; echo Socket timed out >&2; exit 1; }"#;
+    for script in [format!("{once}\n{SBATCH}"), format!("{SBATCH}\n{once}")] {
+        let desk = with_scheduler(Desk::black_box(""));
+        desk.write("ended", "");
+        desk.write("bin/sbatch", format!("#!/bin/sh\n{script}"));
+        desk.ok(&format!("run p --out r {SLURM}"));
+        assert!(desk.path("failed").exists());
+        assert!(desk.lines("submitted").len() == 3 + crate::black_box::AT_THE_ESTIMATE);
+    }
+}

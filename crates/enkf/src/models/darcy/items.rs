@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::models::Measurements;
 use crate::models::grid::{X, Y, position};
 use crate::models::labels::find_name;
-use crate::models::measurements::SD;
+use crate::models::measurements::{RELATION, SD};
 
 const HEAD: Column<'_> = Column::number(&["head", "stage"]);
 const TEST: Column<'_> = Column::text(&["test"]).optional();
@@ -104,7 +104,7 @@ impl Items {
         let item = data.require("file")?;
         let value = Column::number(&["value", "head", "observed"]);
         let value = if values_are_optional { value.optional() } else { value };
-        let later: &[_] = if self.is_first_edition { &[] } else { &[TIME, DATE] };
+        let later: &[_] = if self.is_first_edition { &[] } else { &[TIME, DATE, RELATION] };
         let table = item.table(&[&[X, Y, value, SD, TEST, NAME], later].concat());
         let file = &*self.data.insert(table.map_err(|error| point_to_pumping(error, &item))?);
         refuse_transient(&item, file, "value")?;

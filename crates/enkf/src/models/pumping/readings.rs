@@ -11,7 +11,7 @@ use crate::document::{Item, Section, TableFile, read_table_bytes};
 use crate::error::{Error, Result};
 use crate::models::curves::{Curve, Test};
 use crate::models::labels::find_name;
-use crate::models::measurements::SD;
+use crate::models::measurements::{RELATION, SD, read_limits};
 use crate::models::{Curves, Measurements};
 use crate::words::listed;
 
@@ -53,7 +53,7 @@ impl Readings {
         let item = data.require("file")?;
         let drawdown = if values_are_optional { DRAWDOWN.optional() } else { DRAWDOWN };
         let file = item
-            .table(&[TEST, WELL, TIME, drawdown, SD, DATE])
+            .table(&[TEST, WELL, TIME, drawdown, SD, RELATION, DATE])
             .map_err(|error| name_levels(error, &item))?;
         let numbers = file.read_rows(|row| {
             Ok((row.optional_number("drawdown")?.unwrap_or(f64::NAN), row.optional_number("sd")?))
@@ -118,7 +118,13 @@ impl Readings {
             return Err(data.require("holdout")?.error("this holds out every reading"));
         }
         let position = |datum: &Datum| Some(wells.each[datum.reading.well].position);
+        // Rows may have been dropped since they were read.
+        let lines: Vec<usize> = self.file.table.rows().map(|row| row.line()).collect();
+        let limits = read_limits(&self.file)?.into_iter().map(|(row, by)| (lines[row], by));
+        let limits: BTreeMap<usize, [f64; 2]> = limits.collect();
+        let limited = |(row, datum): (usize, &Datum)| Some((row, *limits.get(&datum.line)?));
         Ok(Measurements {
+            limits: self.each.iter().enumerate().filter_map(limited).collect(),
             values: self.each.iter().map(|datum| datum.value).collect(),
             sd: self.each.iter().map(|datum| datum.sd).collect(),
             lines: self.each.iter().map(|datum| datum.line).collect(),
