@@ -116,3 +116,10 @@ def test_draws_have_pyemus_covariance(desk, name):
     desk.enkf("run", "p/case.pst")
     drawn = pd.read_csv(desk / "p/run/case.0.par.csv")[["b", "a"]]
     np.testing.assert_allclose(drawn.cov(), stated, rtol=0.25)
+
+
+def test_few_members_for_many_data_draw_a_caution(desk):
+    write_echo(desk / "p", [f"p{at}" for at in range(12)])
+    caution = "members are few for 12 parameters"
+    assert caution in desk.enkf("run", "p/case.pst", "--set=method.steps=1", "--set=method.members=8")
+    assert caution not in desk.enkf("run", "p/case.pst", "--force", "--set=method.steps=1", "--set=method.members=20")
