@@ -65,5 +65,8 @@ fn spread_is_restored_where_the_data_say_nothing() {
         inversion.run(&model, |_| {}).unwrap();
         inversion.ask().mean_and_sd().1[8..].iter().sum::<f64>() / 192.0
     };
-    assert!((unseen_sd(true) - 1.0).abs() < 0.5 * (1.0 - unseen_sd(false)));
+    // The first update takes 8 of the members' 29 directions. Later losses are not all made good.
+    let first_loss = (1.0 - 8.0 / 29.0_f64).sqrt();
+    let [plain, restored] = [false, true].map(unseen_sd);
+    assert!(restored > plain / first_loss && restored < 1.0, "{plain}, {restored}");
 }
