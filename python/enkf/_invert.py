@@ -1,22 +1,26 @@
 """The loop that calls a Python model."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from enkf._arrays import Array, doubles
+from enkf._arrays import Array
+from enkf._evaluate import Evaluator, Forward
 from enkf._inversion import ByDistance, Inversion, Method
 from enkf._models import Darcy, Pde
 from enkf._native import InversionError
 from enkf._normal import Normal
+from enkf._progress import Progress
 from enkf._results import Record, Result, verdict_in_words
-
-Forward = Callable[[Array], ArrayLike]
 
 # A built-in model is cheap enough to seek a better estimate with, if the mean does not fit.
 _BUILT_IN_RUNS = 16
@@ -34,15 +38,23 @@ def invert(
     *,
     callback: Callable[[Record], object] | None = None,
     check_estimate: bool = True,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Result:
     """Finds the members for which `forward` predicts `data`, whose noise has the standard deviation `sd`.
 
     `forward` takes one member, a row of `ensemble` or a draw from it, and returns its predictions; with `vectorized`
     it takes and returns rows of them. `executor` runs the members one to a call; for Dask, pass
-    `client.get_executor()`. `callback` gets each evaluation's Record. `options` are those of `Inversion`.
+    `client.get_executor()`. `options` are those of `Inversion`.
 
-    A member whose call raises an exception or gives NaN has failed: it is replaced, with a warning
+    `callback` gets each evaluation's Record, with its members. If it raises StopIteration, the run ends
+    after one more evaluation. `progress` shows a line on stderr; by default, if the work is long and watched.
+
+    The inversion is pickled to `checkpoint` after each update, and goes on from that file if it exists.
+    Any exception, or Ctrl-C, carries the inversion as its attribute `inversion`.
+
+    A member whose call raises an exception, or gives NaN or no predictions, has failed: it is replaced, with a warning
     at the end. If too many fail, the first one's exception is raised, or else InversionError.
 
     `forward` is called once more at the estimate, unless `check_estimate` is false. There is a warning
@@ -51,27 +63,27 @@ def invert(
     if isinstance(forward, Darcy) and options.get("localisation") == "auto":
         options["localisation"] = ByDistance("auto", *forward._positions)
     inversion = Inversion(ensemble, data, sd, method, seed, **options)
-    evaluate = partial(_evaluate, forward, inversion._data_shape, vectorized, executor)
-    while inversion.status is None:
-        predictions, errors = evaluate(inversion.ask())
-        try:
-            inversion.tell(
-                predictions, {member: f"{type(error).__name__}: {error}" for member, error in errors.items()}
-            )
-        except InversionError as error:
-            if errors and "failed at iteration" in str(error):
-                raise errors[min(errors)] from error
-            raise
-        if callback is not None:
-            callback(inversion.history[-1])
+    path = None if checkpoint is None else Path(checkpoint)
+    if path is not None:
+        inversion = _taken_up(inversion, path)
+    evaluate = Evaluator(forward, inversion._data_shape, inversion._data_labels, vectorized, executor)
+    shown = Progress(progress)
 
     def predict(member: Array) -> ArrayLike:
-        predictions, errors = evaluate(member[None])
+        predictions, errors = evaluate(member[None], lambda done: None)
         if errors:
             raise errors[0]
         return predictions
 
-    result = inversion._judged(predict if check_estimate else None, _BUILT_IN_RUNS if isinstance(forward, Pde) else 1)
+    try:
+        _iterate(inversion, evaluate, callback, path, shown)
+        runs = _BUILT_IN_RUNS if isinstance(forward, Pde) else 1
+        result = inversion._judged(predict if check_estimate else None, runs)
+    except BaseException as error:
+        vars(error)["inversion"] = inversion
+        raise
+    finally:
+        shown.end()
     for warning in _warnings(result):
         warnings.warn(warning, stacklevel=2)
     return result
@@ -89,50 +101,54 @@ def _warnings(result: Result) -> Iterator[str]:
         yield f"{result.filled_predictions} predictions were missing, and the other members' mean stood in for them"
 
 
-def _evaluate(
-    forward: Forward, shape: tuple[int, ...], vectorized: bool, executor: Executor | None, members: Array
-) -> tuple[ArrayLike, dict[int, Exception]]:
-    if executor is None and isinstance(forward, Pde):
-        outputs, failures = forward._evaluate(members)
-        return outputs, {member: InversionError(reason) for member, reason in failures.items()}
-    if executor is None and vectorized:
+def _iterate(
+    inversion: Inversion,
+    evaluate: Evaluator,
+    callback: Callable[[Record], object] | None,
+    checkpoint: Path | None,
+    progress: Progress,
+) -> None:
+    is_last = False
+    while inversion.status is None:
+        members = inversion.ask()
+        misfits = [record.misfit for record in inversion.history]
+        advance = partial(progress.show, len(misfits), misfits[-1] if misfits else None, len(members))
+        predictions, errors = evaluate(members.copy() if callback else members, advance)
+        advance(len(members))
+        reasons = {member: f"{type(error).__name__}: {error}" for member, error in errors.items()}
         try:
-            # It gets a copy, which it may change before it fails.
-            return forward(members.copy()), {}
-        except Exception:
-            # Members are then tried one by one, to find those at fault.
-            pass
+            inversion._tell(predictions, reasons, is_last)
+        except InversionError as error:
+            if errors and "failed at iteration" in str(error):
+                raise errors[min(errors)] from error
+            raise
+        if checkpoint is not None:
+            _save(inversion, checkpoint)
+        try:
+            if callback is not None and not is_last:
+                callback(replace(inversion.history[-1], members=members))
+        except StopIteration:
+            is_last = True
 
-    inputs = members[:, None] if vectorized else members
-    futures = [executor.submit(forward, member) for member in inputs] if executor else []
-    calls = [future.result for future in futures] or [partial(forward, member) for member in inputs]
-    predictions = np.full((len(members), *shape), np.nan)
-    errors = {}
+
+def _save(inversion: Inversion, path: Path) -> None:
+    """Whole or not at all."""
+    partial_file = path.with_name(f".{path.name}.partial")
+    with open(partial_file, "wb") as file:
+        pickle.dump(inversion, file)
+    partial_file.replace(path)
+
+
+def _taken_up(inversion: Inversion, path: Path) -> Inversion:
+    """The inversion that `path` holds, which must have begun as this one. With no such file, this one is saved."""
+    if not path.exists():
+        _save(inversion, path)
+        return inversion
     try:
-        for member, call in enumerate(calls):
-            try:
-                output = call()
-            except BrokenExecutor:
-                raise
-            except Exception as error:
-                errors[member] = error
-            else:
-                predictions[member] = _shaped(output, shape)
-    finally:
-        for future in futures:
-            future.cancel()
-    return predictions, errors
-
-
-def _shaped(output: ArrayLike | None, shape: tuple[int, ...]) -> Array:
-    if output is None:
-        raise ValueError("forward returned None, not predictions")
-    values = doubles(output, "what forward returns")
-    if values.size == 1 and np.isnan(values).all():
-        return np.full(shape, np.nan)
-    is_flat = 1 in (values.squeeze().ndim, len(shape))
-    if values.size != np.prod(shape) or not (
-        is_flat or values.squeeze().shape == np.empty(shape, bool).squeeze().shape
-    ):
-        raise ValueError(f"forward must return the data's shape {shape}, but returned {values.shape}")
-    return values.reshape(shape)
+        with open(path, "rb") as file:
+            stored = pickle.load(file)
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise ValueError(f"{path} is damaged, or is no checkpoint: {error}") from None
+    if not isinstance(stored, Inversion) or not all(map(np.array_equal, stored._arguments, inversion._arguments)):
+        raise ValueError(f"{path} holds another inversion: give the same arguments, or another checkpoint")
+    return stored

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from enkf import _native
 from enkf._arrays import Array, choose, count, finite, spread_over
+from enkf._labels import Labels, aligned
 
 
 class Normal:
@@ -16,7 +17,10 @@ class Normal:
 
     def __init__(self, mean: ArrayLike, sd: ArrayLike | None = None, *, covariance: ArrayLike | None = None) -> None:
         self.mean = np.atleast_1d(finite(mean, "mean")).copy()
+        self._labels = Labels.of(mean)
         self._is_correlated = covariance is not None
+        sd = aligned(sd, self._labels, "sd")
+        covariance = aligned(covariance, self._labels and self._labels.twice(), "covariance")
         if sd is not None and covariance is None:
             self._spread = spread_over(sd, self.mean.shape, "sd").copy()
         elif sd is None and covariance is not None:

@@ -55,3 +55,11 @@ def test_doubts_are_named(desk, book):
     assert "b.xlsx, line 5" in text and "2020-01-05" in text
     book["k"]["XFD1048576"] = 1
     assert "expected" in forward(desk, book, field="b.xlsx:k", status=2)
+
+
+def test_merged_cells_hold_what_is_seen_in_them(desk, book):
+    field = np.load(desk / "field.npy")
+    field[:2, :3] = field[0, 0]
+    np.save(desk / "field.npy", field)
+    book["k"].merge_cells("B1:D2")
+    assert forward(desk, book, field="b.xlsx:k") == forward(desk, book)

@@ -10,6 +10,7 @@
 mod error;
 mod exchange;
 mod journal;
+mod line;
 pub mod pest;
 mod process;
 mod program;

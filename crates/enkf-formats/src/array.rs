@@ -18,6 +18,8 @@ pub(crate) enum Layout {
     Lines(Vec<usize>),
     /// A GSLIB list, which starts with the southern row.
     FromSouth,
+    /// From MATLAB, where a grid that was made a list runs down its columns.
+    Matlab,
 }
 
 /// Numbers with a shape, the last axis varying fastest. Missing values are NaN.
@@ -113,6 +115,10 @@ impl Array {
         let problem = match &self.layout {
             Layout::FromSouth if has_all => {
                 return Ok(self.values.rchunks(columns).flatten().copied().collect());
+            }
+            Layout::Matlab if has_all && shape.len() < 2 && rows.min(columns) > 1 => {
+                "a list, which MATLAB would have taken column by column: save the matrix itself"
+                    .to_owned()
             }
             _ if has_all && (shape.len() < 2 || shape == [rows, columns]) => return Ok(self.values),
             _ if shape == [columns, rows] => {

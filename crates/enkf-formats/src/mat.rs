@@ -5,6 +5,7 @@
 
 use std::io::{ErrorKind, Read};
 
+use crate::array::Layout;
 use crate::file::{BYTES_PER_GB, check_room};
 use crate::{Array, Error};
 
@@ -201,6 +202,7 @@ impl<'a> Elements<'a> {
         const DOUBLE: u32 = 6;
         const UINT64: u32 = 15;
         const COMPLEX: u32 = 0x800;
+        const LOGICAL: u32 = 0x200;
         let Head { flags, shape, name } = self.head()?;
         let count = shape
             .iter()
@@ -209,7 +211,7 @@ impl<'a> Elements<'a> {
         let is_complex = flags & COMPLEX != 0;
         let values = match flags & CLASS_MASK {
             SPARSE if !is_complex && shape.len() == 2 && count <= LARGEST_SPARSE => {
-                self.sparse(shape[0], count).ok_or_else(damaged)?
+                self.sparse(shape[0], count, flags & LOGICAL != 0).ok_or_else(damaged)?
             }
             DOUBLE..=UINT64 if count > self.bytes.len() => return Err(damaged()),
             DOUBLE..=UINT64 => check_room(count, 2).and_then(|()| self.numbers())?,
@@ -221,17 +223,21 @@ impl<'a> Elements<'a> {
             }
         };
         let shaped = |values: Vec<f64>| match values.len() == count {
-            true => Ok(Array::from_column_major(shape.clone(), &values)),
+            true => Ok(Array {
+                layout: Layout::Matlab,
+                ..Array::from_column_major(shape.clone(), &values)
+            }),
             false => Err(damaged()),
         };
         let imaginary = is_complex.then(|| self.numbers().and_then(shaped)).transpose()?;
         Ok((shaped(values)?, imaginary))
     }
 
-    fn sparse(&mut self, rows: usize, count: usize) -> Option<Vec<f64>> {
+    fn sparse(&mut self, rows: usize, count: usize, is_logical: bool) -> Option<Vec<f64>> {
         let row_of = self.numbers().ok()?;
         let starts = self.numbers().ok()?;
-        let stored = self.numbers().ok()?;
+        // MATLAB tags a logical matrix's bytes as doubles. All that it stores are true.
+        let stored = if is_logical { vec![1.0; row_of.len()] } else { self.numbers().ok()? };
         let mut values = vec![0.0; count];
         for (column, range) in values.chunks_mut(rows.max(1)).zip(starts.windows(2)) {
             for entry in range[0] as usize..range[1] as usize {

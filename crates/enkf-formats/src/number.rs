@@ -35,7 +35,7 @@ impl Mark {
                 line,
                 format!(
                     "the comma in {} may be a decimal mark or group thousands: save numbers with \
-                     a decimal point and no grouping",
+                     a decimal point and no grouping, or separate the columns by semicolons",
                     excerpt(text)
                 ),
             )),

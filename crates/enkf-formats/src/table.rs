@@ -51,6 +51,8 @@ pub struct Table {
 }
 
 pub(crate) const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+/// Rows of fewer columns than this are often alike by chance.
+const IDENTIFYING: usize = 3;
 /// How far down a header is looked for.
 pub(crate) const HEADER_LINES: usize = 200;
 
@@ -63,7 +65,7 @@ impl Table {
     pub fn parse(bytes: &[u8], columns: &[Column<'_>]) -> Result<Self, Error> {
         let text = table_text(bytes, |text| find_header(text, columns).is_ok())?;
         let (header_line, delimiter, header) = find_header(&text, columns)?;
-        let units = units(text.lines().nth(header_line - 1).unwrap_or_default(), delimiter);
+        let mut units = units(text.lines().nth(header_line - 1).unwrap_or_default(), delimiter);
         // In a single column, a comma can only be a decimal mark.
         let delimiter = if header.len() == 1 && delimiter == b',' { b'\t' } else { delimiter };
         let found: Vec<_> =
@@ -95,6 +97,13 @@ impl Table {
                 ));
             }
             if used == 0 || is_comment {
+                continue;
+            }
+            let numbers = found.iter().filter(|(column, _)| column.is_number);
+            if rows.is_empty() && is_of_units(numbers.filter_map(|(_, index)| record.get(*index))) {
+                let bare = |unit: &str| unit.trim_matches(['(', ')', '[', ']']).to_lowercase();
+                units = record.iter().map(bare).collect();
+                doubts.push(format!("line {line} is taken for units, which are not converted"));
                 continue;
             }
             if used > header.len() || (delimiter == b' ' && used < header.len()) {
@@ -139,6 +148,9 @@ impl Table {
                 excerpt(text)
             ));
         }
+        let numbers = found.iter().filter(|(column, _)| column.is_number);
+        doubts.extend(numbers.filter_map(|(_, index)| grouping_comma(&rows, *index)).take(1));
+        doubts.extend(repeated_row(&rows).filter(|_| found.len() >= IDENTIFYING));
         let is_used = |index: usize| found.iter().any(|(_, used)| *used == index);
         let columns =
             found.iter().map(|(column, index)| (column.names[0].to_owned(), *index)).collect();
@@ -232,6 +244,44 @@ impl<'a> Row<'a> {
             Error::at(self.line, format!("the column `{column}` needs a number here"))
         })
     }
+}
+
+/// Whether these fields, where numbers belong, are all units such as `m`, `[m3/d]` and `1/s`.
+fn is_of_units<'a>(fields: impl Iterator<Item = &'a str>) -> bool {
+    const LONGEST: usize = 12;
+    let is_unit = |field: &str| {
+        let unit = field.trim_matches(['(', ')', '[', ']']).trim_start_matches("1/");
+        let is_scaled = unit.contains('0') || unit.eq_ignore_ascii_case("inf");
+        unit.starts_with(|c: char| c.is_alphabetic() || "%\u{b0}".contains(c))
+            && unit.chars().count() <= LONGEST
+            && !is_scaled
+    };
+    let mut filled = fields.filter(|field| !is_missing(field)).peekable();
+    filled.peek().is_some() && filled.all(is_unit)
+}
+
+/// A doubt if the commas of a column could all group thousands, beside whole numbers.
+fn grouping_comma(rows: &[(usize, csv::StringRecord)], column: usize) -> Option<String> {
+    let fields = || rows.iter().filter_map(|(line, record)| Some((line, record.get(column)?)));
+    let mut with_commas = fields().filter(|(_, text)| text.contains(','));
+    let could_all_group = with_commas.clone().all(|(_, text)| could_group(text, ','));
+    let (line, text) = with_commas.next()?;
+    let is_whole = |(_, text): (_, &str)| text.parse::<i16>().is_ok_and(|whole| whole != 0);
+    (could_all_group && (rows.len() == 1 || fields().any(is_whole))).then(|| {
+        format!(
+            "the comma in {} on line {line} is read as a decimal mark; if it groups thousands, \
+             save the file without grouping",
+            excerpt(text)
+        )
+    })
+}
+
+fn repeated_row(rows: &[(usize, csv::StringRecord)]) -> Option<String> {
+    let mut seen = std::collections::HashMap::new();
+    let (line, first) = rows.iter().find_map(|(line, record)| {
+        Some((line, seen.insert(record.iter().collect::<Vec<_>>(), line)?))
+    })?;
+    Some(format!("line {line} repeats line {first}, and both count"))
 }
 
 /// The text of a file, or of the sheet in a workbook that `is_meant`.

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::io::Cursor;
 
-use calamine::{Data, ExcelDateTime, Reader, SheetVisible, Xlsx};
+use calamine::{Data, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx};
 
 use crate::error::{Error, excerpt};
 
@@ -99,6 +99,49 @@ fn moment(time: &ExcelDateTime) -> String {
     format!("{year}-{month:02}-{day:02}T{}", clock(seconds * 1000 + u64::from(milli)))
 }
 
+/// A cell's row and column, and its text.
+type Placed = ((u32, u32), String);
+
+fn too_large(sheet: &str) -> Error {
+    Error::new(format!(
+        "the sheet {} spans more than the limit of {MOST_CELLS} cells",
+        excerpt(sheet)
+    ))
+}
+
+/// A small archive can hold any number of cells, so the limits are checked as they come.
+fn push(cells: &mut Vec<Placed>, cell: Placed, sheet: &str) -> Result<(), Error> {
+    /// The doubles' worth that a cell takes, with its copy as the list grows.
+    const ROOM: usize = 20;
+    if cells.len() as u64 >= MOST_CELLS {
+        return Err(too_large(sheet));
+    } else if cells.len() == cells.capacity() {
+        crate::file::check_room(cells.len(), ROOM)?;
+    }
+    cells.push(cell);
+    Ok(())
+}
+
+/// Only the first of some merged cells holds what the user sees in all. A number is given to all of
+/// them, and text to those below, since text across a row is a title.
+fn fill_merged(cells: &mut Vec<Placed>, merged: &[Dimensions], sheet: &str) -> Result<(), Error> {
+    let sorted = cells.len();
+    for &Dimensions { start, end } in merged {
+        let Ok(first) = cells[..sorted].binary_search_by_key(&start, |(position, _)| *position)
+        else {
+            continue;
+        };
+        let text = cells[first].1.clone();
+        let last_column = if text.starts_with('"') { start.1 } else { end.1 };
+        for row in start.0..=end.0 {
+            for column in start.1..=last_column {
+                push(cells, ((row, column), text.clone()), sheet)?;
+            }
+        }
+    }
+    Ok(())
+}
+
 /// Cells are read one by one, since a stray one far away would make the whole range huge.
 fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Error> {
     let damaged = |error| Error::new(format!("the sheet {} is damaged: {error}", excerpt(name)));
@@ -115,8 +158,12 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
                 format!("\"{}\"", on_one_line.replace('"', "\"\""))
             }
         };
-        cells.push((cell.get_position(), text));
+        push(&mut cells, (cell.get_position(), text), name)?;
     }
+    drop(reader);
+    cells.sort_by_key(|(position, _)| *position);
+    let merged = workbook.merge_cells_by_sheet_name(name).map_err(damaged)?;
+    fill_merged(&mut cells, &merged, name)?;
     cells.sort_by_key(|(position, _)| *position);
     cells.dedup_by_key(|(position, _)| *position);
     let columns = cells.iter().map(|((_, column), _)| *column);
@@ -128,10 +175,7 @@ fn as_csv(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<String, Erro
     let width = u64::from(last - first) + 1;
     let filled_rows = rows.clone().count() as u64;
     if filled_rows * width + last_row > MOST_CELLS {
-        return Err(Error::new(format!(
-            "the sheet {} spans more than the limit of {MOST_CELLS} cells",
-            excerpt(name)
-        )));
+        return Err(too_large(name));
     }
     let mut csv = String::new();
     let mut line = 0;

@@ -8,6 +8,7 @@ mod judging;
 mod models;
 mod normal;
 mod pumping;
+mod stored;
 mod threads;
 
 use numpy::{PyArray1, PyReadonlyArray1};

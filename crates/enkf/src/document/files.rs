@@ -64,7 +64,8 @@ impl Item<'_> {
     pub fn table(&self, columns: &[Column<'_>]) -> Result<TableFile> {
         let path = self.path()?;
         let bytes = read_table_bytes(&path).map_err(|error| self.blame(error))?;
-        let rows = bytes.iter().filter(|&&byte| byte == b'\n').count();
+        let count = |end: u8| bytes.iter().filter(|&&byte| byte == end).count();
+        let rows = count(b'\n').max(count(b'\r'));
         if rows > MOST_ROWS {
             return Err(
                 self.file_error(format!("it has {rows} lines, above the limit of {MOST_ROWS}"))

@@ -47,9 +47,9 @@ pub(super) fn first(run: &Stored) -> Vec<Table> {
 }
 
 /// Those below the figures.
-pub(super) fn last(run: &Stored) -> [Table; 4] {
+pub(super) fn last(run: &Stored) -> [Table; 6] {
     let own = run.curves().map_or_else(|| parameters(run, "Parameters"), |all| curves(run, all));
-    [own, worst_fits(run), out_of_reach(run), failures(run)]
+    [forecasts(run), groups(run), own, worst_fits(run), out_of_reach(run), failures(run)]
 }
 
 fn curves(run: &Stored, curves: &Curves) -> Table {
