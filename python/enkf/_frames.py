@@ -5,9 +5,10 @@ import tempfile
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from enkf import _native
 from enkf._arrays import table
@@ -60,16 +61,16 @@ def _problem(has_readings: bool) -> str:
     return "".join(line for line in lines if not (has_readings and line.startswith(("currents", "measurements"))))
 
 
-def _numbers(values: ArrayLike, name: str) -> np.ma.MaskedArray:
-    array = np.ma.asarray(values)
+def _numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+    """Real or complex doubles. Masked entries become NaN."""
+    array = np.asarray(values)
     if array.dtype.kind not in "iufc" or array.size == 0:
         raise ValueError(f"expected numbers for the {name}, but found {array.size} of the type {array.dtype}")
-    numbers: np.ma.MaskedArray = array.astype(complex if array.dtype.kind == "c" else float)
-    return numbers
+    is_masked = values.mask if isinstance(values, np.ma.MaskedArray) else False
+    return np.where(is_masked, np.nan, array.astype(complex if array.dtype.kind == "c" else float))
 
 
-def _saved(stem: Path, numbers: np.ma.MaskedArray, readings: ArrayLike | None) -> Path:
-    values = numbers.filled(np.nan)
+def _saved(stem: Path, values: NDArray[Any], readings: ArrayLike | None) -> Path:
     if readings is None:
         np.save(stem.with_suffix(".npy"), values)
         return stem.with_suffix(".npy")

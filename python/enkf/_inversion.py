@@ -182,7 +182,14 @@ class Inversion:
         noise = _noise(sd, covariance, values.shape, self._data_labels)
         choices["inequalities"] = _inequalities(aligned(relation, self._data_labels, "relation"), values)
         self._data_shape = values.shape
-        self._arguments = (len(first), first.flatten(), values.flatten(), noise.ravel(), sd is None, choices)
+        self._arguments: tuple[Any, ...] = (
+            len(first),
+            first.flatten(),
+            values.flatten(),
+            noise.ravel(),
+            sd is None,
+            choices,
+        )
         self._state = _State(_native.Inversion(*self._arguments))
 
     @property

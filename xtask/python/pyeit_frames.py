@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from pyeit import mesh
-from pyeit.eit import jac, protocol
+from pyeit import mesh  # type: ignore[import-not-found]
+from pyeit.eit import jac, protocol  # type: ignore[import-not-found]
 
 folder = Path(sys.argv[1])
 start = time.perf_counter()

@@ -87,7 +87,7 @@ fn a_mistake_in_an_array_is_described() {
 fn doubtful_input_is_warned_of() {
     let desk = Desk::with("tomography");
     desk.write("p/heads.csv", desk.text("p/heads.csv") + "5,5,NA,,\n5,15,,,\n");
-    let text = desk.ok("check p --set method.kind=tempered --set field.mean=12");
+    let text = desk.ok("check p --set method.rho=0.7 --set field.mean=12");
     for warning in [
         "2 of the 250 data were not measured",
         "`method.rho` has no effect",

@@ -78,7 +78,7 @@ fn the_folder_stands_alone_and_keeps_text_as_text() {
     let desk = Desk::with("tomography");
     desk.write("p/heads.csv", desk.text("p/heads.csv") + "305,205,60,,=1+1<script>\n");
     desk.edit("p/problem.toml", "Hydraulic tomography\"", "<script>title\"");
-    desk.exits(3, "run p --out r --set method.max_iterations=2");
+    desk.exits(3, "run p --out r --set method.kind=regularizing --set method.max_iterations=2");
     desk.exits(3, "run r/resolved.toml --out again");
     assert_eq!(desk.bytes("again/mean.npy"), desk.bytes("r/mean.npy"));
 

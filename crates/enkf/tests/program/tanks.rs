@@ -143,20 +143,13 @@ fn mistakes_in_a_tank_are_explained() {
 
 #[test]
 fn a_run_warns_of_voltages_that_no_uniform_body_comes_near() {
-    let run = |settings| {
-        uniform_tank(2.0, settings)
-            .enkf(
-                "run tank.toml --set data.file=voltages.npy --set field.background=2 --set \
-                 method.max_iterations=1",
-            )
-            .text
-    };
-    assert!(!run("").contains("misses the voltages"));
-    let turned = "--set model.currents={pattern='adjacent',amplitude=-1}";
-    assert!(run(turned).contains("They are read so"));
-    assert!(
-        run(&format!("{turned} --set data.sign=as-given")).contains("misses the voltages by 200%")
-    );
+    let line = "run tank.toml --force --set data.file=voltages.npy --set field.background=2 \
+                --set method.max_iterations=1";
+    assert!(!uniform_tank(2.0, "").enkf(line).text.contains("misses the voltages"));
+    let turned = uniform_tank(2.0, "--set model.currents={pattern='adjacent',amplitude=-1}");
+    assert!(turned.enkf(line).text.contains("They are read so"));
+    let as_given = turned.enkf(&format!("{line} --set data.sign=as-given"));
+    assert!(as_given.text.contains("misses the voltages by 200%"));
 }
 
 #[test]
