@@ -36,12 +36,12 @@ pub struct Record {
     /// The number of missing predictions that were filled in, since too many members lacked a few.
     pub filled: usize,
     /// In the first record, the data that lie far outside what the members predict. Those that are
-    /// left out stay so, and must be stored for [`Inversion::resume`].
+    /// left out stay so, and must be stored for [`Inversion::resume`](crate::Inversion::resume).
     pub unreached: Vec<Unreached>,
 }
 
 impl Record {
-    /// A record as it was stored, for [`Inversion::resume`].
+    /// A record as it was stored, for [`Inversion::resume`](crate::Inversion::resume).
     pub fn new(
         iteration: usize,
         misfit: f64,

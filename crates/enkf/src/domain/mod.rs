@@ -207,7 +207,8 @@ impl Domain {
                     let row = cell / grid.cells()[0] + 1;
                     let column = cell % grid.cells()[0] + 1;
                     return Err(format!(
-                        "the active cell in row {row}, column {column} holds {value}, not a number"
+                        "the active cell in row {row}, column {column} holds {value}, not a number; \
+                         so does one with a no-data mark such as -9999"
                     ));
                 }
                 Self::Points(_) => {
@@ -230,7 +231,10 @@ impl Domain {
 pub(crate) fn on_grid(grid: &Grid, array: Array) -> Result<Vec<f64>, String> {
     let stated = array.georeference();
     let [columns, rows] = grid.cells();
-    let values = array.into_grid(rows, columns).map_err(|error| error.message)?;
+    let mut values = array.into_grid(rows, columns).map_err(|error| error.message)?;
+    // A positive value may well be meant, short of MODFLOW's 1e30.
+    let is_mark = |value: f64| enkf_core::is_no_data_mark(value) && !(0.0..1e29).contains(&value);
+    values.iter_mut().filter(|value| is_mark(**value)).for_each(|value| *value = f64::NAN);
     let origin = grid.origin();
     let spacing = grid.spacing();
     match stated {

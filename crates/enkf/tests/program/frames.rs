@@ -159,6 +159,9 @@ fn complex_voltages_from_a_ground_and_a_list_of_readings() {
     desk.refuses(&format!("check p {files}"), &["frame.txt", "line 2 already"]);
     desk.edit("frame.txt", "\n16,3", "\n17,3");
     desk.refuses(&format!("check p {files}"), &["frame.txt", "1 to 16, but found 17"]);
+    let row = |row: usize| format!("{} 0.{}\n", row / 16 + 1, row + 1);
+    desk.write("frame.txt", undriven(fixed()).map(row).collect::<String>());
+    desk.refuses(&format!("check p {files}"), &["frame.txt", "column 1", "header"]);
 }
 
 #[test]

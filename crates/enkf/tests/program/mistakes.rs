@@ -158,3 +158,17 @@ fn results_never_replace_an_input() {
     );
     desk.refuses("run p --out f", &["no earlier run: predictions.csv"]);
 }
+
+#[test]
+fn a_no_data_mark_in_an_array_is_no_value() {
+    let desk = Desk::with("tomography");
+    desk.write("k.txt", "1 ".repeat(2400));
+    for mark in ["-9999", "1e30"] {
+        desk.write("marked.txt", "1 ".repeat(61) + mark + &" 1".repeat(2338));
+        desk.refuses("forward p --field marked.txt --out f", &["marked.txt", "row 2, column 2"]);
+        desk.refuses(
+            "forward p --field k.txt --set model.recharge=marked.txt --out f",
+            &["recharge"],
+        );
+    }
+}

@@ -25,7 +25,20 @@ const RUSTDOC: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/release/api/unst
 const AS_JSON: [&str; 2] = ["-Zunstable-options", "--output-format=json"];
 
 pub fn check(released: &Source, today: &Source) -> Result<Breaks> {
-    compare(&document(released)?, &document(today)?)
+    let released = document(released)?;
+    let unpromised: Vec<String> = released.iter().filter_map(unpromised_prefix).collect();
+    let is_promised = |change: &String| !unpromised.iter().any(|name| change.starts_with(name));
+    let changes = compare(&released, &document(today)?)?;
+    let (breaks, others): (Breaks, Breaks) = changes.into_iter().partition(is_promised);
+    others.iter().for_each(|change| println!("Not promised by the release: {change}"));
+    Ok(breaks)
+}
+
+/// What the paths of a crate start with, if its released documentation says that it may change.
+fn unpromised_prefix(json: &Value) -> Option<String> {
+    let root = &json["index"][json["root"].to_string()];
+    let may_change = root["docs"].as_str()?.contains("it may change in any release");
+    may_change.then(|| format!("{}::", text(&root["name"])))
 }
 
 /// Each version is the rustdoc JSON of its crates.

@@ -174,8 +174,24 @@ fn from_array(item: &Item<'_>, sizes: &Sizes) -> Result<Recording> {
             place / stack.len + 1
         )));
     }
+    let electrodes = sizes.patterns.max(sizes.channels);
+    let is_of_labels = |frame: &[f64]| holds_labels(frame, electrodes);
+    if let Some(column) = real.chunks(stack.len).position(is_of_labels).filter(|_| stack.frames > 1)
+    {
+        let problem = format!("column {} holds the numbers of rows or electrodes", column + 1);
+        let help = "give the table a header, such as `a,b,m,n,value`, or keep only the voltages";
+        return Err(item.file_error(problem).help(help));
+    }
     let imaginary = imaginary.map(|parts| stack.gather(parts.values()));
     Ok(Recording { len: stack.len, real, imaginary, ..Recording::default() })
+}
+
+/// Whether these count up by one, or are the numbers of most of the `electrodes` and nothing else.
+fn holds_labels(values: &[f64], electrodes: usize) -> bool {
+    let numbers = || (0..=electrodes).map(|number| number as f64);
+    let are_electrodes = values.iter().all(|value| numbers().any(|number| number == *value))
+        && numbers().filter(|number| values.contains(number)).count() + 1 >= electrodes;
+    are_electrodes || values.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
 }
 
 /// Where the values of each frame lie in an array.
