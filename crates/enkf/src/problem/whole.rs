@@ -65,6 +65,16 @@ impl Problem {
     pub(super) fn automatic_localisation(&self) -> Result<Option<Localisation>> {
         let [unknowns, data] = self.positions().unwrap_or_default();
         let sample = self.first_members(self.members.min(SAMPLE))?;
+        // Inactive cells say nothing of the prior, and in the user's own fields hold no values.
+        let weights = self.model.domain.weights();
+        let cells = if unknowns.is_empty() { 0 } else { self.field.unknowns.cells };
+        let members = sample.members();
+        let mut values = sample.into_vec();
+        for member in values.chunks_mut(self.field.unknowns.input_len()) {
+            let weighted = member[..cells].iter_mut().zip(weights.iter().cycle());
+            weighted.filter(|(_, weight)| **weight == 0.0).for_each(|(value, _)| *value = 0.0);
+        }
+        let sample = Ensemble::new(members, values).map_err(Error::input)?;
         Localisation::automatic(&sample, self.members, self.dimension(), &unknowns, &data)
             .map_err(Error::input)
     }
