@@ -79,7 +79,8 @@ def test_a_job_is_cancelled_on_ctrl_c_and_picked_up_after_a_kill(desk, problem):
     driver = desk.spawn("resume", problem / "run", "--set", "runner.options=[]")
     subprocess.run(["scontrol", "release", *queue("--format=%F")], check=True)
     assert driver.wait(300) == 0
-    assert len(queue("--states=all", "--format=%j") - before) == 3
+    # One for each of three evaluations, and one for the estimate.
+    assert len(queue("--states=all", "--format=%j") - before) == 4
     assert_same(desk / "local", problem / "run")
 
 
