@@ -16,8 +16,8 @@ const LAGS: usize = 4;
 
 pub(super) fn finding(case: &Case<'_>) -> Option<Finding> {
     if case.learnt.as_ref()?.free < LEAST_FREE {
-        let message = "The unknowns can fit nearly any data, so too few are left to learn the noise \
-                       from. State the noise, and run without `learn_noise`.";
+        let message = "The unknowns can fit nearly any data, so too few are left to learn the \
+                       noise from. State the noise, and run without `learn_noise`.";
         return Some(Finding::doubtful("noise-unknown", message.to_owned()));
     }
     let data = || case.observations.values().iter().zip(case.observations.sd());
@@ -29,7 +29,8 @@ pub(super) fn finding(case: &Case<'_>) -> Option<Finding> {
     let share = root_mean_square(residuals.iter().copied()) / scatter;
     if share > NOISE_OVER_SCATTER {
         let message = "The noise that was learnt is larger than the data's own scatter: a constant \
-                       would fit them better. Check their units and sign, the model, and the prior.";
+                       would fit them better. Check their units and sign, the model, and the \
+                       prior.";
         return Some(Finding::doubtful("all-noise", message.to_owned()).poor_if(true));
     }
     let has_few = case.has_few_unknowns();

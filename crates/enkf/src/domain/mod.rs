@@ -207,8 +207,8 @@ impl Domain {
                     let row = cell / grid.cells()[0] + 1;
                     let column = cell % grid.cells()[0] + 1;
                     return Err(format!(
-                        "the active cell in row {row}, column {column} holds {value}, not a number; \
-                         so does one with a no-data mark such as -9999"
+                        "the active cell in row {row}, column {column} holds {value}, not a \
+                         number; so does one with a no-data mark such as -9999"
                     ));
                 }
                 Self::Points(_) => {

@@ -49,7 +49,8 @@ pub(crate) fn build(
 
 pub(crate) fn warn_of_error(section: &Section<'_>, error: f64, remedy: &str) {
     section.item.note(format!(
-        "`field.length` is too long to sample exactly: the covariance is off by up to {}%. {remedy}",
+        "`field.length` is too long to sample exactly: the covariance is off by up to {}%. \
+         {remedy}",
         format_number(100.0 * error, 2)
     ));
 }

@@ -18,8 +18,8 @@ pub(super) fn read(item: &Item<'_>, unknowns: &Unknowns, model: &Model) -> Resul
     let mut member = Vec::new();
     if !model.domain.is_empty() {
         if unknowns.level_set.is_some() || unknowns.learns_length() {
-            let problem = "a run's folder does not hold the latent field of a level set or a learnt \
-                           length, so no other run can start from it";
+            let problem = "a run's folder does not hold the latent field of a level set or a \
+                           learnt length, so no other run can start from it";
             return Err(item.error(problem));
         }
         let file = path.join("mean.npy");

@@ -38,7 +38,9 @@ pub(crate) fn html(run: &Stored) -> Result<String> {
         version => summary.version.as_str(),
     };
     // The name's ending turns on HTML escaping.
-    let template = include_str!("report.html").replace("{# frames #}", include_str!("frames.html"));
+    let template = include_str!("report.html")
+        .replace("{# frames #}", include_str!("frames.html"))
+        .replace("{# tables #}", include_str!("tables.html"));
     Environment::new().render_named_str("report.html", &template, page).map_err(Error::failed)
 }
 

@@ -169,8 +169,8 @@ fn a_mesh_without_electrode_curves_lists_those_it_has() {
     let desk = uniform_tank(2.0, "");
     let mesh = |group: u8| {
         format!(
-            "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n\
-             $Elements\n2\n1 1 1 {group} 1 2\n2 2 1 0 1 2 3\n$EndElements\n"
+            "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 \
+             0\n$EndNodes\n$Elements\n2\n1 1 1 {group} 1 2\n2 2 1 0 1 2 3\n$EndElements\n"
         )
     };
     let line = "check tank.toml --set model.mesh=m.msh --set data.file=voltages.npy \

@@ -188,8 +188,8 @@ impl Tank {
             let predicted = self.predict(cem, &self.uniform_field()).map_err(|_| {
                 let problem = "the reference's voltages are out of all scale with these currents";
                 data.item.error(problem).help(
-                    "if they are an instrument's counts, set `data.normalise = true`; or else check \
-                     the units, and the `amplitude` of `model.currents`",
+                    "if they are an instrument's counts, set `data.normalise = true`; or else \
+                     check the units, and the `amplitude` of `model.currents`",
                 )
             })?;
             measurements.reference = Some((self.raw.clone(), predicted));

@@ -189,8 +189,8 @@ impl Tank {
         let decoder = Decoder::new(&self.protocol, &uniform, sample.frame(0), changed, stated)
             .map_err(|error| frames.item.file_error(error))?;
         if !decoder.form().is_order_settled {
-            let doubt = "the data do not show the order of their channels, so it is taken as fixed; \
-                         say which it is with `data.order` = \"fixed\" or \"rotating\"";
+            let doubt = "the data do not show the order of their channels, so it is taken as \
+                         fixed; say which it is with `data.order` = \"fixed\" or \"rotating\"";
             data.item.note(doubt.to_owned());
         }
         Ok(decoder)

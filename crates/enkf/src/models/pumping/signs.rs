@@ -85,7 +85,8 @@ impl Fault {
                 "drawdown is positive downward, and a rate is positive for extraction",
             ),
             Self::Heads => (
-                "look like heads, not drawdowns: they start far from 0 and move against the pumping",
+                "look like heads, not drawdowns: they start far from 0 and move against the \
+                 pumping",
                 "a drawdown is the head before pumping, less the head at that time",
             ),
             Self::Offset => (
