@@ -6,7 +6,7 @@ members the first axis is the member, and on a grid row 0 is the northern one.
 
 from enkf._fields import Distribution, GaussianField, Grid, LearntField, LevelSet
 from enkf._frames import image_frames
-from enkf._inversion import ByDistance, Inversion
+from enkf._inversion import ByDistance, ByShares, Inversion
 from enkf._invert import invert
 from enkf._models import EIT, Body, Darcy
 from enkf._native import VERSION, InversionError
@@ -22,6 +22,7 @@ __all__ = [
     "EIT",
     "Body",
     "ByDistance",
+    "ByShares",
     "Darcy",
     "Distribution",
     "Finding",

@@ -50,6 +50,23 @@ class ByDistance:
         return radius, *([None if row[0] != row[0] else row for row in rows] for rows in padded)
 
 
+@dataclass(frozen=True, eq=False)
+class ByShares:
+    """Localisation by your own matrix, as a PEST localizer: a row for each datum and a column for each unknown.
+
+    A datum never moves an unknown whose share is 0. Shares between 0 and 1 weaken it in the early updates.
+    """
+
+    shares: ArrayLike
+
+    def _parts(self) -> tuple[object, ...]:
+        shares = finite(self.shares, "shares")
+        if shares.ndim != 2:
+            raise ValueError(f"shares must be a matrix of data x unknowns, but have the shape {shares.shape}")
+        listed = [[(int(datum), column[datum]) for datum in np.flatnonzero(column)] for column in shares.T]
+        return len(shares), listed
+
+
 def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
     choose(method, _native.methods(), "method")
     given = [name for name, value in options.items() if value is not None]
@@ -58,11 +75,11 @@ def _refuse_unused(method: str, options: Mapping[str, object]) -> None:
         raise ValueError(f"the method {method!r} does not use {', '.join(unused)}")
 
 
-def _taper(localisation: ByDistance | str | None) -> object:
-    if isinstance(localisation, ByDistance):
+def _taper(localisation: ByDistance | ByShares | str | None) -> object:
+    if isinstance(localisation, ByDistance | ByShares):
         return localisation._parts()
     name = "none" if localisation is None else localisation
-    return choose(name, ["none", "auto", "adaptive"], "localisation, unless a ByDistance,")
+    return choose(name, ["none", "auto", "adaptive"], "localisation, unless a ByDistance or ByShares,")
 
 
 def _start(initial: Result | ArrayLike | None, shape: tuple[int, ...]) -> object:
@@ -88,6 +105,16 @@ def _inequalities(relation: str | Sequence[str], values: Array) -> list[tuple[in
     return [(at, [-np.inf, value] if sign == "<" else [value, np.inf]) for at, (sign, value) in pairs if sign != "="]
 
 
+def _copies(noisy_data: ArrayLike | None, members: int, values: Array) -> list[float] | None:
+    if noisy_data is None:
+        return None
+    copies = finite(noisy_data, "noisy_data")
+    if copies.shape != (members, *values.shape):
+        raise ValueError(f"noisy_data must have the shape {(members, *values.shape)}, but have {copies.shape}")
+    flat: list[float] = copies.ravel().tolist()
+    return flat
+
+
 class _State(NamedTuple):
     """All that a tell changes, so that it changes at once or not at all."""
 
@@ -106,7 +133,8 @@ class Inversion:
 
     `sd` is the noise's standard deviation, for all data or for each; or it is None, and `covariance`
     is given. With `learn_noise` both may be left out. `relation` is "=", "<" or ">", for all data or
-    for each: with "<", the true value lies below the datum. The other options mean what they do under
+    for each: with "<", the true value lies below the datum. `noisy_data` gives each member its own copy of
+    the data, in place of a perturbed update's draws. The other options mean what they do under
     `[method]` in a problem file. One that `method` does not use raises ValueError, as does any value
     out of range. The default method is "regularizing", or with `learn_noise` "tempered".
 
@@ -123,6 +151,7 @@ class Inversion:
         *,
         covariance: ArrayLike | None = None,
         relation: str | Sequence[str] = "=",
+        noisy_data: ArrayLike | None = None,
         noise_level: float | None = None,
         rho: float | None = None,
         tau: float | None = None,
@@ -130,7 +159,8 @@ class Inversion:
         steps: int | None = None,
         alphas: Sequence[float] | None = None,
         update: Literal["perturbed", "square-root"] | None = None,
-        localisation: ByDistance | Literal["none", "auto", "adaptive"] | None = None,
+        cross_validate: bool | None = None,
+        localisation: ByDistance | ByShares | Literal["none", "auto", "adaptive"] | None = None,
         inflation: float | None = None,
         difference_step: float | None = None,
         max_iterations: int | None = None,
@@ -158,8 +188,10 @@ class Inversion:
             max_failed_share=max_failed_share,
         )
         counts = dict(steps=steps, max_iterations=max_iterations, stall_window=stall_window)
-        others = dict(alphas=alphas, update=update, localisation=localisation, initial=initial)
+        others = dict(alphas=alphas, update=update, cross_validate=cross_validate, localisation=localisation, initial=initial)
         _refuse_unused(method, {**numbers, **counts, **others})
+        if noisy_data is not None and (update == "square-root" or not _native.method_uses(method, "update")):
+            raise ValueError("noisy_data need the perturbed update of 'tempered' or 'es-mda'")
         if steps is not None and alphas is not None:
             raise ValueError("give either alphas or steps")
         first = first_members(ensemble, method, members, draws, seed)
@@ -171,6 +203,7 @@ class Inversion:
             **{name: None if value is None else count(value, name) for name, value in counts.items()},
             "alphas": None if alphas is None else list(alphas),
             "is_square_root": choose(update or "perturbed", ["perturbed", "square-root"], "update") == "square-root",
+            "cross_validate": bool(cross_validate),
             "learn_noise": bool(learn_noise),
             "robust": bool(robust),
             "localisation": _taper(localisation),
@@ -181,6 +214,7 @@ class Inversion:
         self._unknown_labels = ensemble._labels if isinstance(ensemble, Normal) else Labels.of(ensemble, skipped=1)
         noise = _noise(sd, covariance, values.shape, self._data_labels)
         choices["inequalities"] = _inequalities(aligned(relation, self._data_labels, "relation"), values)
+        choices["noisy_data"] = _copies(aligned(noisy_data, self._data_labels, "noisy_data"), len(first), values)
         self._data_shape = values.shape
         self._arguments: tuple[Any, ...] = (
             len(first),

@@ -118,8 +118,17 @@ def test_draws_have_pyemus_covariance(desk, name):
     np.testing.assert_allclose(drawn.cov(), stated, rtol=0.25)
 
 
-def test_few_members_for_many_data_draw_a_caution(desk):
-    write_echo(desk / "p", [f"p{at}" for at in range(12)])
-    caution = "members are few for 12 parameters"
-    assert caution in desk.enkf("run", "p/case.pst", "--set=method.steps=1", "--set=method.members=8")
-    assert caution not in desk.enkf("run", "p/case.pst", "--force", "--set=method.steps=1", "--set=method.members=20")
+def test_few_members_keep_a_spread_as_large_as_their_error(desk):
+    pst = write_echo(desk / "p", [f"p{at}" for at in range(200)], ies_num_reals=40)
+    truth = pd.Series(np.random.default_rng(1).normal(0, 20, 200), pst.obs_names)
+    pst.observation_data["obsval"] = truth
+    pst.observation_data["weight"] = [1.0] * 20 + [0.0] * 180
+    pst.control_data.noptmax = 4
+    pst.write(str(desk / "p/case.pst"))
+
+    def held(*options):
+        desk.enkf("run", "p/case.pst", "--force", *options)
+        low, high = pd.read_csv(desk / "p/run/case.4.obs.csv", index_col=0).quantile([0.05, 0.95]).values
+        return np.mean(((low <= truth) & (truth <= high))[20:])
+
+    assert held() > 0.8 and held("--set=method.cross_validate=false") < 0.7

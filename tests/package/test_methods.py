@@ -64,3 +64,15 @@ def test_levenberg_marquardt_gives_the_laplace_sd():
 def test_a_prior_that_is_none(arguments, message):
     with pytest.raises(ValueError, match=message):
         enkf.Normal([0, 0], **arguments)
+
+
+def test_shares_and_noisy_data_act_as_a_localizer_and_a_noise_ensemble():
+    first = np.random.default_rng(1).normal(size=(30, 2))
+    own = np.c_[np.linspace(1, 2, 30), np.zeros(30)]
+    options = dict(steps=2, noisy_data=own, localisation=enkf.ByShares([[1, 0], [0, 0]]), cross_validate=True)
+    inversion = enkf.Inversion(first, [1.5, 0], 1e-3, "es-mda", **options)
+    while inversion.status is None:
+        inversion.tell(inversion.ask())
+    np.testing.assert_allclose(inversion.ask(), np.c_[own[:, 0], first[:, 1]], atol=1e-2)
+    with pytest.raises(ValueError, match="perturbed"):
+        enkf.Inversion(first, [1.5, 0], 1e-3, noisy_data=own)

@@ -69,9 +69,9 @@ pub(crate) fn pass(
         }
         Alpha::Fixed(alpha) => analysis.decompose(|_| alpha)?,
     };
-    let perturbations = Perturbations::new(settings.seed, y, earlier, alpha);
-    let gain = Gain { analysis: &analysis, spectrum, alpha, members: u.members(), perturbations };
-    gain.apply(u, y, settings, earlier, outset)?;
+    let perturbations = Perturbations::new(settings, y, earlier, alpha);
+    let gain = Gain::new(&analysis, spectrum, alpha, u.members(), &perturbations);
+    gain.apply(u, w, y, settings, earlier, outset)?;
     Ok(Pass { mean_prediction: analysis.mean_prediction, misfit, status, alpha: Some(alpha) })
 }
 

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::analysis::{Analysis, shrinkage};
 use crate::dense::product;
+use crate::folds::Fold;
 use crate::local::Local;
 use crate::localisation::Taper;
 use crate::outset::sampled_places;
@@ -17,7 +18,8 @@ use crate::spectrum::Spectrum;
 use crate::tapered::{Tapered, Term, row_lengths};
 use crate::update::Weights;
 use crate::{
-    Ensemble, Error, Localisation, Observations, Outset, Record, Settings, Step, Update, step,
+    Ensemble, Error, Localisation, Observations, Outset, Predictions, Record, Settings, Step,
+    Update, step,
 };
 
 pub(crate) struct Gain<'a> {
@@ -25,8 +27,16 @@ pub(crate) struct Gain<'a> {
     pub spectrum: Spectrum<'a>,
     pub alpha: f64,
     /// The size of the ensemble, failed members included.
-    pub members: usize,
-    pub perturbations: Perturbations<'a>,
+    members: usize,
+    perturbations: &'a Perturbations<'a>,
+    /// For a cross-validated update: the members of each fold, and the gain of the others.
+    folds: Vec<(&'a [usize], Gain<'a>)>,
+}
+
+/// A gain, and what it multiplies.
+pub(crate) struct Team<'a> {
+    pub gain: &'a Gain<'a>,
+    pub pulls: Vec<Pull>,
 }
 
 /// Residuals, as data x members, and the part of the update that answers them.
@@ -66,8 +76,39 @@ impl Modes {
 }
 
 impl<'a> Gain<'a> {
+    pub fn new(
+        analysis: &'a Analysis<'a>,
+        spectrum: Spectrum<'a>,
+        alpha: f64,
+        members: usize,
+        perturbations: &'a Perturbations<'a>,
+    ) -> Self {
+        Self { analysis, spectrum, alpha, members, perturbations, folds: Vec::new() }
+    }
+
     /// Moves the members, and the probes as if they were among their unknowns.
     pub fn apply(
+        self,
+        members: &mut Ensemble,
+        predictions: &Predictions,
+        observations: &Observations,
+        settings: &Settings,
+        earlier: &[Record],
+        outset: Option<&mut Outset>,
+    ) -> Result<(), Error> {
+        let folds = Fold::deal(self.analysis.survivors, settings);
+        let analyses = folds.iter().map(|fold| fold.analysis(predictions, observations));
+        let analyses = analyses.collect::<Result<Vec<_>, _>>()?;
+        let mut gain = self;
+        for (fold, analysis) in folds.iter().zip(&analyses) {
+            let (alpha, spectrum) = analysis.decompose(|_| gain.alpha)?;
+            let of_others = Gain::new(analysis, spectrum, alpha, gain.members, gain.perturbations);
+            gain.folds.push((&fold.held_out, of_others));
+        }
+        gain.move_all(members, observations, settings, earlier, outset)
+    }
+
+    fn move_all(
         &self,
         members: &mut Ensemble,
         observations: &Observations,
@@ -78,7 +119,7 @@ impl<'a> Gain<'a> {
         let probes =
             outset.and_then(|outset| Some((outset.probe_places(), outset.probes.as_mut()?)));
         let taper = settings.localisation.as_ref().map(|Localisation(taper)| taper);
-        let zeros = taper.filter(|_| !step::is_early(earlier)).and_then(Taper::zeros);
+        let zeros = taper.filter(|_| !step::is_early(earlier, self.alpha)).and_then(Taper::zeros);
         let taper = zeros.as_ref().or(taper);
         let choose =
             |taper| Ok((taper, self.way(members, taper, observations, settings, earlier)?));
@@ -139,6 +180,31 @@ impl<'a> Gain<'a> {
     }
 
     fn weights(&self, modes: Modes) -> Result<Weights, Error> {
+        let (left, right) =
+            if self.folds.is_empty() { self.factors(modes) } else { self.factors_of_folds(modes) };
+        if !(left.is_all_finite() && right.is_all_finite()) {
+            return Err(Error::Overflow);
+        }
+        Ok(Weights::new(left, right))
+    }
+
+    /// The folds' factors side by side, so that their product is the sum of the folds' weights.
+    fn factors_of_folds(&self, modes: Modes) -> (Mat<f64>, Mat<f64>) {
+        let width = self.folds.iter().map(|(_, gain)| gain.spectrum.eigenvalues.len()).sum();
+        let [mut left, mut right] = [(); 2].map(|()| Mat::zeros(self.members, width));
+        let mut start = 0;
+        for Team { gain, pulls } in self.teams() {
+            let own = modes.of(gain.left(&gain.spectrum, Part::Whole), &gain.spectrum);
+            let coordinates = gain.spectrum.coordinates(pulls[0].residuals.as_ref());
+            left.subcols_mut(start, own.ncols()).copy_from(&own);
+            right.subcols_mut(start, own.ncols()).copy_from(coordinates.transpose());
+            start += own.ncols();
+        }
+        (left, right)
+    }
+
+    /// The A and B of the weights A B'.
+    fn factors(&self, modes: Modes) -> (Mat<f64>, Mat<f64>) {
         let Self { analysis, spectrum, alpha, .. } = self;
         let shared = spectrum.coordinates(analysis.residual.as_ref());
         let noise = self.white_noise().map(|noise| spectrum.coordinates(noise.as_ref()));
@@ -152,11 +218,7 @@ impl<'a> Gain<'a> {
                     + noise.as_ref().map_or(0.0, |noise| alpha.sqrt() * noise[(k, j)]);
             }
         }
-        let left = modes.of(self.left(spectrum, Part::Whole), spectrum);
-        if !(left.is_all_finite() && right.is_all_finite()) {
-            return Err(Error::Overflow);
-        }
-        Ok(Weights::new(left, right))
+        (modes.of(self.left(spectrum, Part::Whole), spectrum), right)
     }
 
     /// The taper goes between unknowns and the data as measured, so whitening that mixes the data
@@ -167,16 +229,18 @@ impl<'a> Gain<'a> {
         observations: &Observations,
         modes: Modes,
     ) -> Result<Tapered<'a>, Error> {
-        let data = self.spectrum.data_directions();
-        let term = |Pull { part, residuals }| {
-            let left = modes.of(self.left(&self.spectrum, part), &self.spectrum);
-            let coefficients = product(data.as_ref(), left.transpose());
-            Term {
-                coefficients: observations.decorrelate_gain(coefficients),
-                residuals: observations.correlate(residuals),
+        let mut terms = Vec::new();
+        for Team { gain, pulls } in self.teams() {
+            let data = gain.spectrum.data_directions();
+            for Pull { part, residuals } in pulls {
+                let left = modes.of(gain.left(&gain.spectrum, part), &gain.spectrum);
+                let coefficients = product(data.as_ref(), left.transpose());
+                terms.push(Term {
+                    coefficients: observations.decorrelate_gain(coefficients),
+                    residuals: observations.correlate(residuals),
+                });
             }
-        };
-        let terms: Vec<Term> = self.pulls().into_iter().map(term).collect();
+        }
         if !terms.iter().all(|term| term.coefficients.is_all_finite()) {
             return Err(Error::Overflow);
         }
@@ -186,7 +250,27 @@ impl<'a> Gain<'a> {
 
     fn local(&self, taper: &Taper) -> Local<'_> {
         let directions = self.directions(taper, |whitened| whitened);
-        Local { gain: self, pulls: self.pulls(), directions }
+        Local { analysis: self.analysis, teams: self.teams(), directions }
+    }
+
+    /// This gain with all the residuals, or else each fold's residuals with the gain of the others.
+    fn teams(&self) -> Vec<Team<'_>> {
+        let pulls = self.pulls();
+        if self.folds.is_empty() {
+            return vec![Team { gain: self, pulls }];
+        }
+        let of_fold = |held_out: &[usize], Pull { part, residuals: all }: &Pull| {
+            let mut residuals = Mat::zeros(all.nrows(), all.ncols());
+            held_out
+                .iter()
+                .for_each(|&member| residuals.col_mut(member).copy_from(all.col(member)));
+            Pull { part: *part, residuals }
+        };
+        let teams = self.folds.iter().map(|(held_out, gain)| Team {
+            gain,
+            pulls: pulls.iter().map(|pull| of_fold(held_out, pull)).collect(),
+        });
+        teams.collect()
     }
 
     fn pulls(&self) -> Vec<Pull> {

@@ -283,9 +283,6 @@ impl Inversion {
 
         let has_failed = |member: &usize| survivors.binary_search(member).is_err();
         let failed: Vec<usize> = (0..members).filter(has_failed).collect();
-        if let Some(alpha) = alpha.filter(|_| self.settings.restores_spread && !is_linearised) {
-            self.restore_spread(alpha, &survivors);
-        }
         self.renew(&survivors, &failed, status.is_none());
         let record =
             Record { iteration, misfit, alpha, failures, runs: members, filled, unreached };

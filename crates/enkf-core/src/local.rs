@@ -6,8 +6,9 @@ use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
 use crate::Error;
+use crate::analysis::Analysis;
 use crate::dense::product;
-use crate::gain::{Gain, Pull};
+use crate::gain::Team;
 use crate::localisation::Taper;
 use crate::spectrum::Spectrum;
 use crate::tapered::{Shares, centred};
@@ -16,17 +17,17 @@ use crate::tapered::{Shares, centred};
 const BLOCK: usize = 128;
 
 pub(crate) struct Local<'a> {
-    pub gain: &'a Gain<'a>,
+    pub analysis: &'a Analysis<'a>,
     /// In whitened data.
-    pub pulls: Vec<Pull>,
+    pub teams: Vec<Team<'a>>,
     /// See [`Shares::directions`].
     pub directions: Mat<f64>,
 }
 
 impl Local<'_> {
     pub fn apply(&self, taper: &Taper, ensemble: MatMut<'_, f64>) -> Result<(), Error> {
-        let survivors = self.gain.analysis.survivors;
-        let data = self.gain.analysis.anomalies.nrows();
+        let survivors = self.analysis.survivors;
+        let data = self.analysis.anomalies.nrows();
         let shares = Shares { taper, members: survivors.len(), directions: &self.directions };
         ensemble.par_row_chunks_mut(BLOCK).enumerate().try_for_each(|(index, mut block)| {
             let (anomalies, lengths) = centred(block.as_ref(), survivors);
@@ -55,15 +56,17 @@ impl Local<'_> {
         let weakened = |all: &Mat<f64>| {
             Mat::from_fn(data.len(), all.ncols(), |i, j| roots[i] * all[(data[i], j)])
         };
-        let predictions = weakened(&self.gain.analysis.anomalies);
-        let spectrum = Spectrum::by_gram(predictions.as_ref())
-            .filter(|spectrum| spectrum.resolves(self.gain.alpha))
-            .or_else(|| Spectrum::by_svd(predictions.as_ref()))
-            .ok_or(Error::Overflow)?;
-        for pull in &self.pulls {
-            let in_modes = product(anomalies, self.gain.left(&spectrum, pull.part).as_ref());
-            let gain = spectrum.in_data(in_modes.transpose());
-            moves += product(gain.transpose(), weakened(&pull.residuals).as_ref());
+        for Team { gain, pulls } in &self.teams {
+            let predictions = weakened(&gain.analysis.anomalies);
+            let spectrum = Spectrum::by_gram(predictions.as_ref())
+                .filter(|spectrum| spectrum.resolves(gain.alpha))
+                .or_else(|| Spectrum::by_svd(predictions.as_ref()))
+                .ok_or(Error::Overflow)?;
+            for pull in pulls {
+                let in_modes = product(anomalies, gain.left(&spectrum, pull.part).as_ref());
+                let in_data = spectrum.in_data(in_modes.transpose());
+                moves += product(in_data.transpose(), weakened(&pull.residuals).as_ref());
+            }
         }
         if moves.is_all_finite() { Ok(moves) } else { Err(Error::Overflow) }
     }

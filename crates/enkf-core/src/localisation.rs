@@ -65,8 +65,8 @@ impl Localisation {
     /// Damps by stated shares, in a local analysis. Each unknown and each datum has the number of
     /// its group, and `shares[g]` lists the groups of data that inform the unknowns of group `g`,
     /// each with its share. No other datum ever moves them. `is_adaptive` multiplies the shares by
-    /// those of [`Self::adaptive`]. Shares between 0 and 1 damp only the early updates, so that the
-    /// later ones can close the fit.
+    /// those of [`Self::adaptive`]. Shares between 0 and 1 damp only the first half of the data's
+    /// weight, so that the later updates can close the fit.
     ///
     /// # Errors
     /// If a share is not from 0 to 1.
@@ -97,12 +97,6 @@ impl Localisation {
 impl Taper {
     pub fn uses_correlations(&self) -> bool {
         matches!(self, Self::Correlation | Self::Stated { is_adaptive: true, .. })
-    }
-
-    /// Whether no datum may move this `unknown`.
-    pub fn holds_still(&self, unknown: usize) -> bool {
-        let Self::Stated { unknowns, shares, .. } = self else { return false };
-        shares.get(unknowns[unknown]).is_none_or(Vec::is_empty)
     }
 
     /// A stated taper with only its zeros.

@@ -74,8 +74,12 @@ impl MethodKind {
             Self::Regularizing | Self::Unregularized => {
                 &["rho", "tau", "stall_window", "localisation", "inflation"]
             }
-            Self::Tempered => &["pace", "learn_noise", "update", "localisation", "inflation"],
-            Self::EsMda => &["steps", "alphas", "update", "localisation", "inflation"],
+            Self::Tempered => {
+                &["pace", "learn_noise", "update", "cross_validate", "localisation", "inflation"]
+            }
+            Self::EsMda => {
+                &["steps", "alphas", "update", "cross_validate", "localisation", "inflation"]
+            }
             Self::LevenbergMarquardt => &["rho", "tau", "stall_window", "difference_step"],
             Self::Iterated | Self::Unscented => &["learn_noise"],
             Self::GaussNewton => &["learn_noise", "difference_step", "initial"],
@@ -114,6 +118,8 @@ pub struct Method {
     pub alphas: Option<Vec<f64>>,
     /// See [`Settings::update`]. The default is [`Update::Perturbed`].
     pub update: Option<Update>,
+    /// See [`Settings::cross_validate`].
+    pub cross_validate: bool,
     /// See [`Settings::localisation`].
     pub localisation: Option<Localisation>,
     /// See [`Settings::inflation`].
@@ -161,6 +167,7 @@ impl Method {
         settings.inflation = self.used("inflation", self.inflation).unwrap_or(settings.inflation);
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings.max_failed_share = self.max_failed_share.unwrap_or(settings.max_failed_share);
+        settings.cross_validate = self.cross_validate && self.kind.uses("cross_validate");
         settings.learn_noise = self.learn_noise;
         settings.robust = self.robust;
         settings.check()?;

@@ -3,12 +3,13 @@
 //! Over the steps, a member's perturbations times their weights 1 / alpha make a random walk, and
 //! in a linear model only the walk's end counts. A member with data of its own gets a walk that is
 //! tied to end there: a Brownian bridge. Using those data alone in every step would make the steps'
-//! noise correlated, and the spread too wide.
+//! noise correlated, and the spread too wide. A cross-validated update does so all the same: its
+//! gains are rough, and would turn the walk's detours into misfit.
 
 use enkf_traits::Draws;
 
 use crate::error::{Error, check_size};
-use crate::{Ensemble, Observations, Record};
+use crate::{Ensemble, Observations, Record, Settings};
 
 impl Observations {
     /// Gives each member its own noisy copy of the data, which a perturbed update fits it to.
@@ -28,13 +29,21 @@ pub(crate) struct Perturbations<'a> {
     observations: &'a Observations,
     /// The weight of each earlier update, and then of this one.
     weights: Vec<f64>,
+    /// Whether a walk with a given end goes straight there.
+    is_straight: bool,
 }
 
 impl<'a> Perturbations<'a> {
-    pub fn new(seed: u64, observations: &'a Observations, earlier: &[Record], alpha: f64) -> Self {
+    pub fn new(
+        settings: &Settings,
+        observations: &'a Observations,
+        earlier: &[Record],
+        alpha: f64,
+    ) -> Self {
         let alphas = earlier.iter().filter_map(|record| record.alpha).chain([alpha]);
         let weights = alphas.map(f64::recip).collect();
-        Self { draws: Draws::new(seed, "perturbation"), observations, weights }
+        let draws = Draws::new(settings.seed, "perturbation");
+        Self { draws, observations, weights, is_straight: settings.cross_validate }
     }
 
     /// This update's whitened noise for a `member`, over the root of alpha.
@@ -55,9 +64,10 @@ impl<'a> Perturbations<'a> {
         let mut weight_left = 1.0;
         for (step, &weight) in self.weights.iter().enumerate() {
             let share = (weight / weight_left).min(1.0);
+            let detour = if self.is_straight { 0.0 } else { (weight * (1.0 - share)).sqrt() };
             draw(step, noise);
             for (noise, ahead) in noise.iter_mut().zip(ahead.iter_mut()) {
-                let stride = share * *ahead + (weight * (1.0 - share)).sqrt() * *noise;
+                let stride = share * *ahead + detour * *noise;
                 *ahead -= stride;
                 *noise = stride / weight.sqrt();
             }

@@ -113,8 +113,9 @@ pub struct Settings {
     /// Leaves out each datum that lies beyond all the first members' predictions, together with
     /// all its [realisations](crate::Observations::with_realisations).
     pub drops_conflicts: bool,
-    /// Widens too few members after the early updates, by what sampling error took from them.
-    pub restores_spread: bool,
+    /// Moves each fifth of the members by the gain of the others, so that few members keep a spread
+    /// as large as their error. It needs [`Update::Perturbed`], and acts from 10 members up.
+    pub cross_validate: bool,
 }
 
 impl Settings {
@@ -134,7 +135,7 @@ impl Settings {
             learn_noise: false,
             robust: false,
             drops_conflicts: false,
-            restores_spread: false,
+            cross_validate: false,
         }
     }
 
@@ -226,6 +227,9 @@ impl Settings {
         let can_learn = holds_prior || matches!(self.step, Step::Tempered { .. });
         let range = "off unless the method is tempered, iterated, unscented or gauss-newton";
         require(can_learn || !self.learn_noise, "learn_noise", range, 1.0)?;
+        let can_validate = self.update == Update::Perturbed && !holds_prior;
+        let range = "off unless the update is perturbed";
+        require(can_validate || !self.cross_validate, "cross_validate", range, 1.0)?;
         require(self.tau >= 1.0 && self.tau.is_finite(), "tau", "at least 1", self.tau)?;
         require(self.stall_window != Some(0), "stall_window", "at least 1", 0.0)?;
         let share = self.max_failed_share;

@@ -75,11 +75,11 @@ pub(crate) fn weight(earlier: &[Record]) -> f64 {
     earlier.iter().filter_map(|record| record.alpha).fold(0.0, |sum, alpha| sum + alpha.recip())
 }
 
-/// Whether the data have had so little weight that the members are still nearly as wide as the
-/// prior. Chance correlations do most of their harm then.
-pub(crate) fn is_early(earlier: &[Record]) -> bool {
-    const EARLY_WEIGHT: f64 = 0.15;
-    weight(earlier) < EARLY_WEIGHT
+/// Whether an update with this `alpha` is the first, or leaves the data half their weight to come.
+/// The members are still wide then, and chance correlations do most of their harm.
+pub(crate) fn is_early(earlier: &[Record], alpha: f64) -> bool {
+    const EARLY_WEIGHT: f64 = 0.5;
+    earlier.is_empty() || weight(earlier) + alpha.recip() <= EARLY_WEIGHT + ROUNDING
 }
 
 /// Progress and the gap are both measured on a log scale.

@@ -28,6 +28,12 @@ pub enum Error {
     /// A program, a server or the scheduler cannot be used.
     #[error("{0}")]
     Unavailable(String),
+    /// These inputs are no longer what earlier members got.
+    #[error(
+        "{0} changed during the run: undo that and go on with `enkf resume`, or add --force there \
+         to go on with the change"
+    )]
+    Changed(String),
     /// The caller asked to stop.
     #[error("interrupted")]
     Interrupted,

@@ -6,7 +6,9 @@ use std::process::{Command, Stdio};
 use enkf_traits::Failure;
 
 use crate::error::printable;
-use crate::{Answer, Error, Exchange, Member, Simulator, Supervision, Workshop, process};
+use crate::{
+    Answer, Error, Exchange, Member, Originals, Simulator, Supervision, Workshop, process,
+};
 
 pub(crate) const LOG: &str = "enkf.log";
 
@@ -19,6 +21,8 @@ pub struct Program<'a> {
     pub command: &'a [String],
     /// Files or empty folders to copy in: where each is, and its path in the member's folder.
     pub files: &'a [(PathBuf, PathBuf)],
+    /// What those files must still hold.
+    pub originals: &'a Originals,
     /// How inputs and outputs pass.
     pub exchange: &'a Exchange,
     /// Where members' folders are made. A folder is removed when its member succeeds.
@@ -49,8 +53,7 @@ impl Program<'_> {
         lines.split_off(lines.len().saturating_sub(count))
     }
 
-    /// Of a stale output, only the folder is made. A file that has gone since the run began, such
-    /// as an editor's backup, is passed over: a program that needs it will say so.
+    /// Of a stale output, only the folder is made.
     fn copy_files(&self, folder: &Path) -> Result<(), Error> {
         for (source, name) in self.files {
             let target = folder.join(name);
@@ -59,6 +62,7 @@ impl Program<'_> {
             if source.is_file() && !self.exchange.replaces(name) {
                 fs::copy(source, &target).map_err(Error::io(&target))?;
             }
+            self.originals.check(source)?;
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use tempfile::TempDir;
 
 use crate::program::LOG;
-use crate::{Answer, Error, Member, Program, Supervision};
+use crate::{Answer, Error, Member, Originals, Program, Supervision};
 
 /// On average, this many files are looked at after a run. A larger folder is searched only every
 /// so many runs; in between, the files that any earlier run touched are put back.
@@ -83,8 +83,10 @@ impl Workshop {
         if let Some(kept) = kept.filter(|_| answer.is_err()) {
             bench.keep(&folder, kept).map_err(Error::io(kept))?;
         }
-        bench.restore()?;
-        idle().push(bench);
+        // A folder that cannot be put back is dropped, and the next member's new one finds the cause.
+        if bench.restore(program.originals).is_ok() {
+            idle().push(bench);
+        }
         Ok(answer)
     }
 }
@@ -112,6 +114,7 @@ impl Bench {
                 copy(source, &target).map_err(Error::io(&target))?;
                 files.push((source.clone(), target));
             }
+            program.originals.check(source)?;
         }
         for (source, target) in files {
             let stamp = stamp(&target).flatten();
@@ -142,7 +145,7 @@ impl Bench {
     }
 
     /// Folders sort before what they hold, and so are made first.
-    fn restore(&mut self) -> Result<(), Error> {
+    fn restore(&mut self, originals: &Originals) -> Result<(), Error> {
         for path in &self.touched {
             if self.is_pristine(path) {
                 continue;
@@ -155,6 +158,7 @@ impl Bench {
                 copy(source, path).map_err(Error::io(path))?;
                 *known = stamp(path).flatten();
             }
+            originals.check(source)?;
         }
         Ok(())
     }

@@ -1,6 +1,9 @@
-use crate::{Error, mat, npy, text_array, workbook};
+use crate::{Error, geotiff, mat, npy, text_array, workbook};
 
-/// Where an ESRI ASCII grid says that it lies.
+/// The most cells of a raster, or between a sheet's first and last value.
+pub(crate) const MOST_CELLS: u64 = 100_000_000;
+
+/// Where a raster says that it lies.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Georeference {
@@ -32,7 +35,7 @@ pub struct Array {
 }
 
 impl Array {
-    /// Reads `.npy`, MAT version 5, an ESRI ASCII grid, GSLIB, `.xlsx` or plain text. `variable`
+    /// Reads `.npy`, MAT version 5, GeoTIFF, ESRI ASCII, GSLIB, `.xlsx` or plain text. `variable`
     /// picks from a MAT file or a workbook, and may be left out if that holds one array.
     ///
     /// # Errors
@@ -51,6 +54,7 @@ impl Array {
                  neither"
             ))),
             None if bytes.starts_with(b"\x93NUMPY") => npy::parse(bytes),
+            None if geotiff::is_tiff(bytes) => geotiff::parse(bytes),
             None => text_array::parse(bytes),
         }
     }

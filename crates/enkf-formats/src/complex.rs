@@ -1,7 +1,8 @@
 //! Arrays that may hold complex numbers.
 
+use crate::file::check_room;
 use crate::text::decode;
-use crate::{Array, Error, mat, npy};
+use crate::{Array, Error, mat, npy, text_array};
 
 /// Each cell of a row of text ends at one of these, or at white space.
 const SEPARATORS: [char; 2] = [',', ';'];
@@ -19,12 +20,23 @@ impl Array {
         if mat::is_mat(bytes) {
             return mat::parse_complex(bytes, variable);
         } else if variable.is_none()
+            && may_be_complex(bytes)?
             && let Some([real, imaginary]) = npy::parse_complex(bytes)?.or_else(|| in_text(bytes))
         {
             return Ok((real, Some(imaginary)));
         }
         Ok((Self::parse(bytes, variable)?, None))
     }
+}
+
+/// Spares real text the reading, and refuses complex text for which there is no memory.
+fn may_be_complex(bytes: &[u8]) -> Result<bool, Error> {
+    let is_npy = bytes.starts_with(b"\x93NUMPY");
+    let has_unit = !is_npy && bytes.iter().any(|byte| b"ij".contains(byte));
+    if has_unit {
+        check_room(text_array::room_for(bytes), 2)?;
+    }
+    Ok(is_npy || has_unit)
 }
 
 /// `None` unless the text is rows of equally many numbers, some of them complex.

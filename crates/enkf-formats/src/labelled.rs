@@ -38,9 +38,9 @@ impl LabelledTable {
         Ok(Self { headings, rows, delimiter })
     }
 
-    /// The first field of each row, in lower case.
-    pub fn labels(&self) -> Vec<String> {
-        self.rows.iter().map(|(_, row)| name(&row[0])).collect()
+    /// The field of each row in this `column`, in lower case.
+    pub fn labels(&self, column: usize) -> Vec<String> {
+        self.rows.iter().map(|(_, row)| name(row.get(column).unwrap_or_default())).collect()
     }
 
     /// Hands over the row, column and number of each field in these `rows` and `columns`. One that

@@ -1,4 +1,5 @@
 use crate::error::{Error, excerpt};
+use crate::file::check_room;
 use crate::number::{Mark, could_group, is_missing};
 use crate::text::decode;
 use crate::workbook;
@@ -29,6 +30,11 @@ impl<'a> Column<'a> {
         Self { is_required: false, ..self }
     }
 
+    /// The name by which rows are asked for it.
+    pub fn name(&self) -> &'a str {
+        self.names[0]
+    }
+
     fn find(&self, header: &[String]) -> Option<usize> {
         self.names.iter().find_map(|name| header.iter().position(|heading| heading == name))
     }
@@ -53,6 +59,7 @@ pub struct Table {
 pub(crate) const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 /// Rows of fewer columns than this are often alike by chance.
 const IDENTIFYING: usize = 3;
+const MOST_ROWS: usize = 50_000_000;
 /// How far down a header is looked for.
 pub(crate) const HEADER_LINES: usize = 200;
 
@@ -286,7 +293,19 @@ fn repeated_row(rows: &[(usize, csv::StringRecord)]) -> Option<String> {
 
 /// The text of a file, or of the sheet in a workbook that `is_meant`.
 pub(crate) fn table_text(bytes: &[u8], is_meant: impl Fn(&str) -> bool) -> Result<String, Error> {
-    if workbook::is_workbook(bytes) { workbook::only_sheet(bytes, is_meant) } else { decode(bytes) }
+    /// The doubles' worth that a row takes once it is parsed, and each of its fields.
+    const PER_ROW: usize = 32;
+    const PER_FIELD: usize = 2;
+    let is_workbook = workbook::is_workbook(bytes);
+    let text = if is_workbook { workbook::only_sheet(bytes, is_meant) } else { decode(bytes) }?;
+    let rows = text.bytes().filter(|&byte| byte == b'\n').count();
+    if rows > MOST_ROWS {
+        return Err(Error::new(format!("it has {rows} lines, above the limit of {MOST_ROWS}")));
+    }
+    let is_end = |pair: &&[u8]| DELIMITERS.contains(&pair[1]) && *pair != b"  ";
+    let fields = text.as_bytes().windows(2).filter(is_end).count();
+    check_room(text.len() / 4 + PER_ROW * rows + PER_FIELD * fields, 1)?;
+    Ok(text)
 }
 
 /// Whether a row's first field starts a comment. A spreadsheet's error such as `#REF!` does not,

@@ -21,14 +21,9 @@ const NO_DATA_TOLERANCE: f64 = 1e-7;
 const SQUARE_TOLERANCE: f64 = 1e-12;
 
 pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
-    if [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|mark| bytes.starts_with(*mark)) {
-        return Err(Error::new(
-            "this is a GeoTIFF, which cannot be read: convert it with `gdal_translate -of AAIGrid`",
-        ));
-    }
     check_room(room_for(bytes), 1)?;
     let text = decode(bytes).map_err(|error| {
-        Error::new(format!("{error}; arrays can be .npy, .mat, ESRI ASCII, GSLIB or plain text"))
+        Error::new(format!("{error}; arrays can be .npy, .mat, GeoTIFF, ESRI ASCII, GSLIB or text"))
     })?;
     let is_content = |(_, line): &Line<'_>| {
         !line.starts_with(['#', '%'])
@@ -69,7 +64,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array, Error> {
 
 /// The memory that parsing takes, in doubles: the text, three lists of its lines, and its values
 /// with room to grow.
-fn room_for(bytes: &[u8]) -> usize {
+pub(crate) fn room_for(bytes: &[u8]) -> usize {
     const PER_LINE: usize = 12;
     const PER_VALUE: usize = 3;
     let count = |marks: &[u8]| bytes.iter().filter(|byte| marks.contains(byte)).count();

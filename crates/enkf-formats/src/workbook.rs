@@ -1,14 +1,13 @@
 //! Excel workbooks. A sheet becomes text, so that it passes through the same readers as a CSV file.
 
 use std::fmt::Write;
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 
 use calamine::{Data, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx};
 
+use crate::array::MOST_CELLS;
 use crate::error::{Error, excerpt};
-
-/// The most cells, empty ones included, between a sheet's first and last value.
-const MOST_CELLS: u64 = 100_000_000;
+use crate::file::check_room;
 
 /// The day numbers that are written as dates. Excel's calendar ends with the year 9999, just below
 /// the upper one.
@@ -73,11 +72,39 @@ fn quoted(names: &[String]) -> String {
 }
 
 fn open(bytes: &[u8]) -> Result<Xlsx<Cursor<&[u8]>>, Error> {
+    check_unpacked(bytes)?;
     Xlsx::new(Cursor::new(bytes)).map_err(|error| {
         Error::new(format!(
             "this archive is not a readable .xlsx workbook ({error}); unpack an .npz file first"
         ))
     })
+}
+
+/// Shared text and single cells are held whole as they are read, and a small archive can unpack
+/// to any size. A damaged one is left for the reader to name.
+fn check_unpacked(bytes: &[u8]) -> Result<(), Error> {
+    /// As for any other file.
+    const MOST_UNPACKED: u64 = 16_000_000_000;
+    /// The memory that reading takes for each byte of XML, at the most.
+    const GROWTH: u64 = 4;
+    let Ok(mut archive) = zip::ZipArchive::new(Cursor::new(bytes)) else { return Ok(()) };
+    let stated = archive.decompressed_size().and_then(|size| u64::try_from(size).ok());
+    let stated = stated.unwrap_or(0);
+    if stated > MOST_UNPACKED {
+        return Err(Error::new("it unpacks to more than the limit of 16 GB"));
+    }
+    let doubles = |bytes: u64| (bytes * GROWTH) as usize / size_of::<f64>();
+    check_room(doubles(stated), 1)?;
+    for index in 0..archive.len() {
+        let Ok(part) = archive.by_index(index) else { continue };
+        let size = part.size().min(MOST_UNPACKED);
+        check_room(doubles(size), 1)?;
+        let unpacked = std::io::copy(&mut part.take(size + 1), &mut std::io::sink());
+        if unpacked.is_ok_and(|unpacked| unpacked > size) {
+            return Err(Error::new("this archive unpacks to more than it states"));
+        }
+    }
+    Ok(())
 }
 
 /// A date with its time, or else a clock time or a duration, to the millisecond.
@@ -116,7 +143,7 @@ fn push(cells: &mut Vec<Placed>, cell: Placed, sheet: &str) -> Result<(), Error>
     if cells.len() as u64 >= MOST_CELLS {
         return Err(too_large(sheet));
     } else if cells.len() == cells.capacity() {
-        crate::file::check_room(cells.len(), ROOM)?;
+        check_room(cells.len(), ROOM)?;
     }
     cells.push(cell);
     Ok(())

@@ -35,6 +35,8 @@ pub struct Choices {
     max_failed_share: Option<f64>,
     noise_level: Option<f64>,
     inequalities: Vec<(usize, [f64; 2])>,
+    noisy_data: Option<Vec<f64>>,
+    cross_validate: bool,
     learn_noise: bool,
     robust: bool,
 }
@@ -44,6 +46,8 @@ enum Taper {
     Named(String),
     /// With no radius, it is chosen from the first members.
     ByDistance(Option<f64>, Places, Places),
+    /// The number of data; and for each unknown, the data that inform it with their shares.
+    ByShares(usize, Vec<Vec<(usize, f64)>>),
 }
 
 impl Taper {
@@ -57,6 +61,10 @@ impl Taper {
             Self::ByDistance(None, unknowns, data) => automatic(&unknowns, &data),
             Self::ByDistance(Some(radius), unknowns, data) => {
                 Localisation::by_distance(radius, &unknowns, &data).map(Some)
+            }
+            Self::ByShares(data, shares) => {
+                let [unknowns, data] = [shares.len(), data].map(|count| (0..count).collect());
+                Localisation::by_groups(unknowns, data, shares, false).map(Some)
             }
         }
     }
@@ -79,6 +87,7 @@ impl Choices {
         method.max_iterations = self.max_iterations;
         method.stall_window = self.stall_window;
         method.max_failed_share = self.max_failed_share;
+        method.cross_validate = self.cross_validate;
         method.learn_noise = self.learn_noise;
         method.robust = self.robust;
         Ok(method)
@@ -154,6 +163,9 @@ impl Inversion {
             data = data.with_inequalities(choices.inequalities.iter().copied())?;
             if let Some(level) = choices.noise_level {
                 data = data.with_noise_level(level)?;
+            }
+            if let Some(copies) = choices.noisy_data.clone() {
+                data = data.with_realisations(Ensemble::new(members, copies)?)?;
             }
             let ensemble = Ensemble::new(members, ensemble)?;
             let settings = choices.method(kind, &ensemble)?.settings()?;

@@ -49,14 +49,14 @@ pub(crate) fn map_figure(number: usize) -> String {
 }
 
 /// The maps for a GIS of the field with this name: its values, and the sd of their logarithms.
-pub(crate) fn map_files(field: &str) -> [String; 2] {
+pub(crate) fn map_names(field: &str) -> [String; 2] {
     let name = field.replace(' ', "-");
-    ["", "-log-sd"].map(|ending| format!("{MAP_PREFIX}{name}{ending}.asc"))
+    ["", "-log-sd"].map(|ending| format!("{MAP_PREFIX}{name}{ending}"))
 }
 
-/// Whether [`map_files`] could have given this name.
+/// Whether [`map_names`] could have given this file its name.
 pub(crate) fn is_map_file(name: &str) -> bool {
-    name.starts_with(MAP_PREFIX) && name.ends_with(".asc")
+    name.starts_with(MAP_PREFIX) && (name.ends_with(".asc") || name.ends_with(".tif"))
 }
 
 /// Every name that a report's figure can have.

@@ -1,6 +1,6 @@
 //! Inequalities, members with data of their own, and the spread that data leave.
 
-use enkf_core::{Ensemble, Inversion, Observations, Settings};
+use enkf_core::{Ensemble, Inversion, Localisation, Observations, Settings};
 use enkf_traits::{Draws, FnModel};
 
 use crate::normal_ensemble;
@@ -51,22 +51,43 @@ fn an_inequality_that_is_met_changes_nothing_and_one_that_is_not_is_a_datum() {
     }
 }
 
-#[test]
-fn spread_is_restored_where_the_data_say_nothing() {
-    let model = FnModel::new(200, 8, |u, y| {
-        y.copy_from_slice(&u[..8]);
+/// The members' spread over the error of their mean, where the data say nothing.
+fn spread_over_error(settings: &Settings) -> f64 {
+    const UNKNOWNS: usize = 400;
+    const DATA: usize = 20;
+    let model = FnModel::new(UNKNOWNS, DATA, |u, y| {
+        y.copy_from_slice(&u[..DATA]);
         Ok(())
     });
-    let unseen_sd = |restores_spread| {
-        let mut settings = Settings::es_mda(8);
-        settings.restores_spread = restores_spread;
-        let data = Observations::independent(vec![0.5; 8], vec![0.1; 8]).unwrap();
-        let mut inversion = Inversion::new(normal_ensemble(30, 200, 1), data, settings).unwrap();
+    let [mut variance, mut square_error] = [0.0; 2];
+    for seed in 0..10 {
+        let truth = Draws::new(seed, "truth").normals(UNKNOWNS);
+        let data = Observations::independent(truth[..DATA].to_vec(), vec![0.1; DATA]).unwrap();
+        let first = normal_ensemble(50, UNKNOWNS, seed);
+        let mut inversion = Inversion::new(first, data, settings.clone()).unwrap();
         inversion.run(&model, |_| {}).unwrap();
-        inversion.ask().mean_and_sd().1[8..].iter().sum::<f64>() / 192.0
-    };
-    // The first update takes 8 of the members' 29 directions. Later losses are not all made good.
-    let first_loss = (1.0 - 8.0 / 29.0_f64).sqrt();
-    let [plain, restored] = [false, true].map(unseen_sd);
-    assert!(restored > plain / first_loss && restored < 1.0, "{plain}, {restored}");
+        assert!(inversion.history().last().unwrap().misfit < (DATA as f64).sqrt());
+        let (mean, sd) = inversion.ask().mean_and_sd();
+        for unseen in DATA..UNKNOWNS {
+            variance += sd[unseen].powi(2);
+            square_error += (mean[unseen] - truth[unseen]).powi(2);
+        }
+    }
+    (variance / square_error).sqrt()
+}
+
+#[test]
+fn cross_validation_keeps_the_spread_as_large_as_the_error() {
+    let everywhere =
+        Localisation::by_groups(vec![0; 400], vec![0; 20], vec![vec![(0, 1.0)]], false);
+    let mut ratios = Vec::new();
+    for localisation in [None, Some(everywhere.unwrap()), Some(Localisation::adaptive())] {
+        let mut settings = Settings::es_mda(4);
+        settings.localisation = localisation;
+        settings.cross_validate = true;
+        ratios.push(spread_over_error(&settings));
+    }
+    assert!(ratios.iter().all(|ratio| (0.85..1.2).contains(ratio)), "{ratios:?}");
+    assert!((ratios[0] - ratios[1]).abs() < 1e-6, "a localiser of ones changes nothing");
+    assert!(spread_over_error(&Settings::es_mda(4)) < 0.65);
 }

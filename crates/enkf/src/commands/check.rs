@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use enkf_core::{Ensemble, Unreached, Workers};
+use enkf_core::{Ensemble, Unreached};
 use enkf_external::Journal;
 use enkf_plot::{ColourScale, Figure, Palette, format_number};
 
@@ -87,7 +87,7 @@ fn try_prior(
     pipeline: &Pipeline<'_>,
     members: &Ensemble,
 ) -> Result<Vec<String>> {
-    let predictions = Workers::new(pipeline).evaluate(members).map_err(Error::failed)?;
+    let predictions = pipeline.evaluation()(members)?;
     let failures: Vec<_> = predictions.iter().filter_map(std::result::Result::err).collect();
     let tried = members.members();
     let mut warnings =

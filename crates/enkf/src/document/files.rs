@@ -7,7 +7,8 @@ use enkf_formats::{Array, Column, Row, Table};
 use super::Item;
 use crate::error::{Error, Result};
 
-const MOST_ROWS: usize = 50_000_000;
+/// Columns of measured values. A no-data mark among them is judged beside the predictions.
+const MEASURED: [&str; 2] = ["value", "drawdown"];
 /// What a row takes once it has been parsed and labelled.
 const BYTES_PER_ROW: f64 = 500.0;
 
@@ -64,17 +65,10 @@ impl Item<'_> {
     pub fn table(&self, columns: &[Column<'_>]) -> Result<TableFile> {
         let path = self.path()?;
         let bytes = read_table_bytes(&path).map_err(|error| self.blame(error))?;
-        let count = |end: u8| bytes.iter().filter(|&&byte| byte == end).count();
-        let rows = count(b'\n').max(count(b'\r'));
-        if rows > MOST_ROWS {
-            return Err(
-                self.file_error(format!("it has {rows} lines, above the limit of {MOST_ROWS}"))
-            );
-        }
-        crate::memory::check(BYTES_PER_ROW * rows as f64, "reading this table")
-            .map_err(|error| self.blame(error))?;
         let table =
             Table::parse(&bytes, columns).map_err(|error| Error::from_format(&path, &error))?;
+        crate::memory::check(BYTES_PER_ROW * table.rows().len() as f64, "reading this table")
+            .map_err(|error| self.blame(error))?;
         if !table.ignored_columns().is_empty() {
             self.note(format!(
                 "{}: these columns are not used: {}",
@@ -82,9 +76,35 @@ impl Item<'_> {
                 table.ignored_columns().join(", ")
             ));
         }
-        table.doubts().iter().for_each(|doubt| self.note(format!("{}: {doubt}", path.display())));
+        let doubts = table.doubts().iter().cloned().chain(first_mark(&table, columns));
+        doubts.for_each(|doubt| self.note(format!("{}: {doubt}", path.display())));
         Ok(TableFile { path, table })
     }
+}
+
+/// Whether `value` is a no-data mark that is hardly ever meant. A positive one, such as 9999, may
+/// well be, short of MODFLOW's 1e30.
+fn is_plain_mark(value: f64) -> bool {
+    enkf_core::is_no_data_mark(value) && !(0.0..1e29).contains(&value)
+}
+
+/// Makes each no-data mark NaN.
+pub(crate) fn blank_marks(values: &mut [f64]) {
+    values.iter_mut().filter(|value| is_plain_mark(**value)).for_each(|value| *value = f64::NAN);
+}
+
+fn first_mark(table: &Table, columns: &[Column<'_>]) -> Option<String> {
+    let names = || columns.iter().map(Column::name).filter(|name| !MEASURED.contains(name));
+    let in_row = |row: Row<'_>| {
+        let name = names().find(|name| {
+            row.optional_number(name).is_ok_and(|value| value.is_some_and(is_plain_mark))
+        })?;
+        let [line, text] = [&row.line().to_string(), row.text(name)?];
+        Some(format!(
+            "`{name}` on line {line} is {text}, which is used as it is, but looks like a no-data mark"
+        ))
+    };
+    table.rows().find_map(in_row)
 }
 
 /// A table that can name its own rows in errors.

@@ -14,7 +14,9 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 pub(crate) use edition::Edition;
-pub(crate) use files::{TableFile, file_and_part, read_array, read_bytes, read_table_bytes};
+pub(crate) use files::{
+    TableFile, blank_marks, file_and_part, read_array, read_bytes, read_table_bytes,
+};
 pub(crate) use item::{Item, Section, nearest};
 pub(crate) use resolved::{Resolved, Setting};
 

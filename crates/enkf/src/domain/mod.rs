@@ -7,10 +7,14 @@ use enkf_formats::Array;
 use enkf_traits::Grid;
 use pde_cem::{Body, Outline};
 
+use crate::document::blank_marks;
+
 pub(crate) use maps::{Edge, Mapper, Marks, keep_distinct};
 
 /// The side, in pixels, of the image of a field on a mesh.
 pub(crate) const IMAGE_SIDE: usize = 256;
+
+const NO_VALUE: &str = "holds a gap or a no-data mark such as -9999, not a number";
 
 pub(crate) type Painter<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>;
 
@@ -199,6 +203,7 @@ impl Domain {
 
     /// Checks that every active cell is finite, and sets the others to 0.
     pub fn checked(&self, mut values: Vec<f64>) -> Result<Vec<f64>, String> {
+        blank_marks(&mut values);
         for (cell, value) in values.iter_mut().enumerate() {
             match self {
                 Self::Grid { active, .. } if !active[cell] => *value = 0.0,
@@ -207,16 +212,15 @@ impl Domain {
                     let row = cell / grid.cells()[0] + 1;
                     let column = cell % grid.cells()[0] + 1;
                     return Err(format!(
-                        "the active cell in row {row}, column {column} holds {value}, not a \
-                         number; so does one with a no-data mark such as -9999"
+                        "the active cell in row {row}, column {column} {NO_VALUE}"
                     ));
                 }
                 Self::Points(_) => {
-                    return Err(format!("point {} gets {value}, not a number", cell + 1));
+                    return Err(format!("point {} {NO_VALUE}", cell + 1));
                 }
                 Self::Mesh(body) => {
                     return Err(format!(
-                        "triangle {} at {:?} gets {value}, not a number",
+                        "triangle {} at {:?} {NO_VALUE}",
                         cell + 1,
                         body.centroids()[cell]
                     ));
@@ -232,9 +236,7 @@ pub(crate) fn on_grid(grid: &Grid, array: Array) -> Result<Vec<f64>, String> {
     let stated = array.georeference();
     let [columns, rows] = grid.cells();
     let mut values = array.into_grid(rows, columns).map_err(|error| error.message)?;
-    // A positive value may well be meant, short of MODFLOW's 1e30.
-    let is_mark = |value: f64| enkf_core::is_no_data_mark(value) && !(0.0..1e29).contains(&value);
-    values.iter_mut().filter(|value| is_mark(**value)).for_each(|value| *value = f64::NAN);
+    blank_marks(&mut values);
     let origin = grid.origin();
     let spacing = grid.spacing();
     match stated {

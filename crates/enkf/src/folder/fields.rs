@@ -1,11 +1,12 @@
 //! Writes a run's fields.
 
-use enkf_formats::{VtkField, write_esri_ascii, write_npy_header};
+use enkf_formats::{VtkField, write_esri_ascii, write_geotiff, write_npy_header};
+use enkf_traits::Grid;
 
 use super::Folder;
 use crate::domain::Domain;
-use crate::error::Result;
-use crate::names::map_files;
+use crate::error::{Error, Result};
+use crate::names::map_names;
 use crate::problem::Problem;
 use crate::run::Run;
 
@@ -62,10 +63,7 @@ pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Res
     ];
     if let Domain::Grid { grid, .. } = domain {
         for (name, values) in &fields {
-            folder.write(
-                &format!("{name}.asc"),
-                write_esri_ascii(grid.origin(), grid.spacing(), grid.cells()[0], values),
-            )?;
+            save_map(folder, name, grid, values)?;
         }
     }
     fields.extend(
@@ -84,6 +82,15 @@ pub(super) fn save_exports(folder: &Folder, problem: &Problem, run: &Run) -> Res
     folder.write(name, text)
 }
 
+/// For a GIS, as ESRI ASCII and as GeoTIFF.
+fn save_map(folder: &Folder, name: &str, grid: &Grid, values: &[f64]) -> Result<()> {
+    let [columns, _] = grid.cells();
+    let text = write_esri_ascii(grid.origin(), grid.spacing(), columns, values);
+    folder.write(&format!("{name}.asc"), text)?;
+    let image = write_geotiff(grid.origin(), grid.spacing(), columns, values);
+    folder.write(&format!("{name}.tif"), image.map_err(Error::failed)?)
+}
+
 /// Each property in its own units, and the sd of its logarithm.
 fn save_own_fields(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> {
     let domain = &problem.model.domain;
@@ -92,9 +99,8 @@ fn save_own_fields(folder: &Folder, problem: &Problem, run: &Run) -> Result<()> 
     let mut fields = Vec::new();
     for (field, (mean, sd)) in problem.model.own_fields().iter().zip(moments) {
         let maps = [mean.iter().map(|log| log.exp()).collect(), sd.to_vec()];
-        for (file, values) in map_files(&field.name).iter().zip(&maps) {
-            let text = write_esri_ascii(grid.origin(), grid.spacing(), grid.cells()[0], values);
-            folder.write(file, text)?;
+        for (name, values) in map_names(&field.name).iter().zip(&maps) {
+            save_map(folder, name, &grid, values)?;
         }
         fields
             .extend([field.name.clone(), format!("sd of ln {}", field.name)].into_iter().zip(maps));

@@ -1,16 +1,18 @@
 //! Checksums of a run's inputs, by which a change is noticed when it is resumed.
 
 use std::collections::BTreeMap;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use enkf_external::{Originals, checksum};
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::Folder;
 use crate::document::{Setting, file_and_part};
+use crate::error::{Error, Result};
 use crate::models::Program;
 use crate::problem::Problem;
+use crate::words::listed;
 
 /// Keys that leave the result as it is. The files of a program are taken one by one instead.
 const FREE_KEYS: &[&str] = &[
@@ -69,6 +71,25 @@ impl Fingerprints {
             .collect()
     }
 
+    /// The files of the problem's program, with the checksums that they must keep.
+    pub fn originals(&self, problem: &Problem) -> Originals {
+        let files = problem.model.program().into_iter().flat_map(|program| &program.files);
+        let watched = files.filter(|(path, _)| !is_an_editors(path)).filter_map(|(path, name)| {
+            Some((path.clone(), self.files.get(&name.display().to_string())?.clone()))
+        });
+        Originals::new(watched)
+    }
+
+    /// For Slurm's tasks, which read every input anew.
+    pub fn check_unchanged(&self, problem: &Problem, folder: &Folder) -> Result<()> {
+        let mut watched = self.clone();
+        watched.files.retain(|name, _| !is_an_editors(Path::new(name)));
+        match &watched.changes(&Self::of(problem, folder))[..] {
+            [] => Ok(()),
+            changes => Err(Error::from_external(enkf_external::Error::Changed(listed(changes)))),
+        }
+    }
+
     /// The problem file that the run was started from, if it has been edited since.
     pub fn edited_origin(&self, folder: &Folder) -> Option<PathBuf> {
         let (path, before) = self.origin.as_ref()?;
@@ -79,6 +100,12 @@ impl Fingerprints {
     pub fn updated(self, now: Self) -> Self {
         Self { origin: self.origin, ..now }
     }
+}
+
+/// An editor's swap files and backups come and go, as does what Python has compiled.
+fn is_an_editors(path: &Path) -> bool {
+    let name = path.to_string_lossy();
+    ["~", "#", ".swp", ".pyc"].iter().any(|ending| name.ends_with(ending))
 }
 
 /// The checksum of each file that members get as it is.
@@ -95,20 +122,4 @@ fn program_files(program: &Program) -> BTreeMap<String, String> {
         .iter()
         .filter(|(path, name)| path.is_file() && !program.exchange.replaces(name) && !is_log(path));
     inputs.map(|(path, name)| (name.display().to_string(), checksum(path))).collect()
-}
-
-/// Empty for a folder, or anything else that cannot be read.
-fn checksum(path: &Path) -> String {
-    let read = || {
-        let mut file = std::fs::File::open(path)?;
-        let mut hasher = Xxh3::new();
-        let mut buffer = vec![0; 1 << 16];
-        loop {
-            match file.read(&mut buffer)? {
-                0 => return Ok::<_, std::io::Error>(format!("{:016x}", hasher.digest())),
-                len => hasher.update(&buffer[..len]),
-            }
-        }
-    };
-    if path.is_file() { read().unwrap_or_default() } else { String::new() }
 }

@@ -65,6 +65,8 @@ const RESULT_FILES: &[&str] = &[
     "probabilities.npy",
     "mean.asc",
     "sd.asc",
+    "mean.tif",
+    "sd.tif",
     "field.vti",
     "field.vtu",
     "report.html",

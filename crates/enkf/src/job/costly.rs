@@ -45,12 +45,9 @@ impl<'j> Costly<'j> {
         stop: &'j AtomicBool,
         observe: &'j (dyn Fn(Event<'_>) + Sync),
     ) -> Result<Self> {
-        Ok(Self {
-            job,
-            local: Journalled::new(&job.problem, &job.folder.path(FAILED_MEMBERS), stop)?,
-            stop,
-            observe,
-        })
+        let local = Journalled::new(&job.problem, &job.folder.path(FAILED_MEMBERS), stop)?;
+        let local = local.watching(job.inputs.originals(&job.problem));
+        Ok(Self { job, local, stop, observe })
     }
 
     pub fn run(&self, state: &mut State<'_>) -> Result<Status> {
@@ -151,6 +148,7 @@ impl<'j> Costly<'j> {
     ) -> Result<()> {
         let iteration = journal.iteration();
         let left = journal.unanswered(members.clone());
+        let end = members.end;
         let members = members.len();
         let tell =
             |left, note: &str| (self.observe)(Event::Waiting { iteration, members, left, note });
@@ -158,7 +156,13 @@ impl<'j> Costly<'j> {
             Runner::Slurm(slurm) => {
                 let mut command = self.task_command(iteration)?;
                 command.extend(flags.iter().map(|&flag| flag.to_owned()));
-                slurm.run(&left, &command, journal, self.stop, &tell).map_err(Error::from_external)
+                let ran = slurm.run(&left, &command, journal, self.stop, &tell);
+                ran.map_err(Error::from_external)?;
+                // A task that finds an input changed runs no member.
+                let Job { inputs, problem, folder, .. } = self.job;
+                inputs.check_unchanged(problem, folder).inspect_err(|_| {
+                    let _ = journal.forget_failures(end);
+                })
             }
             Runner::Local(concurrent) => {
                 let count = AtomicUsize::new(left.len());

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use enkf_core::{Status, Workers};
+use enkf_core::Status;
 
 use super::costly::Costly;
 use super::{Event, Job};
@@ -100,12 +100,12 @@ impl Job {
         stop: &AtomicBool,
         observe: &dyn Fn(Event<'_>),
     ) -> Result<Status> {
-        let workers = Workers::new(pipeline);
+        let evaluation = pipeline.evaluation();
         let bytes = size_of_val(state.members().as_slice()) as f64;
         let guess = Duration::from_secs_f64(GUESSED_DELAY + bytes / GUESSED_SPEED);
         let mut due = Instant::now() + WORK_PER_CHECKPOINT * guess;
         let evaluate = |state: &State<'_>| {
-            let predictions = workers.evaluate(state.members()).map_err(Error::failed)?;
+            let predictions = evaluation(state.members())?;
             let now = Instant::now();
             let is_stopped = stop.load(Ordering::Relaxed);
             // A run that ends at its limit can be taken further.

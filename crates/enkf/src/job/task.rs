@@ -25,8 +25,10 @@ pub(crate) fn run_task(dir: &Path, iteration: usize, is_estimate: bool) -> Resul
     if checkpoint.progress().history.len() != iteration || checkpoint.shape() != Some(shape) {
         return Err(stale());
     }
+    checkpoint.inputs().check_unchanged(&problem, &folder)?;
     let never = AtomicBool::new(false);
     let model = Journalled::new(&problem, &folder.path(FAILED_MEMBERS), &never)?;
+    let model = model.watching(checkpoint.inputs().originals(&problem));
     if is_estimate {
         let EstimateRun { input, journal } = EstimateRun::stored(&folder, iteration)?;
         return model.run(&own_share(&journal)?, &|_| input.clone(), 1, &journal, &|| {});

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use enkf_external::{
-    Exchange, Journal, Simulator, Site, Supervision, Umbridge, Workshop, run_members,
+    Exchange, Journal, Originals, Simulator, Site, Supervision, Umbridge, Workshop, run_members,
 };
 use enkf_traits::Outcome;
 
@@ -73,6 +73,7 @@ pub(crate) struct Work<'a> {
     /// The most programs or requests at a time.
     pub concurrent: usize,
     pub journal: &'a Journal,
+    pub originals: &'a Originals,
     /// Where the folders of failed members are kept.
     pub failures: &'a Path,
     pub stop: &'a AtomicBool,
@@ -160,13 +161,14 @@ impl Connection<'_> {
             run_members(&simulator, members, inputs, concurrent, journal, supervision, finished)
         };
         let result = match self {
-            Self::Solver(solver) => solver.run(members, inputs, journal),
+            Self::Solver(solver) => solver.on_its_threads(|| solver.run(members, inputs, journal)),
             Self::Program(Program { command, files, exchange, patience, .. }, workshop) => {
                 let scratch = journal.folder();
                 let workshop = workshop.as_ref();
                 let program = enkf_external::Program {
                     command,
                     files,
+                    originals: work.originals,
                     exchange,
                     scratch,
                     failures,

@@ -217,7 +217,7 @@ pub(crate) struct MethodDefaults {
     pub prior_only: Option<String>,
     pub members: Option<usize>,
     pub is_localised: bool,
-    /// Whether too few members are localised, and given back the spread that chance takes.
+    /// Whether members that are fewer than the unknowns are cross-validated, in equal steps.
     pub guards_spread: bool,
     pub learns_noise: bool,
     pub update: Option<Update>,

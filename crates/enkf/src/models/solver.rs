@@ -4,10 +4,11 @@ use batch_cholesky::{Backend, Options, Statistics};
 use enkf_external::Journal;
 use enkf_traits::ForwardModel;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::Request;
 use crate::document::Item;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::memory;
 
 pub(crate) struct Solver {
@@ -15,6 +16,9 @@ pub(crate) struct Solver {
     pub forward: Box<dyn ForwardModel>,
     /// `None` if the solution has a closed form.
     pub statistics: Option<Statistics>,
+    pub options: Options,
+    /// Fewer threads than the run has, if the memory limit has no room for a solver on each.
+    rationed: Option<ThreadPool>,
 }
 
 impl<'a> Request<'a> {
@@ -37,16 +41,27 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// Warns if the solver could not keep within its share of the memory.
-    pub(super) fn check_solver_memory(&self, solver: &Solver, options: &Options) {
-        let bytes = solver.bytes();
-        if options.memory_limit.is_some_and(|limit| bytes > limit) {
+    /// The lanes follow from the memory limit alone, and the threads then from the lanes, so that
+    /// the result is the same on any number of threads.
+    pub(super) fn solver(
+        &self,
+        statistics: Option<Statistics>,
+        forward: Box<dyn ForwardModel>,
+        options: Options,
+    ) -> Result<Solver> {
+        let bytes = statistics.map_or(0, |statistics| statistics.bytes);
+        let room = options.memory_limit.and_then(|limit| limit.checked_div(bytes));
+        if room == Some(0) {
             let needed = memory::in_words(bytes as f64);
             self.section.item.note(format!(
-                "the solver needs {needed} on each thread, which is more than `solver.memory_gb` \
-                 allows: use fewer threads"
+                "one solver needs {needed}, which is more than `solver.memory_gb` allows"
             ));
         }
+        let threads = room.map(|room| room.max(1));
+        let fewer = threads.filter(|&threads| threads < rayon::current_num_threads());
+        let rationed = fewer.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
+        let rationed = rationed.transpose().map_err(Error::failed)?;
+        Ok(Solver { forward, statistics, options, rationed })
     }
 }
 
@@ -64,8 +79,8 @@ fn read_options(item: &Item<'_>) -> Result<Options> {
                 .help(format!("it can run: {}", usable.join(", "))));
         }
     }
-    let per_thread = |gigabytes: f64| (gigabytes * 1e9) as usize / rayon::current_num_threads();
-    options.memory_limit = section.optional("memory_gb", Item::positive)?.map(per_thread);
+    let in_bytes = |gigabytes: f64| (gigabytes * 1e9) as usize;
+    options.memory_limit = section.optional("memory_gb", Item::positive)?.map(in_bytes);
     Ok(options)
 }
 
@@ -73,6 +88,19 @@ impl Solver {
     /// The memory that it takes on each thread.
     pub fn bytes(&self) -> usize {
         self.statistics.map_or(0, |statistics| statistics.bytes)
+    }
+
+    /// The threads that may solve at once.
+    pub fn threads(&self) -> usize {
+        self.on_its_threads(rayon::current_num_threads)
+    }
+
+    /// Does `work` on no more threads than the memory limit has room for.
+    pub fn on_its_threads<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match &self.rationed {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
     }
 
     pub fn backend(&self) -> Option<Backend> {

@@ -95,6 +95,7 @@ fn describe_method(problem: &Problem) -> String {
         (has_choice && settings.update == Update::SquareRoot)
             .then(|| "square-root update".to_owned()),
         problem.is_matched.then(|| "matched draws".to_owned()),
+        settings.cross_validate.then(|| "cross-validated".to_owned()),
         settings.localisation.as_ref().map(|_| "localised".to_owned()),
         (settings.inflation != 1.0).then(|| format!("inflation {}", settings.inflation)),
         settings.learn_noise.then(|| "learning the noise".to_owned()),

@@ -1,6 +1,6 @@
 //! `[method]`, which fills in a [`Method`].
 
-use enkf_core::{Localisation, Method, MethodKind, Settings, Update};
+use enkf_core::{Localisation, Method, MethodKind, Settings, Step, Update};
 
 use super::{Problem, Unknowns, initial};
 use crate::document::{Item, Section};
@@ -16,6 +16,7 @@ const KEYS: &[&str] = &[
     "steps",
     "alphas",
     "update",
+    "cross_validate",
     "localisation",
     "inflation",
     "start",
@@ -137,6 +138,7 @@ impl<'a> Choices<'a> {
         }
         method.update = get("update").map(|item| read_update(&item)).transpose()?;
         method.update = method.update.or(self.defaults.update);
+        method.cross_validate = get("cross_validate").map_or(Ok(false), |item| item.flag())?;
         method.inflation = number("inflation")?;
         method.difference_step = number("difference_step")?;
         method.max_iterations = count("max_iterations")?;
@@ -165,9 +167,23 @@ impl<'a> Choices<'a> {
         self.section.or("draws", kind.holds_prior() || self.defaults.is_matched, read)
     }
 
+    /// For members that are fewer than the unknowns. No later step mends what the rough gains of
+    /// the last one miss, so that one is no longer than the others.
+    pub fn guard_spread(&self, settings: &mut Settings) {
+        let is_open = self.defaults.guards_spread && !self.section.has("cross_validate");
+        if !is_open || settings.update != Update::Perturbed {
+            return;
+        }
+        settings.cross_validate = true;
+        if let Step::Scheduled { alphas } = &mut settings.step
+            && !self.section.has("alphas")
+        {
+            *alphas = vec![alphas.len() as f64; alphas.len()];
+        }
+    }
+
     pub fn localisation(&self, problem: &Problem) -> Result<Option<Localisation>> {
-        let is_short = self.defaults.guards_spread && problem.members < problem.dimension();
-        let adaptive = (self.defaults.is_localised || is_short).then(Localisation::adaptive);
+        let adaptive = self.defaults.is_localised.then(Localisation::adaptive);
         let usual = problem.cast.localisation.clone().or(adaptive);
         let Some(item) = self.section.get("localisation") else { return Ok(usual) };
         if item.is_text() {

@@ -152,7 +152,9 @@ impl Problem {
             Data::read(&root, &*model.kind, measurements, settings.learn_noise, may_be_empty)?;
         data.perturb(members, std::mem::take(&mut cast.realisations))?;
         settings.drops_conflicts = cast.drops_conflicts;
-        settings.restores_spread = choices.defaults.guards_spread;
+        if members < dimension {
+            choices.guard_spread(&mut settings);
+        }
         settings.bounds = start::bounds(&field.unknowns)?;
         let edition = (start.is_some() || model.kind.has_editions()).then_some(edition);
         let is_linear = data.series.is_some() && choices.section.or("linear", false, Item::flag)?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 
 use enkf_core::Predictions;
-use enkf_external::{Answer, Journal, Program};
+use enkf_external::{Answer, Journal, Originals, Program};
 use enkf_traits::{Failure, Outcome, Parameterisation};
 
 use crate::error::{Error, Result};
@@ -19,6 +19,7 @@ pub(crate) struct Journalled<'p> {
     connection: Connection<'p>,
     /// Where the folders of failed members are kept.
     failures: PathBuf,
+    originals: Originals,
     stop: &'p AtomicBool,
 }
 
@@ -28,7 +29,18 @@ impl<'p> Journalled<'p> {
         let inputs = problem.field.unknowns.output_len();
         let rows = problem.data.observed.len();
         let connection = problem.model.kind.engine().connect(inputs, rows, stop)?;
-        Ok(Self { problem, connection, failures: failures.to_owned(), stop })
+        Ok(Self {
+            problem,
+            connection,
+            failures: failures.to_owned(),
+            originals: Originals::default(),
+            stop,
+        })
+    }
+
+    /// Refuses to run a member once one of these files has changed.
+    pub fn watching(self, originals: Originals) -> Self {
+        Self { originals, ..self }
     }
 
     /// Runs the members with these `indices`, for each of which `inputs` gives the model's input.
@@ -49,6 +61,7 @@ impl<'p> Journalled<'p> {
             is_worth_keeping: &|outputs| data.observations.has_few_gaps(&data.fitted_of(outputs)),
             concurrent,
             journal,
+            originals: &self.originals,
             failures: &self.failures,
             stop: self.stop,
             finished,

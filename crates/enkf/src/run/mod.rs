@@ -10,7 +10,7 @@ mod statistics;
 
 use std::sync::atomic::AtomicBool;
 
-use enkf_core::{Ensemble, Judgement, Record, Status, Workers};
+use enkf_core::{Ensemble, Judgement, Record, Status};
 use levelset::Probabilities;
 use serde::{Deserialize, Serialize};
 
@@ -133,10 +133,10 @@ impl Problem {
         let pipeline = Pipeline::new(self, &never).ok_or_else(|| {
             Error::input("this problem runs outside this process, so it needs a run folder")
         })?;
-        let workers = Workers::new(&pipeline);
+        let evaluation = pipeline.evaluation();
         let mut state = State::begin(self)?;
         let ending = state.until_it_stops(
-            |state| workers.evaluate(state.members()).map_err(Error::failed),
+            |state| evaluation(state.members()),
             |state, iteration| observe(iteration, state.mean()),
         );
         let ending = state.judge(ending, &mut |input| Ok(pipeline.solve(input)));

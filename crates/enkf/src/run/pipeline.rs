@@ -2,12 +2,16 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use enkf_core::{Ensemble, Predictions, Workers};
 use enkf_external::Answer;
 use enkf_traits::{Evaluator, ForwardModel, Outcome, Parameterised};
 
+use crate::error::{Error, Result};
+use crate::models::Solver;
 use crate::problem::{Problem, Runner};
 
 pub(crate) struct Pipeline<'p> {
+    solver: &'p Solver,
     model: &'p dyn ForwardModel,
     /// The model seen from the members, unless they are its inputs as they stand.
     mapped: Option<Parameterised<'p>>,
@@ -24,11 +28,23 @@ impl<'p> Pipeline<'p> {
 
     /// `None` if the model is not built in.
     pub fn even_if_remote(problem: &'p Problem, stop: &'p AtomicBool) -> Option<Self> {
-        let model = &*problem.model.solver()?.forward;
+        let solver = problem.model.solver()?;
+        let model = &*solver.forward;
         let unknowns = &problem.field.unknowns;
         let mapped = (!unknowns.is_identity())
             .then(|| Parameterised::new(unknowns, model).expect("the unknowns are the model's"));
-        Some(Self { model, mapped, rows: &problem.data.fitted, stop })
+        Some(Self { solver, model, mapped, rows: &problem.data.fitted, stop })
+    }
+
+    /// A function that evaluates ensembles, and keeps its threads' scratch space between calls.
+    pub fn evaluation(&self) -> impl Fn(&Ensemble) -> Result<Predictions> + '_ {
+        let workers = Workers::new(self);
+        move |members| self.on_its_threads(|| workers.evaluate(members)).map_err(Error::failed)
+    }
+
+    /// See [`Solver::on_its_threads`].
+    pub fn on_its_threads<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.solver.on_its_threads(work)
     }
 
     /// Every row of the output, for one input of the model's own.

@@ -3,8 +3,8 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use enkf_core::Verdict;
 use enkf_core::{Ensemble, Inversion, Judgement, Linear, Observations, Predictions};
-use enkf_core::{Verdict, Workers};
 use enkf_traits::ForwardModel;
 use rayon::prelude::*;
 
@@ -105,7 +105,8 @@ impl<'p> Imager<'p> {
             let (linear, others): (Vec<usize>, Vec<usize>) =
                 indices.iter().partition(|&&index| self.is_linear(index));
             let mut images = self.linear_images(&linear)?;
-            images.par_extend(others.par_iter().map(|&index| (index, self.image(index))));
+            let inverted = others.par_iter().map(|&index| (index, self.image(index)));
+            self.pipeline.on_its_threads(|| images.par_extend(inverted));
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::interrupted());
             }
@@ -232,7 +233,7 @@ impl<'p> Imager<'p> {
     }
 
     fn evaluate(&self, members: &Ensemble) -> Result<Predictions> {
-        let predictions = Workers::new(&self.pipeline).evaluate(members).map_err(Error::failed)?;
+        let predictions = self.pipeline.evaluation()(members)?;
         if self.stop.load(Ordering::Relaxed) { Err(Error::interrupted()) } else { Ok(predictions) }
     }
 

@@ -60,6 +60,7 @@ fn members_keep_their_names_and_values_in_any_form() {
     let entries = [(0, 1, 1.0), (0, 0, 2.0), (1, 0, 5.0), (2, 1, 14.5), (2, 0, -9.0)];
     for (option, bytes) in [
         ("ies_include_base true", b"real_name,B,a\n7,2,1\nbase,5,0\nz,-9,14.5\n".to_vec()),
+        ("ies_include_base true", b"B,real_name,a\n2,7,1\n5,base,0\n-9,z,14.5\n".to_vec()),
         ("ies_csv_by_reals false", b"name,7,base,z\nb,2,5,-9\na,1,0,14.5\n".to_vec()),
         ("ies_csv_by_reals false", binary(&["7", "BASE", "z"], &["b", "A"], &entries)),
     ] {

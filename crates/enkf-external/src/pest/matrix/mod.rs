@@ -14,6 +14,9 @@ use crate::Error;
 use binary::Binary;
 use text::Text;
 
+/// What PEST++ writes above the members' names.
+const MEMBERS_HEADING: &str = "real_name";
+
 /// A matrix in any of the forms that PEST, PEST++ and pyEMU write, which its content tells apart.
 /// A binary one stays on the disk until its entries are asked for.
 pub struct Matrix {
@@ -80,9 +83,10 @@ impl Matrix {
         }
         drop(whole);
         let table = LabelledTable::parse(bytes, is_column)?;
-        let mut rows = table.labels();
         let is_labelled = table.headings.first().is_some_and(|first| !is_column(first));
-        if !is_labelled {
+        let named = table.headings.iter().position(|heading| heading == MEMBERS_HEADING);
+        let mut rows = table.labels(named.unwrap_or(0));
+        if !is_labelled && named.is_none() {
             rows = (0..rows.len()).map(|row| row.to_string()).collect();
         }
         let skipped = usize::from(is_labelled);
@@ -194,7 +198,7 @@ impl Form {
         let rows = members.iter().enumerate().map(|(index, &name)| {
             [name.into()].into_iter().chain(row(index).into_iter().map(Cell::from)).collect()
         });
-        enkf_formats::stream_csv(out, &[&["real_name"], columns].concat(), rows)
+        enkf_formats::stream_csv(out, &[&[MEMBERS_HEADING], columns].concat(), rows)
     }
 }
 

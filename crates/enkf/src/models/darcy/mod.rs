@@ -5,7 +5,6 @@ mod items;
 mod recharge;
 mod times;
 
-use batch_cholesky::Options;
 use enkf_traits::ForwardModel;
 use pde_darcy::{Aquifer, Darcy, Reading};
 
@@ -75,8 +74,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
         section.item.note(format!("{doubt}. {remedy}"));
     }
     items::warn_of_held_wells(&section.item, &marks, aquifer.grid());
-    let solver = Solver { statistics: Some(darcy.statistics()), forward: Box::new(darcy) };
-    request.check_solver_memory(&solver, &options);
+    let solver = request.solver(Some(darcy.statistics()), Box::new(darcy), options)?;
 
     let domain = domain_of(&aquifer);
     let has_editions = items.has_later_columns();
@@ -130,7 +128,7 @@ impl Kind for Groundwater {
         if !self.rectangles.is_empty() {
             aquifer.set_recharge(Rectangle::average(&self.rectangles, aquifer.grid()));
         }
-        let darcy = Darcy::new(&aquifer, &self.readings, &Options::default())
+        let darcy = Darcy::new(&aquifer, &self.readings, &self.solver.options)
             .map_err(|error| item.error(error))?;
         Ok((domain_of(&aquifer), Box::new(darcy)))
     }

@@ -11,7 +11,6 @@ mod voltages;
 mod wild;
 mod wiring;
 
-use batch_cholesky::Options;
 use enkf_traits::{Failure, ForwardModel};
 use pde_cem::{Body, Cem, Protocol, Sign};
 
@@ -111,8 +110,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
             cem = cem.normalised(&uniform).map_err(|error| data.item.error(error))?;
         }
     }
-    let solver = Solver { statistics: Some(cem.statistics()), forward: Box::new(cem) };
-    request.check_solver_memory(&solver, &options);
+    let solver = request.solver(Some(cem.statistics()), Box::new(cem), options)?;
 
     let unknown =
         |(number, prior): (usize, &Positive)| prior.scalar(format!("contact impedance {number}"));
@@ -284,7 +282,7 @@ impl Kind for Tomography {
         }
         let body = tank.finer_body(synthetic)?;
         let impedances = tank.median_impedances();
-        let cem = Cem::new(&body, &tank.protocol, Some(&impedances), &Options::default())
+        let cem = Cem::new(&body, &tank.protocol, Some(&impedances), &self.solver.options)
             .map_err(|error| synthetic.item.error(error))?;
         Ok((Domain::Mesh(body), Box::new(cem)))
     }

@@ -12,9 +12,6 @@ use crate::words::listed;
 
 /// A weight is 1 / sd if their product is this near to 1.
 const AGREES: f64 = 0.01;
-/// Fitting a datum can use up one member's worth of spread. With fewer members than this for each,
-/// adaptive localisation left about a quarter of the truths outside their 90% bands.
-const MEMBERS_PER_DATUM: usize = 4;
 
 /// An observation of weight 0 is predicted, but not fitted.
 pub(super) fn measurements(control: &Control, names: &[String], edition: Edition) -> Measurements {
@@ -74,7 +71,6 @@ impl Case {
                 Some(localizer::read(self, &locate(&self.folder, name), casting.note)?);
         }
         cast.drops_conflicts = options.drops_conflicts;
-        cast.narrowed = cast.narrowed.or_else(|| self.doubt_members());
         if !casting.is_perturbed {
             if options.noise_ensemble.is_some() || options.noise_covariance.is_some() {
                 (casting.note)(
@@ -93,19 +89,6 @@ impl Case {
         self.noisy = self.noisy_data(casting)?;
         cast.realisations = self.noisy.concat();
         Ok(cast)
-    }
-
-    /// Why the members are too few for their bands to hold, if they are.
-    fn doubt_members(&self) -> Option<String> {
-        let members = self.program.exchange.names.as_ref()?.len();
-        let [parameters, data] = [self.adjustable().count(), self.weighted().count()];
-        let enough = parameters.min(MEMBERS_PER_DATUM * data);
-        ((1..enough).contains(&members) && self.control.options.localizer.is_none()).then(|| {
-            format!(
-                "The spread may be far too narrow: {members} members are few for {parameters} \
-                 parameters and {data} data. Give an ies_localizer, or use more members."
-            )
-        })
     }
 
     /// Each member's copy of the weighted data. That of `base` has no noise.

@@ -3,7 +3,7 @@
 use pde_darcy::transient::{GradedGrid, Layer, Property, Pumping, Quantity, Unknown};
 use random_fields::{Distribution, FieldKind, FieldPrior, Length, Places};
 
-use crate::document::{Item, Section};
+use crate::document::{Item, Section, blank_marks};
 use crate::error::Result;
 use crate::memory;
 use crate::models::{Level, OwnField, gaussian};
@@ -58,7 +58,10 @@ impl<'a> Layers<'a> {
                 .help("give the grid, or give a number without quotes"));
         };
         let [columns, rows] = grid.cells();
-        item.array()?.into_grid(rows, columns).map_err(|error| item.file_error(error.message))
+        let values = item.array()?.into_grid(rows, columns);
+        let mut values = values.map_err(|error| item.file_error(error.message))?;
+        blank_marks(&mut values);
+        Ok(values)
     }
 
     fn read_fixed(&self, item: &Item<'_>) -> Result<Vec<bool>> {

@@ -110,9 +110,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
         Scalar::own(unknown.name(model.site()), prior.expect("each unknown was read as a prior"))
     };
     let parameters: Vec<Scalar> = model.numbers().iter().map(scalar).collect();
-    let solver =
-        Solver { statistics: model.statistics(), forward: Box::new(Shared(model.clone())) };
-    request.check_solver_memory(&solver, &options);
+    let solver = request.solver(model.statistics(), Box::new(Shared(model.clone())), options)?;
     let measurements = readings.measurements(&curves, &wells, &data)?;
     let kind = Box::new(Tests {
         fields: layers.fields(&model)?,
