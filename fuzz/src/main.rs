@@ -5,8 +5,8 @@
 
 use std::sync::LazyLock;
 
-use enkf_external::pest::{Control, Instructions, Template};
-use enkf_formats::{Array, Column, GmshMesh, NamedColumns, Table};
+use enkf_external::pest::{Control, Instructions, Matrix, Template, read_covariance};
+use enkf_formats::{Array, Column, DateOrder, GmshMesh, Moment, NamedColumns, Table};
 
 static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("PARSER").expect("PARSER is set"));
 
@@ -15,6 +15,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match &**PARSER {
     "text" => array(bytes),
     "npy" => array(&[b"\x93NUMPY", bytes].concat()),
     "mat" => array(&[&[b' '; 124][..], bytes].concat()),
+    "geotiff" => array(&[b"II*\0", bytes].concat()),
+    "workbook" => array(&[b"PK\x03\x04", bytes].concat()),
+    "moment" => moment(bytes),
+    "matrix" => matrix(bytes),
     "gmsh" => drop(GmshMesh::parse(bytes)),
     "template" => template(bytes),
     "instructions" => instructions(bytes),
@@ -40,6 +44,34 @@ fn array(bytes: &[u8]) {
     for array in [None, Some("a")].into_iter().flat_map(|variable| Array::parse(bytes, variable)) {
         assert_eq!(array.shape().iter().product::<usize>(), array.values().len());
         assert_eq!(array.into_grid(2, 3).map_or(6, |values| values.len()), 6);
+    }
+    if let Ok((real, Some(imaginary))) = Array::parse_complex(bytes, None) {
+        assert_eq!(real.shape(), imaginary.shape());
+    }
+}
+
+fn moment(bytes: &[u8]) {
+    let moment = Moment::parse(&String::from_utf8_lossy(bytes));
+    assert!(
+        moment.and_then(|moment| moment.seconds(DateOrder::DayFirst)).is_none_or(f64::is_finite)
+    );
+}
+
+/// Ensembles, localizers and covariances are read from files. One that names another is left out.
+fn matrix(bytes: &[u8]) {
+    static FILE: LazyLock<tempfile::NamedTempFile> =
+        LazyLock::new(|| tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(FILE.path(), bytes).unwrap();
+    let names = ["a", "b"];
+    if let Ok(mut matrix) = Matrix::open(FILE.path(), &|name| names.contains(&name)) {
+        let [rows, columns] = [&matrix.rows, &matrix.columns]
+            .map(|names| (0..names.len()).map(Some).collect::<Vec<_>>());
+        let _ = matrix.each(&rows, &columns, &mut |row, column, _| {
+            assert!(row < rows.len() && column < columns.len());
+        });
+    }
+    if !enkf_formats::decode(bytes).is_ok_and(|text| text.to_lowercase().contains("file")) {
+        let _ = read_covariance(FILE.path(), &names, &names);
     }
 }
 

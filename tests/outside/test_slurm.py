@@ -94,3 +94,40 @@ def test_a_built_in_model_from_the_program_and_from_python(desk):
     assert_same(desk / "local", desk / "p/run", ["ensemble.npy"])
     enkf.run(desk / "p/run/resolved.toml", desk / "python", overrides={"runner.options": ["--time=5"]})
     assert_same(desk / "local", desk / "python", ["ensemble.npy"])
+
+
+def test_a_requeued_task_and_a_failed_node_are_no_fault_of_a_member(desk, problem):
+    script = problem / "model.sh"
+    wait = f'test "$ENKF_ITERATION $ENKF_MEMBER" != "0 1" || while [ ! -e "{desk / "go"}" ]; do sleep 0.1; done'
+    script.write_text(wait + "\n" + MODEL.splitlines()[-1])
+    patient = ["--set", "model.timeout=900"]
+
+    def interrupted(out, options, mishap):
+        (desk / "go").unlink(missing_ok=True)
+        desk.wait_until(lambda: not queue())
+        driver = desk.spawn("run", problem, "--out", out, *SLURM, *patient, "--set", f"runner.options={options}")
+        desk.wait_until(lambda: queue("--array", "--format=%K:%T") == {"1:RUNNING"})
+        mishap(*queue("--format=%i"))
+        assert driver.wait(300) == 0
+        assert_same(desk / "local", desk / out, ["parameters.csv"])
+        assert not (desk / out / "failures.csv").exists()
+
+    def control(*words):
+        subprocess.run(["scontrol", *words], check=True)
+
+    def requeue(task):
+        control("requeuehold", task)
+        desk.wait_until(lambda: queue("--format=%T") <= {"PENDING", "REQUEUE_HOLD"})
+        (desk / "go").touch()
+        control("release", task)
+        control("update", f"JobId={task}", "StartTime=now")
+
+    def fail_node(task):
+        control("update", "NodeName=node", "State=down", "Reason=test")
+        (desk / "go").touch()
+        control("update", "NodeName=node", "State=resume")
+
+    (desk / "go").touch()
+    desk.enkf("run", problem, "--out", "local")
+    interrupted("requeued", ["--requeue"], requeue)
+    interrupted("failed", ["--no-requeue"], fail_node)

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -104,3 +105,16 @@ def test_a_busy_server_is_waited_for(desk, server):
     desk.enkf("run", ".", "--set=model.config.busy=true")
     assert_solved(desk)
     assert not (desk / "run/failures.csv").exists()
+
+
+def test_kills_change_nothing(desk, server):
+    desk.enkf("run", ".", "--out", "whole", "--set", "method.steps=6")
+    for attempt, delay in enumerate(np.random.default_rng(1).uniform(0, 0.05, 10)):
+        out = desk / f"r{attempt}"
+        driver = desk.spawn("run", ".", "--out", out, "--set", "method.steps=6")
+        desk.wait_until((out / "resolved.toml").exists)
+        time.sleep(delay)
+        driver.kill()
+        driver.wait()
+        desk.enkf("resume", out)
+        assert (out / "parameters.csv").read_bytes() == (desk / "whole/parameters.csv").read_bytes()

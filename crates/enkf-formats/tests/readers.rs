@@ -128,6 +128,35 @@ fn binary_arrays() -> Vec<Vec<u8>> {
     ]
 }
 
+/// A MAT file of one variable `A` with these flags, shape and elements, each a type and its bytes.
+fn mat_of(flags: u32, shape: [u32; 2], elements: &[(u32, Vec<u8>)]) -> Vec<u8> {
+    let element = |(kind, bytes): &(u32, Vec<u8>)| {
+        let mut whole = [words(&[*kind, bytes.len() as u32]), bytes.clone()].concat();
+        whole.resize(whole.len().next_multiple_of(8), 0);
+        whole
+    };
+    let head = [(6, words(&[flags, 0])), (5, words(&shape)), (1, b"A".to_vec())];
+    let variable = head.iter().chain(elements).flat_map(element).collect();
+    [format!("{:124}", "MATLAB 5.0 MAT-file").as_bytes(), b"\0\x01IM", &element(&(14, variable))]
+        .concat()
+}
+
+fn words(words: &[u32]) -> Vec<u8> {
+    words.iter().flat_map(|word| word.to_le_bytes()).collect()
+}
+
+#[test]
+fn a_sparse_mask_is_read_and_a_matlab_list_is_no_grid() {
+    const SPARSE_LOGICAL: u32 = 0x205;
+    let grid = |bytes: Vec<u8>| Array::parse(&bytes, None).and_then(|array| array.into_grid(2, 3));
+    // MATLAB calls the values doubles, but stores bytes.
+    let entries = [(5, words(&[1, 0, 1])), (5, words(&[0, 1, 1, 3])), (9, vec![1; 3])];
+    let mask = grid(mat_of(SPARSE_LOGICAL, [2, 3], &entries));
+    assert_eq!(mask, Ok(vec![0.0, 0.0, 1.0, 1.0, 0.0, 1.0]));
+    let list = grid(mat_of(6, [6, 1], &[(2, vec![1, 4, 2, 5, 3, 6])]));
+    assert!(list.unwrap_err().message.contains("column by column"));
+}
+
 #[test]
 fn every_way_of_saving_a_grid_reads_alike() {
     let texts = [

@@ -68,9 +68,8 @@ impl Problem {
             values += 3.0 * members * (member_len + data);
         }
         values += self.start.as_ref().map_or(0.0, |start| start.members() as f64 * member_len);
-        let threads = rayon::current_num_threads().min(self.members);
         let model = match self.model.solver() {
-            Some(solver) => (solver.bytes() * threads) as f64,
+            Some(solver) => (solver.bytes() * solver.threads().min(self.members)) as f64,
             None => 8.0 * members * self.data.observed.len() as f64,
         };
         8.0 * values + model

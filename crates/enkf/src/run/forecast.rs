@@ -20,7 +20,7 @@ impl Forecast {
         problem.model.kind.curves()?;
         let solver = problem.model.solver()?;
         let model = Parameterised::new(&problem.field.unknowns, &*solver.forward).ok()?;
-        let predictions = Workers::new(&model).evaluate(members).ok()?;
+        let predictions = solver.on_its_threads(|| Workers::new(&model).evaluate(members)).ok()?;
         let solved: Vec<&[f64]> = predictions.iter().flatten().collect();
         let in_row = |row: usize| {
             let mut values: Vec<f64> = solved.iter().map(|outputs| outputs[row]).collect();

@@ -211,3 +211,20 @@ fn the_first_edition_passes_over_a_radius() {
     assert_eq!(head(with_radius, "--set edition=1").0, head("x,y,rate\n1,0,-0.005", "").0);
     assert!(head(with_radius, "").1.contains("edition = 2"));
 }
+
+#[test]
+fn an_inequality_that_is_met_changes_nothing_and_one_that_is_not_pulls() {
+    let desk = Desk::with("tomography");
+    let run =
+        "run p --force --set data.file=heads.csv --set method={kind='es-mda',update='square-root'}";
+    let predicted = |row: &str| {
+        desk.write("heads.csv", format!("x,y,value,sd,relation\n305,205,52,5,=\n{row}"));
+        desk.ok(run);
+        desk.column("p/run/predictions.csv", "predicted")
+    };
+    let alone = predicted("")[0];
+    let met = predicted("315,205,1000,0.01,<\n");
+    assert!((met[0] - alone).abs() < 1e-9);
+    let limit = met[1] - 0.1;
+    assert!(predicted(&format!("315,205,{limit},0.01,<\n"))[1] < limit + 0.02);
+}

@@ -7,6 +7,10 @@ mod black_box;
 mod bounds;
 mod frames;
 mod groundwater;
+#[cfg(unix)]
+mod kills;
+#[cfg(target_os = "linux")]
+mod limits;
 mod methods;
 mod mistakes;
 mod modules;

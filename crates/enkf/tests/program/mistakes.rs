@@ -99,31 +99,6 @@ fn doubtful_input_is_warned_of() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn work_beyond_a_cap_on_memory_is_refused_with_the_estimate() {
-    let desk = Desk::with("darcy");
-    for settings in [
-        "model.cells=[9000,9000]",
-        "method.members=1000000",
-        "field.modes=2000",
-        "model.cells=[600,600] --set field.length='{min=0.001,max=9}'",
-    ] {
-        let line = format!("ulimit -v 1400000; exec \"$0\" run p --threads 1 --set {settings}");
-        let mut command = std::process::Command::new("sh");
-        let output = command
-            .args(["-fc", &line, env!("CARGO_BIN_EXE_enkf")])
-            .current_dir(desk.path(""))
-            .output()
-            .unwrap();
-        let text = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.code() == Some(2) && text.contains("GB of memory"),
-            "{settings}: {text}"
-        );
-    }
-}
-
-#[test]
 fn what_has_no_effect_draws_a_warning() {
     let desk = Desk::with("darcy");
     let small = "--set model.cells=[4,3]";
@@ -170,5 +145,23 @@ fn a_no_data_mark_in_an_array_is_no_value() {
             "forward p --field k.txt --set model.recharge=marked.txt --out f",
             &["recharge"],
         );
+    }
+}
+
+#[test]
+fn a_no_data_mark_in_a_table_is_named() {
+    let desk = Desk::with("tomography");
+    let text = desk.text("p/wells.csv") + "70,20,-9999,PW1\n";
+    desk.write("p/wells.csv", &text);
+    let place = format!("`rate` on line {} is -9999", text.lines().count());
+    desk.says(0, "check p", &[&place, "no-data mark"]);
+}
+
+#[test]
+fn sizes_at_the_ends_of_the_number_range_are_refused() {
+    let desk = Desk::with("darcy");
+    let walled = "--set model.cells=[6,4] --set field.wall={share=0.3,width=1}";
+    for size in ["[1e-200,1e-200]", "[1e300,1e300]", "[1e-320,1]"] {
+        desk.refuses(&format!("check p {walled} --set model.size={size}"), &["size"]);
     }
 }

@@ -8,7 +8,7 @@ const DATA: &str = "obsnme,obsval,weight,obgnme\ny1,4,10,near\ny2,1,10,near\ny3,
 const PRIOR: &str = "real_name,a,b\n3,1,2\n7,3,5\nx,-2,0.5\n12,6,-1\n20,0,7\nBASE,4,4\n";
 
 /// `options` are separated by semicolons.
-fn case(noptmax: i32, options: &str) -> Desk {
+pub fn case(noptmax: i32, options: &str) -> Desk {
     let desk = Desk::new();
     let options = options.replace("; ", "\n");
     desk.write(

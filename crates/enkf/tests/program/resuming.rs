@@ -1,9 +1,5 @@
 //! Runs that are killed, interrupted or starved of disk, and then resumed.
 
-use std::time::Instant;
-
-use enkf_traits::Draws;
-
 use crate::black_box::is_running;
 use crate::{Desk, signal, wait_until};
 
@@ -18,51 +14,6 @@ fn held_run(desk: &Desk) -> std::process::Child {
     let child = desk.spawn(&format!("run p --out r {ONE_BY_ONE}"));
     wait_until(|| desk.path("held").exists());
     child
-}
-
-/// Kills a run at `count` random moments after it has claimed its folder, and resumes each.
-fn survives_kills(desk: &Desk, settings: &str, count: usize) {
-    let start = Instant::now();
-    desk.ok(&format!("run p --out whole {settings}"));
-    let mut length = start.elapsed();
-    let mut killed = 0;
-    for (attempt, draw) in Draws::new(1, "kills").normals(20 * count).into_iter().enumerate() {
-        let out = format!("r{attempt}");
-        let mut child = desk.spawn(&format!("run p --out {out} {settings}"));
-        wait_until(|| desk.path(&out).join("resolved.toml").exists());
-        // A normal draw's later digits are uniform.
-        let share = (1000.0 * draw).rem_euclid(1.0);
-        std::thread::sleep(length.mul_f64(share));
-        child.kill().unwrap();
-        // A run that ended first does not count.
-        if child.wait().unwrap().success() {
-            length = length.mul_f64(0.95)
-        } else {
-            killed += 1
-        }
-        desk.ok(&format!("resume {out}"));
-        desk.assert_same_run("whole", &out);
-        std::fs::remove_dir_all(desk.path(&out)).ok();
-        if killed == count {
-            return;
-        }
-    }
-    panic!("only {killed} runs were killed");
-}
-
-#[test]
-fn fifty_kills_of_a_costly_run_change_nothing() {
-    let desk = Desk::black_box("test $ENKF_MEMBER != 3 || exit 1");
-    survives_kills(&desk, "--set method.update=perturbed --set method.steps=3", 50);
-}
-
-#[test]
-fn kills_of_a_built_in_run_change_nothing() {
-    survives_kills(
-        &Desk::with("darcy"),
-        "--set model.cells=[24,24] --set method.kind=tempered --set method.members=60",
-        12,
-    );
 }
 
 #[test]
@@ -161,9 +112,16 @@ fn a_full_disk_is_named_and_the_checkpoint_stays() {
 }
 
 #[test]
-fn kills_of_a_method_with_a_memory_change_nothing() {
-    for kind in ["iterated", "unscented", "gauss-newton", "levenberg-marquardt"] {
-        let desk = Desk::black_box("");
-        survives_kills(&desk, &format!("--set method={{kind='{kind}',members=8}}"), 4);
-    }
+fn a_file_that_changes_during_a_run_reaches_no_member() {
+    let edit = r#"test "$ENKF_ITERATION $ENKF_MEMBER" != "1 3" -o -e "$DESK/go" || echo exit >> "$DESK/p/model.sh""#;
+    let desk = Desk::black_box(edit);
+    let original = desk.text("p/model.sh");
+    desk.says(1, &format!("run p --out r {ONE_BY_ONE}"), &["model.sh changed during the run"]);
+    assert_eq!(desk.lines("runs").last().unwrap(), "1 3");
+
+    desk.write("p/model.sh", original);
+    desk.write("go", "");
+    desk.ok("resume r");
+    desk.ok(&format!("run p --out whole {ONE_BY_ONE}"));
+    desk.assert_same_run("whole", "r");
 }

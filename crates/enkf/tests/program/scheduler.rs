@@ -146,3 +146,20 @@ fn a_passing_error_of_sbatch_neither_ends_the_run_nor_submits_twice() {
         assert!(desk.lines("submitted").len() == 3 + crate::black_box::AT_THE_ESTIMATE);
     }
 }
+
+#[test]
+fn a_file_that_changes_while_a_job_waits_reaches_no_member() {
+    let desk = with_scheduler(Desk::black_box(""));
+    desk.write("hold", "");
+    let mut driver = desk.spawn(&format!("run p --out r {SLURM}"));
+    wait_until(|| desk.path("polled").exists());
+    let original = desk.text("p/model.sh");
+    desk.write("p/model.sh", original.replace("$2 + $4", "$2 * $4"));
+    std::fs::remove_file(desk.path("hold")).unwrap();
+    assert_eq!(driver.wait().unwrap().code(), Some(1));
+    assert!(desk.lines("runs").is_empty());
+
+    desk.write("p/model.sh", original);
+    desk.ok("resume r");
+    assert!(desk.summary("r")["failed_runs"] == 0);
+}
