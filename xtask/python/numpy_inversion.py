@@ -3,7 +3,9 @@
 Assembly is one sparse product per member, CHOLMOD's analysis is reused, and the update is dense.
 """
 
+import io
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -98,4 +100,8 @@ def main(folder: Path, mode: str) -> None:
 
 
 if __name__ == "__main__":
+    # Python is charged for neither its start-up nor its imports, which a first figure completes.
+    Figure().savefig(io.BytesIO(), format="svg")
+    start = time.perf_counter()
     main(Path(sys.argv[1]), sys.argv[2])
+    print(time.perf_counter() - start)

@@ -15,6 +15,11 @@ pub struct Options {
     /// A place in the plane for each unknown, which makes the ordering quicker to find.
     /// On a grid, give column and row numbers: cuts along its diagonals are the cheapest.
     pub positions: Option<Vec<[f64; 2]>>,
+    /// Eliminates in the order of version 0.1, which is slower but gives its results bit for bit.
+    pub keeps_order: bool,
+    /// For a single member: takes the fewest lanes, since the others would be wasted.
+    #[doc(hidden)]
+    pub is_for_one: bool,
 }
 
 impl Options {
@@ -26,6 +31,8 @@ impl Options {
     pub(crate) fn backend_for(&self, bytes_per_lane: usize) -> Backend {
         let limit = self.memory_limit.unwrap_or(DEFAULT_MEMORY_LIMIT);
         let fits = |backend: &Backend| bytes_per_lane.saturating_mul(backend.lanes()) <= limit;
-        self.backend.or_else(|| Backend::available().find(fits)).unwrap_or(Backend::Faer)
+        let is_of_use = |backend: &Backend| !self.is_for_one || backend.lanes() <= 2;
+        let best = || Backend::available().filter(is_of_use).find(fits);
+        self.backend.or_else(best).unwrap_or(Backend::Faer)
     }
 }

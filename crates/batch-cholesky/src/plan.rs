@@ -1,6 +1,6 @@
 //! Takes a system through the analysis and picks what will factor it.
 
-use crate::analysis::{self, Graph, Schedule, Tree};
+use crate::analysis::{self, Gauges, Graph, Schedule, Tree};
 use crate::error::check_index;
 use crate::fallback::Fallback;
 use crate::kernel::TileSize;
@@ -31,6 +31,8 @@ pub(crate) struct Request<'a> {
     pub loads: Option<&'a Loads>,
     /// The unknowns whose solution will be read.
     pub wanted: &'a [usize],
+    /// These are read after the wanted unknowns.
+    pub gauges: Option<Gauges<'a>>,
 }
 
 pub(crate) struct Plan {
@@ -54,15 +56,23 @@ impl Plan {
         terms.extend(load_terms.map(in_border));
         let border = request.schur.iter().copied().chain(unknowns..unknowns + loads);
         let border: Vec<u32> = border.map(|node| node as u32).collect();
+        let gauge_count = request.gauges.map_or(0, |gauges| gauges.sums.len());
+        let gauges = unknowns + loads..unknowns + loads + gauge_count;
+        terms.extend(request.gauges.iter().flat_map(|each| each.terms(gauges.start)));
+        let wanted: Vec<usize> = request.wanted.iter().copied().chain(gauges.clone()).collect();
 
-        let graph = Graph::new(unknowns + loads, &terms);
-        let order = analysis::order(&graph, &border, options.positions.as_deref())?;
+        let graph = Graph::new(gauges.end, &terms);
+        let last: Vec<u32> = gauges.map(|node| node as u32).chain(border.clone()).collect();
+        let mut order = analysis::order(&graph, &last, options.positions.as_deref())?;
         let interior = order.len() - border.len();
+        if gauge_count > 0 {
+            analysis::place_gauges(&graph, &mut order, interior - gauge_count, gauge_count);
+        }
         let tree = Tree::new(&graph, &order, interior);
         drop(graph);
         let schedule_for = |backend: Backend| {
             let tile = backend.dispatch(TileSize);
-            Schedule::new(&tree, &terms, system.coefficients, request.wanted, tile)
+            Schedule::new(&tree, &terms, system.coefficients, &wanted, tile)
         };
         let per_lane = |schedule: &Schedule| {
             system.coefficients
@@ -76,7 +86,7 @@ impl Plan {
             schedule = schedule_for(backend)?;
         }
         let multiply_adds = tree.multiply_adds();
-        let wanted = request.wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
+        let wanted = wanted.iter().map(|&unknown| tree.ranks[unknown] as usize);
         let slots;
         let values;
         let engine = if backend == Backend::Faer {
@@ -91,11 +101,12 @@ impl Plan {
             values = per_lane(&schedule) * backend.lanes();
             Engine::Lanes(Box::new(schedule))
         };
+        let eliminated = tree.order[..interior].iter().map(|&unknown| unknown as usize);
         Ok(Self {
             engine,
             statistics: Statistics { backend, multiply_adds, bytes: values * size_of::<f64>() },
             coefficients: system.coefficients,
-            order: tree.order[..interior].iter().map(|&unknown| unknown as usize).collect(),
+            order: eliminated.filter(|&unknown| unknown < unknowns).collect(),
             slots,
         })
     }
@@ -125,6 +136,10 @@ fn check(system: &System, request: &Request<'_>, options: &Options) -> Result<()
     }
     for &unknown in request.schur.iter().chain(request.wanted) {
         check_index("unknown", unknown, unknowns)?;
+    }
+    if let Some(Gauges { sums, one }) = request.gauges {
+        check_index("coefficient", one, system.coefficients)?;
+        sums.iter().flatten().try_for_each(|&(read, _)| check_index("unknown", read, unknowns))?;
     }
     if let Some(positions) = &options.positions {
         let is_finite = positions.as_flattened().iter().all(|x| x.is_finite());

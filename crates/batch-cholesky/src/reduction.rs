@@ -1,4 +1,4 @@
-use crate::analysis::triangle;
+use crate::analysis::{Gauges, triangle};
 use crate::error::count_groups;
 use crate::kernel::{Aligned, Factorize, Substitute};
 use crate::plan::{Engine, Plan, Request};
@@ -59,6 +59,22 @@ impl Reduction {
         let request = Request { loads: Some(loads), wanted, ..Request::default() };
         let plan = Plan::new(system, &request, options)?;
         Ok(Self { plan, is_schur: false, rows: wanted.len(), columns: loads.count })
+    }
+
+    /// As [`Self::solutions`], with a row for each of some `sums` of (unknown, weight). Where those
+    /// are few, it keeps far less of the factor. `one` is a coefficient that every member sets to 1.
+    #[doc(hidden)]
+    pub fn sums(
+        system: &System,
+        loads: &Loads,
+        sums: &[Vec<(usize, f64)>],
+        one: usize,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let gauges = Some(Gauges { sums, one });
+        let request = Request { loads: Some(loads), gauges, ..Request::default() };
+        let plan = Plan::new(system, &request, options)?;
+        Ok(Self { plan, is_schur: false, rows: sums.len(), columns: loads.count })
     }
 
     /// The backend, work and memory that the analysis arrived at.

@@ -17,7 +17,7 @@ pub(crate) struct Term {
 
 impl Term {
     /// An index too large for 32 bits stays out of range, for the check to find.
-    fn new(row: usize, column: usize, coefficient: usize, weight: f64) -> Self {
+    pub fn new(row: usize, column: usize, coefficient: usize, weight: f64) -> Self {
         let [row, column, coefficient] =
             [row, column, coefficient].map(|index| u32::try_from(index).unwrap_or(u32::MAX));
         Self { row, column, coefficient, weight }

@@ -123,6 +123,33 @@ proptest! {
     }
 
     #[test]
+    fn sums_of_the_solution(mut network in networks(), count in 0..40usize) {
+        network.members.iter_mut().for_each(|member| member[0] = 1.0);
+        let nodes = network.nodes;
+        let read = |sum: usize, term: usize| ((7 * sum + 3 * term) % nodes, term as f64 - 0.5);
+        let sums: Vec<Vec<_>> =
+            (0..count).map(|sum| (0..sum % 5).map(|term| read(sum, term)).collect()).collect();
+        let mut loads = Loads::new(2);
+        let mut right = Mat::zeros(nodes, 2);
+        for node in 0..nodes {
+            loads.add(node, node % 2, 0, 1.0);
+            right[(node, node % 2)] = 1.0;
+        }
+        for options in network.options() {
+            let reduction = Reduction::sums(&network.system(), &loads, &sums, 0, &options).unwrap();
+            prop_assert_eq!(reduction.order().len(), nodes);
+            let results = reduction.evaluate(&network.members.concat()).unwrap();
+            for (member, found) in results.into_iter().enumerate() {
+                let solution = solve(&network.dense(member), &right);
+                let expected = Mat::from_fn(count, 2, |sum, load| {
+                    sums[sum].iter().map(|&(node, weight)| weight * solution[(node, load)]).sum()
+                });
+                assert_rows(&found.unwrap(), &expected, TOLERANCE);
+            }
+        }
+    }
+
+    #[test]
     fn schur_complements(network in networks(), step in 1..12usize) {
         let chosen: Vec<usize> = (0..network.nodes).rev().step_by(step).collect();
         let others: Vec<usize> = (0..network.nodes).filter(|node| !chosen.contains(node)).collect();

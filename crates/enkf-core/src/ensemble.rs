@@ -99,18 +99,12 @@ impl Ensemble {
             |(block, (sums, squares))| {
                 // Measuring from the first member keeps the one-pass formula from cancelling.
                 let first = &self.values[block * BLOCK..][..sums.len()];
-                for member in self.iter() {
-                    let offsets = member[block * BLOCK..]
-                        .iter()
-                        .zip(first)
-                        .map(|(value, first)| value - first);
-                    for ((sum, square), offset) in
-                        sums.iter_mut().zip(squares.iter_mut()).zip(offsets)
-                    {
-                        *sum += offset;
-                        *square += offset * offset;
-                    }
-                }
+                let pieces = self.iter().map(|member| &member[block * BLOCK..][..first.len()]);
+                let pieces: Vec<&[f64]> = pieces.collect();
+                // Several members at a time spare loads and stores, and keep the order of the sums.
+                let (groups, rest) = pieces.as_chunks::<6>();
+                groups.iter().for_each(|group| add_offsets(group, first, sums, squares));
+                rest.iter().for_each(|piece| add_offsets(&[piece], first, sums, squares));
                 for ((sum, square), first) in sums.iter_mut().zip(squares).zip(first) {
                     *square = ((*square - *sum * *sum / count).max(0.0) / (count - 1.0)).sqrt();
                     *sum = first + *sum / count;
@@ -155,5 +149,23 @@ impl Ensemble {
     pub(crate) fn matrix_mut(&mut self) -> MatMut<'_, f64> {
         let members = self.members();
         MatMut::from_column_major_slice_mut(&mut self.values, self.member_len, members)
+    }
+}
+
+/// Adds the offsets of `members` from `first` to `sums`, and their squares to `squares`.
+fn add_offsets<const N: usize>(
+    members: &[&[f64]; N],
+    first: &[f64],
+    sums: &mut [f64],
+    squares: &mut [f64],
+) {
+    let members = members.map(|member| &member[..first.len()]);
+    let totals = sums[..first.len()].iter_mut().zip(&mut squares[..first.len()]);
+    for (place, (sum, square)) in totals.enumerate() {
+        for member in members {
+            let offset = member[place] - first[place];
+            *sum += offset;
+            *square += offset * offset;
+        }
     }
 }

@@ -114,7 +114,7 @@ pub struct Settings {
     /// all its [realisations](crate::Observations::with_realisations).
     pub drops_conflicts: bool,
     /// Moves each fifth of the members by the gain of the others, so that few members keep a spread
-    /// as large as their error. It needs [`Update::Perturbed`], and acts from 10 members up.
+    /// no smaller than their error. It needs [`Update::Perturbed`], and acts from 10 members up.
     pub cross_validate: bool,
 }
 

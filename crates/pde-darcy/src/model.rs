@@ -7,6 +7,9 @@ use crate::lattice::Lattice;
 use crate::reading::Stencil;
 use crate::{Aquifer, Error, Item, Reading};
 
+/// With fewer cells than this for each place that is read, nearly all the factor is kept anyway.
+const CELLS_PER_GAUGE: usize = 16;
+
 /// The forward model from ln K in every cell, row by row from the north, to the heads at some
 /// [`Reading`]s.
 pub struct Darcy {
@@ -40,18 +43,26 @@ impl Darcy {
         };
         let mut readings =
             readings.iter().enumerate().map(locate).collect::<Result<Vec<_>, Error>>()?;
-        let heads = readings.iter().flat_map(|(_, stencil)| &stencil.heads);
-        let wanted = sorted_set(heads.map(|(unknown, _)| *unknown));
-        for (unknown, _) in readings.iter_mut().flat_map(|(_, stencil)| &mut stencil.heads) {
-            *unknown = wanted.partition_point(|other| other < unknown);
-        }
 
         let Equations { system, loads, faces } = Equations::new(&cells, &tests);
         let columns = aquifer.grid.cells()[0];
         let column_and_row = |cell: &usize| [(cell % columns) as f64, (cell / columns) as f64];
         let mut options = options.clone();
         options.positions = Some(cells.unknowns.iter().map(column_and_row).collect());
-        let reduction = Reduction::solutions(&system, &loads, &wanted, &options)?;
+        let places = sorted_places(&readings);
+        let are_few = places.len() * CELLS_PER_GAUGE <= cells.unknowns.len();
+        let reduction = if are_few && !options.keeps_order {
+            for (_, stencil) in &mut readings {
+                stencil.heads = vec![(places.partition_point(|place| *place < stencil.heads), 1.0)];
+            }
+            Reduction::sums(&system, &loads, &places, aquifer.grid.cell_count(), &options)?
+        } else {
+            let wanted = sorted_set(places.iter().flatten().map(|(unknown, _)| *unknown));
+            for (unknown, _) in readings.iter_mut().flat_map(|(_, stencil)| &mut stencil.heads) {
+                *unknown = wanted.partition_point(|other| other < unknown);
+            }
+            Reduction::solutions(&system, &loads, &wanted, &options)?
+        };
         Ok(Self {
             cells: aquifer.grid.cell_count(),
             faces,
@@ -91,6 +102,14 @@ impl Darcy {
     pub fn statistics(&self) -> Statistics {
         self.reduction.statistics()
     }
+}
+
+/// The different sums of heads that are read. Several tests may share one.
+fn sorted_places(readings: &[(usize, Stencil)]) -> Vec<Vec<(usize, f64)>> {
+    let mut places: Vec<_> = readings.iter().map(|(_, stencil)| stencil.heads.clone()).collect();
+    places.sort_by(|a, b| a.partial_cmp(b).expect("the weights are finite"));
+    places.dedup();
+    places
 }
 
 fn sorted_set(values: impl Iterator<Item = usize>) -> Vec<usize> {

@@ -172,3 +172,24 @@ fn errors_say_where() {
         Error::Item { item: Item::Well(3), position: [2.5, 0.5], .. }
     ));
 }
+
+#[test]
+fn the_quicker_order_gives_the_same_heads_in_less_memory() {
+    let aquifer = busy_aquifer().refined(4).unwrap();
+    let places = grid([6, 2]).centres();
+    let readings: Vec<_> = [None, Some(3), Some(7)]
+        .into_iter()
+        .flat_map(|test| places.iter().map(move |&place| Reading::new(place, test)))
+        .collect();
+    for level in [-30.0, 0.0, 12.0] {
+        let field: Vec<f64> = (0..64 * 40).map(|cell| level + f64::from(cell).sin()).collect();
+        let [(first, first_bytes), (quick, bytes)] = [true, false].map(|keeps_order| {
+            let mut options = Options::default();
+            options.keeps_order = keeps_order;
+            let model = Darcy::new(&aquifer, &readings, &options).unwrap();
+            (model.predict(&field).unwrap(), model.statistics().bytes)
+        });
+        assert!(first.iter().zip(quick).all(|(a, b)| (b / a - 1.0).abs() < 1e-10), "{level}");
+        assert!(bytes < first_bytes);
+    }
+}

@@ -59,9 +59,7 @@ pub fn whole_process(python: &Python) -> Result<()> {
     python.put("data", &[100, 4], &data)?;
 
     let mut theirs = |mode: &'static str| -> Result<(f64, &str)> {
-        let start = Instant::now();
-        python.run("numpy_inversion.py", &[mode])?;
-        let elapsed = start.elapsed().as_secs_f64();
+        let elapsed = python.run("numpy_inversion.py", &[mode])?.trim().parse()?;
         let our_mean = python.get("darcy/run/mean")?;
         let their_mean = python.get("mean")?;
         check_same("NumPy + CHOLMOD", &our_mean, &their_mean, FINAL_TOLERANCE)?;
@@ -73,6 +71,7 @@ pub fn whole_process(python: &Python) -> Result<()> {
     let (first, mode) = std::cmp::min_by(simplicial, supernodal, |a, b| a.0.total_cmp(&b.0));
     let best = median(vec![first, theirs(mode)?.0, theirs(mode)?.0]);
     let ours = median(seconds);
-    println!("  NumPy + CHOLMOD, {mode}: {best:.2} s\n  ours: {ours:.2} s, {:.1} x", best / ours);
+    println!("  NumPy + CHOLMOD, {mode}, without start-up, imports or set-up: {best:.2} s");
+    println!("  ours, with all of those: {ours:.2} s, {:.1} x", best / ours);
     Ok(())
 }

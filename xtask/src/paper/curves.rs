@@ -2,11 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::estimate::{Answer, Estimate, all};
+
 /// One inversion, with an entry for each evaluation.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Curve {
     pub misfit: Vec<f64>,
     pub error: Vec<f64>,
+    /// For a level set: the share of the area in the wrong phase.
+    pub wrong: Vec<f64>,
     /// One for each update.
     pub alpha: Vec<f64>,
 }
@@ -30,6 +34,7 @@ pub type Series = fn(&Curve) -> &[f64];
 
 pub const MISFIT: Series = |curve| &curve.misfit;
 pub const ERROR: Series = |curve| &curve.error;
+pub const WRONG: Series = |curve| &curve.wrong;
 pub const ALPHA: Series = |curve| &curve.alpha;
 
 pub fn average(values: impl ExactSizeIterator<Item = f64>) -> f64 {
@@ -70,8 +75,22 @@ impl Outcome {
     }
 
     /// The paper's test: on average, the rule stops the run before its error starts to rise.
-    pub fn is_stable(&self) -> bool {
-        self.mean_stop().is_some_and(|stop| stop <= self.turning_point())
+    /// A run whose error has not fallen by then is not stable.
+    pub fn is_stable(&self) -> Answer {
+        let Some(stop) = self.mean_stop() else { return Some(false) };
+        let turn = self.turning_point();
+        let is_in_time = if stop <= turn { Some(true) } else { self.falls(turn, stop) };
+        all([is_in_time, Some(self.falls(0, stop) == Some(true))])
+    }
+
+    /// Whether the error falls between two iterations. Each repeat is compared with itself.
+    pub fn falls(&self, from: usize, to: usize) -> Answer {
+        let change = |curve: &Curve| value_at(ERROR, curve, to) - value_at(ERROR, curve, from);
+        Estimate::of(self.curves.iter().map(change)).is_below(Estimate::exactly(0.0))
+    }
+
+    pub fn at(&self, series: Series, iteration: usize) -> Estimate {
+        Estimate::of(self.curves.iter().map(|curve| value_at(series, curve, iteration)))
     }
 
     /// Each repeat with the iteration at which it meets the rule, or else its last.
@@ -91,13 +110,19 @@ impl Outcome {
         average(misfits.map(|misfit| f64::from(misfit <= self.stopping_misfit)))
     }
 
-    pub fn updates_to_stop(&self) -> f64 {
-        average(self.stops().map(|(_, stop)| stop as f64))
+    pub fn updates_to_stop(&self) -> Estimate {
+        Estimate::of(self.stops().map(|(_, stop)| stop as f64))
     }
 
-    pub fn error_at_stop(&self) -> f64 {
-        average(self.stops().map(|(curve, stop)| curve.error[stop]))
+    pub fn at_stop(&self, series: Series) -> Estimate {
+        Estimate::of(self.stops().map(|(curve, stop)| series(curve)[stop]))
     }
+}
+
+/// A run that has ended keeps its last value.
+fn value_at(series: Series, curve: &Curve, iteration: usize) -> f64 {
+    let values = series(curve);
+    values[iteration.min(values.len() - 1)]
 }
 
 #[cfg(test)]
@@ -105,23 +130,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn stability_needs_the_stop_to_come_before_the_error_turns() {
+    fn stability_needs_the_error_to_fall_and_the_stop_to_come_before_it_turns() {
         let outcome = |stopping_misfit| {
-            let curves = vec![
-                Curve {
-                    misfit: vec![64.0, 16.0, 4.0, 1.0],
-                    error: vec![1.0, 0.5, 0.6, 0.9],
-                    alpha: vec![],
-                },
-                Curve { misfit: vec![16.0, 4.0], error: vec![1.0, 0.7], alpha: vec![] },
-            ];
-            Outcome { stopping_misfit, curves, ..Outcome::default() }
+            let curve = |error: [f64; 5]| Curve {
+                misfit: vec![64.0, 16.0, 8.0, 4.0, 2.0],
+                error: error.to_vec(),
+                ..Curve::default()
+            };
+            let curves = [[1.0, 0.5, 0.55, 0.7, 0.9], [1.0, 0.5, 0.49, 0.72, 1.1]].map(curve);
+            Outcome { stopping_misfit, curves: curves.to_vec(), ..Outcome::default() }
         };
         assert_eq!(
-            [9.0, 5.0, 1.0].map(|line| (outcome(line).mean_stop(), outcome(line).is_stable())),
-            [(Some(1), true), (Some(2), false), (None, false)]
+            [99.0, 20.0, 9.0, 5.0, 1.0].map(|line| outcome(line).is_stable()),
+            [Some(false), Some(true), None, Some(false), Some(false)]
         );
-        assert!((outcome(5.0).error_at_stop() - 0.65).abs() < 1e-12);
-        assert!(outcome(5.0).updates_to_stop() == 1.5);
+        assert!((outcome(5.0).at_stop(ERROR).mean - 0.71).abs() < 1e-12);
+        assert!(outcome(5.0).updates_to_stop().mean == 3.0);
     }
 }

@@ -23,6 +23,8 @@ pub struct Experiment {
     /// The noise as a multiple of what the covariance states.
     pub noise_scale: f64,
     pub origin: Origin,
+    /// Whether Levenberg-Marquardt with exact derivatives takes the place of the ensemble method.
+    pub is_adjoint: bool,
 }
 
 /// An experiment with its name in a figure, and the value that it varies.
@@ -50,6 +52,7 @@ impl Experiment {
             updates: Some(updates),
             noise_scale: 1.0,
             origin,
+            is_adjoint: false,
         }
     }
 
@@ -120,6 +123,16 @@ impl Experiment {
         percents.iter().map(case).collect()
     }
 
+    /// The noise and its covariance change together.
+    pub fn by_stated_noise(&self, percents: &[f64]) -> Vec<Case> {
+        let case = |&percent: &f64| Case {
+            label: format!("{percent}% noise"),
+            value: percent,
+            experiment: self.set("data.noise.relative", percent / 100.0),
+        };
+        percents.iter().map(case).collect()
+    }
+
     pub fn by_length(&self, lengths: &[f64]) -> Vec<Case> {
         lengths
             .iter()
@@ -186,22 +199,25 @@ pub fn unregularized(base: &Experiment) -> Experiment {
 /// The ensemble method and Levenberg-Marquardt, with a quarter more repeats.
 pub fn rivals(base: &Experiment) -> Vec<Case> {
     let base = base.repeats(base.repeats * 5 / 4);
-    vec![
-        base.named("ensemble Kalman"),
-        base.set("method.kind", "levenberg-marquardt").named("Levenberg-Marquardt"),
-    ]
+    let exact = Experiment { is_adjoint: true, ..base.clone() };
+    vec![base.named("ensemble Kalman"), exact.named("Levenberg-Marquardt")]
 }
 
 pub fn eit() -> Experiment {
     Experiment::new("eit", 100, 0.5, 14, Origin::PriorMean(0.0)).set("field.length", 0.2)
 }
 
-/// The paper's sharp map and Laplacian prior, with conductivities of about e^5 and e^4.
+/// The figures' facies: conductivities of about e^5 and e^4, and noise of 0.3%.
 pub fn facies() -> Experiment {
-    Experiment::new("facies", 150, 0.7, 20, Origin::Conductivity)
+    facies_in(55).set("data.noise.relative", 0.003)
+}
+
+/// The paper's sharp map and Laplacian prior, for layers of conductivity 150 in this `silt`.
+pub fn facies_in(silt: u32) -> Experiment {
+    Experiment::new("facies", 150, 0.7, 26, Origin::Conductivity)
         .set("field", "{prior='laplacian',theta=2}")
-        .set("level_set", "{phases=[{conductivity=150},{conductivity=55}]}")
-        .set("truth.background", 55)
+        .set("level_set", format!("{{phases=[{{conductivity=150}},{{conductivity={silt}}}]}}"))
+        .set("truth.background", silt)
 }
 
 /// The paper's sharp map and a prior with mean zero and no taper.

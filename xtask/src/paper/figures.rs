@@ -86,7 +86,8 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::rivals,
             rivals(&darcy()),
-            "The ensemble method against Levenberg-Marquardt in the span of the same 150 members.",
+            "The ensemble method against Levenberg-Marquardt with adjoint derivatives, in the span \
+             of the same 150 members.",
         ),
         shows(
             draw::set_up,
@@ -145,7 +146,8 @@ pub fn all() -> Vec<Figure> {
         runs(
             draw::repeats,
             facies().by_members(FACIES_SIZES),
-            "The facies with ensembles of five sizes. The error is that of the conductivity.",
+            "The facies, of conductivity 150 in 55 and with noise of 0.3%, with ensembles of five \
+             sizes. The error is that of the conductivity.",
         ),
         runs(
             draw::estimates,

@@ -8,6 +8,7 @@ use enkf::Problem;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
+use super::adjoint;
 use super::curves::{Curve, Outcome};
 use super::experiments::{Experiment, Origin};
 use crate::Result;
@@ -89,7 +90,8 @@ impl Lab {
                     bar.elapsed().as_secs()
                 );
             }
-            Ok(outcome.curves.iter().map(|curve| curve.misfit.len() * outcome.members).sum())
+            let each = if experiment.is_adjoint { 1 } else { outcome.members };
+            Ok(outcome.curves.iter().map(|curve| curve.misfit.len() * each).sum())
         });
         let solves = solves.sum::<Result<usize>>()?;
         bar.finish_and_clear();
@@ -124,20 +126,29 @@ impl Lab {
         for repeat in 0..self.repeats(experiment) {
             problem.set_seed(FIRST_SEED + repeat as u64);
             let mut curve = Curve::default();
-            let run = problem.invert(|iteration, mean| {
-                curve.misfit.push(iteration.record.misfit);
-                curve.alpha.extend(iteration.record.alpha);
+            let mut observe = |misfit: f64, alpha: Option<f64>, mean: &[f64]| {
+                curve.misfit.push(misfit);
+                curve.alpha.extend(alpha);
                 curve.error.push(relative_error(experiment.origin, mean, &truth, &weights));
+                if experiment.origin == Origin::Conductivity {
+                    curve.wrong.push(share_wrong(mean, &truth, &weights));
+                }
                 if experiment.repeats == 1 {
                     outcome.iterates.push(mean.to_vec());
                 }
-            })?;
-            // A run that breaks down later keeps the curve that it has: that is a result too.
-            if curve.misfit.is_empty() {
-                run.status()?;
-            }
-            if experiment.repeats <= FEW_REPEATS {
-                outcome.means.push(run.members().mean());
+            };
+            if let Some(updates) = experiment.updates.filter(|_| experiment.is_adjoint) {
+                adjoint::invert(&problem, experiment.rho, updates, observe)?;
+            } else {
+                let run = problem
+                    .invert(|each, mean| observe(each.record.misfit, each.record.alpha, mean))?;
+                // A run that breaks down later keeps the curve that it has: that is a result too.
+                if curve.misfit.is_empty() {
+                    run.status()?;
+                }
+                if experiment.repeats <= FEW_REPEATS {
+                    outcome.means.push(run.members().mean());
+                }
             }
             outcome.curves.push(curve);
             report_repeat();
@@ -208,4 +219,13 @@ fn relative_error(origin: Origin, estimate: &[f64], truth: &[f64], weights: &[f6
         size += weight * measured(truth).powi(2);
     }
     (error / size).sqrt()
+}
+
+/// Of two phases, a cell takes the one that most members give it.
+fn share_wrong(mean: &[f64], truth: &[f64], weights: &[f64]) -> f64 {
+    let extreme = |pick: fn(f64, f64) -> f64| truth.iter().copied().fold(f64::NAN, pick);
+    let middle = (extreme(f64::min) + extreme(f64::max)) / 2.0;
+    let cells = mean.iter().zip(truth).zip(weights);
+    let wrong = cells.filter(|&((&mean, &truth), _)| (mean > middle) != (truth > middle));
+    wrong.map(|(_, weight)| weight).sum()
 }

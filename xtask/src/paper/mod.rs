@@ -1,11 +1,14 @@
 //! `cargo xtask reproduce-figures`: the experiments of Iglesias (2016), on the public API.
 
+mod adjoint;
 mod claims;
 mod curves;
 mod draw;
+mod estimate;
 mod experiments;
 mod figures;
 mod lab;
+mod rules;
 mod sheet;
 
 use std::path::PathBuf;

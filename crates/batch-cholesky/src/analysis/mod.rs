@@ -5,10 +5,12 @@
 //! and only in the fronts that it reaches.
 
 mod dissection;
+mod gauges;
 mod graph;
 mod schedule;
 mod tree;
 
+pub(crate) use gauges::{Gauges, place_gauges};
 pub(crate) use graph::Graph;
 pub(crate) use schedule::{Kept, Place, Schedule, Step, triangle};
 pub(crate) use tree::Tree;

@@ -11,6 +11,8 @@ use crate::document::Item;
 use crate::error::{Error, Result};
 use crate::memory;
 
+const KEYS: &[&str] = &["simd", "memory_gb", "reorder"];
+
 pub(crate) struct Solver {
     /// Predicts every row of the data, measured or not.
     pub forward: Box<dyn ForwardModel>,
@@ -23,13 +25,21 @@ pub(crate) struct Solver {
 
 impl<'a> Request<'a> {
     /// Reads `[solver]` for the built-in model `kind`, which has no use for `[[parameter]]`.
-    pub(super) fn solver_options(&self, kind: &str) -> Result<Options> {
+    pub(super) fn solver_options(&self, kind: &str, can_reorder: bool) -> Result<Options> {
         if let Some(parameter) = self.root.get("parameter") {
             return Err(parameter.error(format!("a {kind} model takes no [[parameter]]")).help(
                 "estimate its overall conductivity with `field.background = { median, log_sd }`",
             ));
         }
-        self.root.or("solver", Options::default(), read_options)
+        let mut options = self.root.or("solver", Options::default(), read_options)?;
+        let reorder =
+            self.root.optional("solver", |item| Ok(item.section(KEYS)?.get("reorder")))?;
+        let reorder = reorder.flatten();
+        options.keeps_order = !reorder.as_ref().map_or(Ok(false), Item::flag)?;
+        if let Some(item) = reorder.filter(|_| !can_reorder) {
+            item.note(format!("`solver.reorder` has no effect on a {kind} model"));
+        }
+        Ok(options)
     }
 
     /// `[data]`, which may be left out if its values may.
@@ -66,7 +76,7 @@ impl<'a> Request<'a> {
 }
 
 fn read_options(item: &Item<'_>) -> Result<Options> {
-    let section = item.section(&["simd", "memory_gb"])?;
+    let section = item.section(KEYS)?;
     let mut options = Options::default();
     if let Some(item) = section.get("simd") {
         let names = Backend::ALL.iter().map(|backend| backend.name());

@@ -1,6 +1,6 @@
 //! What a program can ask of a problem, apart from inverting it. The hidden items serve `xtask`.
 
-use enkf_core::Ensemble;
+use enkf_core::{Ensemble, Observations};
 use enkf_plot::{ColourScale, Panel};
 use enkf_traits::Parameterisation;
 use rayon::prelude::*;
@@ -36,6 +36,12 @@ impl Problem {
     /// The number of data that the method fits.
     pub fn data_len(&self) -> usize {
         self.data.observations.values().len()
+    }
+
+    /// The data that the method fits, with their noise.
+    #[doc(hidden)]
+    pub fn observations(&self) -> &Observations {
+        &self.data.observations
     }
 
     /// The members that an inversion starts from. Each is a latent field, or the white noise that

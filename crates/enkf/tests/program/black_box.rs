@@ -325,10 +325,11 @@ fn a_datum_does_not_take_the_value_of_one_in_another_case() {
 }
 
 #[test]
-fn a_listed_log_file_is_watched_and_one_that_goes_stops_no_run() {
-    let desk = Desk::black_box("rm -f \"$DESK/p/well.log\"");
+fn a_listed_log_file_is_watched_and_an_editors_backup_that_goes_stops_no_run() {
+    let desk = Desk::black_box("rm -f \"$DESK/p/well.log~\"");
+    desk.write("p/well.log~", "0");
     desk.write("p/well.log", "1");
-    desk.edit("p/problem.toml", "files = [", "files = [\"well.log\", ");
+    desk.edit("p/problem.toml", "files = [", "files = [\"well.log\", \"well.log~\", ");
     desk.exits(3, "run p --threads 1 --set method.max_iterations=1");
     desk.write("p/well.log", "2");
     desk.refuses("resume p/run", &["the file well.log"]);

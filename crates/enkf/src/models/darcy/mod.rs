@@ -51,7 +51,7 @@ struct Groundwater {
 
 fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let section = &request.section;
-    let options = request.solver_options(ENTRY.name)?;
+    let options = request.solver_options(ENTRY.name, true)?;
     let data = request.data()?;
     let (mut aquifer, rectangles) = aquifer::read(section)?;
     let boundaries = aquifer::boundaries(&aquifer);
@@ -128,8 +128,10 @@ impl Kind for Groundwater {
         if !self.rectangles.is_empty() {
             aquifer.set_recharge(Rectangle::average(&self.rectangles, aquifer.grid()));
         }
-        let darcy = Darcy::new(&aquifer, &self.readings, &self.solver.options)
-            .map_err(|error| item.error(error))?;
+        let mut options = self.solver.options.clone();
+        options.is_for_one = !options.keeps_order;
+        let darcy = Darcy::new(&aquifer, &self.readings, &options);
+        let darcy = darcy.map_err(|error| item.error(error))?;
         Ok((domain_of(&aquifer), Box::new(darcy)))
     }
 

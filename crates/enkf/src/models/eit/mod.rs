@@ -71,7 +71,7 @@ struct Tomography {
 
 fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
     let section = &request.section;
-    let options = request.solver_options(ENTRY.name)?;
+    let options = request.solver_options(ENTRY.name, false)?;
     let data = request.data()?.map(|data| data.section(DATA_KEYS)).transpose()?;
     let (body, recipe, impedances) = body::read(section)?;
     let electrodes = body.electrodes().len();

@@ -68,7 +68,7 @@ fn read(request: &Request<'_>) -> Result<(Model, Measurements)> {
         }
     }
     let section = &request.section;
-    let options = request.solver_options(ENTRY.name)?;
+    let options = request.solver_options(ENTRY.name, false)?;
     let data = request.root.require("data")?.section(DATA_KEYS)?;
     let layers = Layers::read(section)?;
     let mut wells = Wells::read(section)?;
