@@ -188,7 +188,9 @@ class Inversion:
             max_failed_share=max_failed_share,
         )
         counts = dict(steps=steps, max_iterations=max_iterations, stall_window=stall_window)
-        others = dict(alphas=alphas, update=update, cross_validate=cross_validate, localisation=localisation, initial=initial)
+        others = dict(
+            alphas=alphas, update=update, cross_validate=cross_validate, localisation=localisation, initial=initial
+        )
         _refuse_unused(method, {**numbers, **counts, **others})
         if noisy_data is not None and (update == "square-root" or not _native.method_uses(method, "update")):
             raise ValueError("noisy_data need the perturbed update of 'tempered' or 'es-mda'")

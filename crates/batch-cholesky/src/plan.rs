@@ -80,7 +80,7 @@ impl Plan {
                 + schedule.factor_len
                 + schedule.slot_len * loads
         };
-        let mut schedule = schedule_for(options.backend.unwrap_or_else(Backend::best))?;
+        let mut schedule = schedule_for(options.backend_for(0))?;
         let backend = options.backend_for(per_lane(&schedule) * size_of::<f64>());
         if backend != Backend::Faer && backend.dispatch(TileSize) != schedule.tile {
             schedule = schedule_for(backend)?;

@@ -40,6 +40,7 @@ impl<'a> Workers<'a> {
     ///
     /// # Errors
     /// If `inputs` or `outputs` are not of the length that this many `outcomes` call for.
+    #[doc(hidden)]
     pub fn evaluate_into(
         &self,
         inputs: &[f64],

@@ -23,6 +23,7 @@ const HUGE: f64 = 1e20;
 
 /// Whether `value` is one that commonly stands for "no data", such as -9999 or 1e30. It may still
 /// be meant: that depends on the values around it.
+#[doc(hidden)]
 pub fn is_no_data_mark(value: f64) -> bool {
     is_listed(value) || value.abs() >= HUGE
 }

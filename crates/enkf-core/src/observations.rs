@@ -120,6 +120,7 @@ impl Observations {
 
     /// Whether all but a few of one member's `predictions` are [accepted](Self::accepts). Such a
     /// member is kept, with its gaps filled, if too many would fail otherwise.
+    #[doc(hidden)]
     pub fn has_few_gaps(&self, predictions: &[f64]) -> bool {
         let is_gap = |&(index, &value): &(usize, &f64)| !self.accepts(index, value);
         let gaps = predictions.iter().enumerate().filter(is_gap).count();
@@ -141,6 +142,7 @@ impl Observations {
     ///
     /// # Errors
     /// If their number differs, none is finite, or `factor` is not positive.
+    #[doc(hidden)]
     pub fn remeasured(&self, values: &[f64], factor: f64) -> Result<Self, Error> {
         check_size("data", self.values.len(), values.len())?;
         require(factor > 0.0 && factor.is_finite(), "the factor on the noise", "positive", factor)?;

@@ -19,6 +19,7 @@ const UNLOCALISED_MEMBERS: [usize; 2] = [400, 800];
 /// A method to start with.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Recommendation {
     /// Its kind.
     pub kind: MethodKind,

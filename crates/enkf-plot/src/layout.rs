@@ -125,8 +125,11 @@ fn ticks_that_fit(scale: &Scale, width: f64) -> Vec<Tick> {
     let mut most = (width / TICK_SPACING[0]) as usize;
     loop {
         let ticks = scale.ticks(most);
-        let intervals = (ticks.len() as f64 - 1.0).max(1.0);
-        let is_crowded = (widest(&ticks) + TICK_LABEL_GAP) * intervals > width;
+        // On a logarithmic axis the ticks are not evenly spaced.
+        let is_crowded = ticks.windows(2).any(|pair| {
+            let apart = (scale.share(pair[1].value) - scale.share(pair[0].value)) * width;
+            widest(pair) + TICK_LABEL_GAP > apart
+        });
         if most <= 1 || !is_crowded {
             return ticks;
         }

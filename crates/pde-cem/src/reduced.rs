@@ -38,6 +38,7 @@ pub struct Reduced {
 
 impl Reduced {
     /// An estimate of the memory that it takes to reduce `measured` voltages of `protocol`.
+    #[doc(hidden)]
     pub fn bytes(protocol: &Protocol, measured: usize) -> f64 {
         // The rank is at most the number of free entries in the symmetric R.
         let rank = measured.min(protocol.electrodes() * protocol.electrodes() / 2);

@@ -17,6 +17,7 @@ struct CoarseWell {
 
 impl Aquifer {
     /// A warning, if `readings` lie so near to wells with no radius that the cells falsify them.
+    #[doc(hidden)]
     pub fn doubt_about_wells(&self, readings: &[Reading]) -> Option<String> {
         let in_cells =
             self.wells.iter().filter(|(_, well)| well.radius.is_none() && well.rate != 0.0);

@@ -105,6 +105,7 @@ impl FieldPrior {
     }
 
     /// The keys that are given but not [used](Self::uses).
+    #[doc(hidden)]
     pub fn unused_keys(&self) -> Vec<&'static str> {
         let keys = [
             ("length", self.length.is_some()),
@@ -121,6 +122,7 @@ impl FieldPrior {
     }
 
     /// The greatest `modes` for this kind.
+    #[doc(hidden)]
     pub fn most_modes(&self) -> usize {
         if self.kind.is_stationary() { MOST_EIGENFUNCTIONS } else { MOST_COSINES }
     }

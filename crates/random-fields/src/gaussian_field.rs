@@ -90,6 +90,7 @@ impl GaussianField {
 
     /// Whether this many modes on `region` would be nearer the stated covariance than this field
     /// is. It finds them to see.
+    #[doc(hidden)]
     pub fn is_bettered_by_modes(&self, region: &Grid, modes: usize) -> bool {
         let (Expansion::Full(covariance), Some(error)) = (&self.expansion, self.covariance_error)
         else {

@@ -47,6 +47,7 @@ pub struct Judgement {
 /// What a caller knows of a problem, and the inversion does not.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Background<'a> {
     /// The most runs of the model to spend. The first checks the mean, and the rest seek an
     /// estimate that fits if the mean does not.
@@ -108,6 +109,7 @@ impl Inversion {
     ///
     /// # Errors
     /// If the inversion has not stopped.
+    #[doc(hidden)]
     pub fn judge_with(
         &self,
         background: Background<'_>,

@@ -37,7 +37,7 @@ pub(super) fn check(
     let problem = Problem::read(&args.path(), &args.overrides)?;
     console.problem(&problem);
     let threads = counted(rayon::current_num_threads(), "thread");
-    let peak = memory::in_words(memory::peak_with(problem.bytes()));
+    let peak = memory::in_words(problem.peak_bytes());
     console.fact("memory", &format!("about {peak} on {threads}"));
     console.fact("suggest", &problem.recommendation());
     let inspection = problem.model.kind.inspect(&problem.data.observed, problem.truth());

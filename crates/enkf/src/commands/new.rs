@@ -10,7 +10,7 @@ use crate::folder::Folder;
 pub(super) fn new(name: Option<&str>, dir: Option<PathBuf>, console: &Console) -> Result<()> {
     let Some(name) = name else {
         EXAMPLES.iter().for_each(|example| {
-            console.say(format_args!("{:<12}{}", example.name, example.summary))
+            console.say(format_args!("{:<20}{}", example.name, example.summary))
         });
         console.say("\nWrite one with: enkf new EXAMPLE DIR");
         return Ok(());

@@ -55,12 +55,31 @@ impl Problem {
     }
 
     pub(crate) fn check_memory(&self) -> Result<()> {
-        memory::check(self.bytes(), &format!("a run with {} members", self.members))
+        let given = self.start.as_ref().map_or(0, |start| start.members());
+        let held = 8.0 * given as f64 * self.field.unknowns.input_len() as f64;
+        memory::check(held + self.bytes(), &format!("a run with {} members", self.members))
     }
 
-    /// The memory that a run takes: the ensemble, its predictions three times over, and a solver
+    /// The most that a run of this problem will hold. The terms beyond [`Self::bytes`] are measured.
+    pub(crate) fn peak_bytes(&self) -> f64 {
+        /// Huge pages, and the products' packed blocks.
+        const PER_SOLVING_THREAD: f64 = 8e6;
+        /// The maps as text, and the report.
+        const PER_CELL: f64 = 1000.0;
+        /// The gain and its safeguards copy the predictions this often.
+        const LOCALISED_COPIES: f64 = 9.0;
+        let solver = self.model.solver().filter(|solver| solver.bytes() > 0);
+        let threads = solver.map_or(0, |solver| solver.threads().min(self.members));
+        let predictions = 8.0 * self.members as f64 * self.data_len() as f64;
+        let copies = if self.settings.localisation.is_some() { LOCALISED_COPIES } else { 0.0 };
+        let cells = self.field.unknowns.cells as f64;
+        let more = PER_SOLVING_THREAD * threads as f64 + PER_CELL * cells + copies * predictions;
+        memory::peak_with(self.bytes() + more)
+    }
+
+    /// The least memory that a run adds: the ensemble, its predictions three times over, and a solver
     /// for each thread or else a copy of every output.
-    pub(crate) fn bytes(&self) -> f64 {
+    fn bytes(&self) -> f64 {
         let members = self.members as f64;
         let data = self.data_len() as f64;
         let member_len = self.field.unknowns.input_len() as f64;
@@ -73,7 +92,6 @@ impl Problem {
             // The best evaluation, and the one that may replace it.
             values += 3.0 * members * (member_len + data);
         }
-        values += self.start.as_ref().map_or(0.0, |start| start.members() as f64 * member_len);
         let model = match self.model.solver() {
             Some(solver) => (solver.bytes() * solver.threads().min(self.members)) as f64,
             None => 8.0 * members * self.data.observed.len() as f64,

@@ -37,6 +37,7 @@ pub struct Layer {
 /// One of a layer's properties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Quantity {
     Transmissivity,
     Storage,
