@@ -331,6 +331,9 @@ fn a_listed_log_file_is_watched_and_an_editors_backup_that_goes_stops_no_run() {
     desk.write("p/well.log", "1");
     desk.edit("p/problem.toml", "files = [", "files = [\"well.log\", \"well.log~\", ");
     desk.exits(3, "run p --threads 1 --set method.max_iterations=1");
+    desk.write("p/well.log~", "0");
     desk.write("p/well.log", "2");
     desk.refuses("resume p/run", &["the file well.log"]);
+    desk.edit("p/model.sh", "well.log~", "well.log");
+    desk.says(1, "run p --threads 1 --force", &["well.log changed during the run"]);
 }
