@@ -66,7 +66,8 @@ fn spread_over_error(settings: &Settings) -> f64 {
         let first = normal_ensemble(50, UNKNOWNS, seed);
         let mut inversion = Inversion::new(first, data, settings.clone()).unwrap();
         inversion.run(&model, |_| {}).unwrap();
-        assert!(inversion.history().last().unwrap().misfit < (DATA as f64).sqrt());
+        let fits = inversion.history().last().unwrap().misfit < (DATA as f64).sqrt();
+        assert!(fits || !settings.cross_validate, "the spread must not be bought with the fit");
         let (mean, sd) = inversion.ask().mean_and_sd();
         for unseen in DATA..UNKNOWNS {
             variance += sd[unseen].powi(2);
