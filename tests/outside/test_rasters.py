@@ -37,6 +37,8 @@ def assert_read(desk):
         dict(dtype="int16", compress="lzw", predictor=2),
         dict(dtype="uint8", compress="packbits"),
         dict(tiled=True, blockxsize=16, blockysize=16, compress="lzw"),
+        dict(tiled=True, dtype="int16", compress="lzw", predictor=2),
+        dict(tiled=True, blockxsize=32, blockysize=16, dtype="float64", compress="deflate", predictor=3),
         dict(bigtiff="yes", endianness="big"),
     ],
 )

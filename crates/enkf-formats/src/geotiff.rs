@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
 use tiff::encoder::{TiffEncoder, colortype};
 use tiff::tags::Tag;
 use tiff::{TiffError, TiffResult};
@@ -125,14 +125,49 @@ fn read_values(reader: &mut Reader<'_>) -> Result<Vec<f64>, Error> {
     };
     let scale = stated("scale", 1.0)?;
     let offset = stated("offset", 0.0)?;
+    let (mut values, is_single) = match reader.get_chunk_type() {
+        ChunkType::Strip => widen(reader.read_image()?),
+        ChunkType::Tile => read_tiles(reader)?,
+    };
+    let no_data = no_data.map(|mark| if is_single { f64::from(mark as f32) } else { mark });
+    for value in &mut values {
+        *value = if Some(*value) == no_data { f64::NAN } else { scale * *value + offset };
+    }
+    Ok(values)
+}
+
+/// Each tile is read whole, with its padding. Row by row, tiff 0.11 can miss the end of LZW data.
+fn read_tiles(reader: &mut Reader<'_>) -> TiffResult<(Vec<f64>, bool)> {
+    let in_cells = |(columns, rows): (u32, u32)| [columns as usize, rows as usize];
+    let [columns, rows] = in_cells(reader.dimensions()?);
+    let [tile_columns, tile_rows] = in_cells(reader.chunk_dimensions());
+    let bits: usize = reader.get_tag_unsigned(Tag::BitsPerSample)?;
+    let across = columns.div_ceil(tile_columns);
+    let mut values = vec![0.0; columns * rows];
+    let mut is_single = false;
+    for index in 0..across * rows.div_ceil(tile_rows) {
+        let mut samples = DecodingResult::U8(Vec::new());
+        reader.read_chunk_to_buffer(&mut samples, index as u32, tile_columns * bits / 8)?;
+        let tile;
+        (tile, is_single) = widen(samples);
+        let lines = values.chunks_mut(columns).skip(index / across * tile_rows);
+        for (line, row) in lines.zip(tile.chunks(tile_columns)) {
+            let places = line[index % across * tile_columns..].iter_mut();
+            places.zip(row).for_each(|(place, value)| *place = *value);
+        }
+    }
+    Ok((values, is_single))
+}
+
+/// The samples as doubles, and whether they were in single precision.
+fn widen(samples: DecodingResult) -> (Vec<f64>, bool) {
     macro_rules! widened {
         ($samples:expr) => {
             $samples.into_iter().map(|sample| sample as f64).collect()
         };
     }
-    let image = reader.read_image()?;
-    let is_single = matches!(image, DecodingResult::F32(_));
-    let mut values: Vec<f64> = match image {
+    let is_single = matches!(samples, DecodingResult::F32(_));
+    let values = match samples {
         DecodingResult::U8(samples) => widened!(samples),
         DecodingResult::U16(samples) => widened!(samples),
         DecodingResult::U32(samples) => widened!(samples),
@@ -145,11 +180,7 @@ fn read_values(reader: &mut Reader<'_>) -> Result<Vec<f64>, Error> {
         DecodingResult::F32(samples) => widened!(samples),
         DecodingResult::F64(samples) => samples,
     };
-    let no_data = no_data.map(|mark| if is_single { f64::from(mark as f32) } else { mark });
-    for value in &mut values {
-        *value = if Some(*value) == no_data { f64::NAN } else { scale * *value + offset };
-    }
-    Ok(values)
+    (values, is_single)
 }
 
 /// If the rows run northward, the height of a cell is negative and the corner is the northern one.
