@@ -12,8 +12,11 @@ use crate::{Ensemble, Error, Inversion, Predictions, Status};
 /// Evaluates ensembles on rayon's threads, keeping each thread's scratch space between calls.
 pub struct Workers<'a> {
     model: &'a dyn ForwardModel,
-    idle: Mutex<Vec<Box<dyn Evaluator + 'a>>>,
+    idle: Mutex<Vec<Idle<'a>>>,
 }
+
+/// An evaluator, and the thread in whose cache its scratch space lies.
+type Idle<'a> = (Option<usize>, Box<dyn Evaluator + 'a>);
 
 impl<'a> Workers<'a> {
     /// Workers for `model`. Each is made when a thread first needs it.
@@ -61,15 +64,23 @@ impl<'a> Workers<'a> {
             .filter(|_| !stop.load(Ordering::Relaxed))
             .for_each(|(index, (outputs, outcomes))| {
                 let inputs = &inputs[index * batch * input_len..][..outcomes.len() * input_len];
-                let idle = self.idle().pop();
-                let mut evaluator = idle.unwrap_or_else(|| self.model.evaluator());
+                let thread = rayon::current_thread_index();
+                let mut evaluator = self.take(thread).unwrap_or_else(|| self.model.evaluator());
                 evaluator.evaluate(inputs, outputs, outcomes);
-                self.idle().push(evaluator);
+                self.idle().push((thread, evaluator));
             });
         Ok(())
     }
 
-    fn idle(&self) -> MutexGuard<'_, Vec<Box<dyn Evaluator + 'a>>> {
+    /// The evaluator that this `thread` used last, or else any that is idle.
+    fn take(&self, thread: Option<usize>) -> Option<Box<dyn Evaluator + 'a>> {
+        let mut idle = self.idle();
+        let own = idle.iter().rposition(|(user, _)| *user == thread);
+        let place = own.or(idle.len().checked_sub(1))?;
+        Some(idle.remove(place).1)
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Idle<'a>>> {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

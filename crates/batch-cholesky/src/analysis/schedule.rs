@@ -77,12 +77,13 @@ pub(crate) struct Place {
     pub start: u32,
 }
 
-/// A term of the matrix, addressed within its front.
+/// Two terms of the matrix at one place in their front, which then takes one load and one store.
+/// A term that has no partner is joined by one of weight 0.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Entry {
     pub offset: u32,
-    pub coefficient: u32,
-    pub weight: f64,
+    pub coefficients: [u32; 2],
+    pub weights: [f64; 2],
 }
 
 /// Everything that the kernels need. They index without checks, relying on [`Schedule::verify`].
@@ -163,10 +164,37 @@ impl Schedule {
             let row_start = triangle(tree.place_in(node, row));
             let offset = (row_start + tree.place_in(node, column)) as u32;
             self.entries[ranges[node].end] =
-                Entry { offset, coefficient: term.coefficient, weight: term.weight };
+                Entry { offset, coefficients: [term.coefficient; 2], weights: [term.weight, 0.0] };
             ranges[node].end += 1;
         }
+        self.pair_entries(&mut ranges);
         ranges
+    }
+
+    /// Joins the terms of each front two by two. Those at one place keep their order.
+    fn pair_entries(&mut self, ranges: &mut [Range<usize>]) {
+        let places = self.entries.iter().map(|entry| entry.offset as usize + 1).max();
+        // For each place in a front: 1 + the entry that waits for a partner there.
+        let mut waiting = vec![0; places.unwrap_or(0)];
+        let mut len = 0;
+        for range in ranges {
+            let start = len;
+            for index in range.clone() {
+                let entry = self.entries[index];
+                let earlier = std::mem::take(&mut waiting[entry.offset as usize]);
+                if earlier > start {
+                    self.entries[earlier - 1].coefficients[1] = entry.coefficients[0];
+                    self.entries[earlier - 1].weights[1] = entry.weights[0];
+                } else {
+                    self.entries[len] = entry;
+                    len += 1;
+                    waiting[entry.offset as usize] = len;
+                }
+            }
+            *range = start..len;
+        }
+        self.entries.truncate(len);
+        self.entries.shrink_to_fit();
     }
 
     /// Back substitution reaches an unknown through the fronts between it and the root alone.
@@ -268,7 +296,7 @@ impl Schedule {
             }
             for entry in &self.entries[step.entries.clone()] {
                 assert!(step.front + (entry.offset as usize) < self.workspace_len);
-                assert!((entry.coefficient as usize) < self.coefficient_len);
+                assert!(entry.coefficients.iter().all(|&at| (at as usize) < self.coefficient_len));
             }
         }
         for kept in &self.kept {

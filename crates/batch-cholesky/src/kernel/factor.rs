@@ -45,9 +45,12 @@ impl WithSimd for Factorize<'_> {
             unsafe {
                 for entry in &schedule.entries[step.entries.clone()] {
                     let at = entry.offset as usize;
-                    let coefficient = *coefficients.get_unchecked(entry.coefficient as usize);
-                    let weight = simd.splat_f64s(entry.weight);
-                    front.set(at, simd.add_product(weight, coefficient, front.get(at)));
+                    let mut sum = front.get(at);
+                    for (index, weight) in entry.coefficients.into_iter().zip(entry.weights) {
+                        let coefficient = *coefficients.get_unchecked(index as usize);
+                        sum = simd.add_product(simd.splat_f64s(weight), coefficient, sum);
+                    }
+                    front.set(at, sum);
                 }
                 let factor = Cursor::new(factor);
                 let elimination = Elimination { simd, step, places, workspace, factor };
