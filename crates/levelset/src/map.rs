@@ -105,6 +105,17 @@ impl Parameterisation for LevelSet {
     }
 
     fn apply(&self, member: &[f64], output: &mut [f64]) {
+        // The widest vectors round as the narrowest do, since nothing is fused or reordered.
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || self.paint(member, output),
+        );
+    }
+}
+
+impl LevelSet {
+    #[inline(always)]
+    fn paint(&self, member: &[f64], output: &mut [f64]) {
         let field = &member[..self.cells];
         let mut unknowns = member[self.cells..].iter();
         let mut values = self.values.iter().map(|value| match value {
