@@ -91,6 +91,10 @@ impl Problem {
         let Recommendation { kind, members, is_localised, .. } =
             Recommendation::new(dimension, self.positions().is_ok(), has_phases);
         let members = self.given_members().map_or(members, |given| given.min(members));
+        if kind.holds_prior() && members <= dimension {
+            // The user's own members do not span the prior, as that method needs.
+            return format!("kind = \"es-mda\", members = {members}, cross_validate = true");
+        }
         let mut line = format!("kind = \"{}\", members = {members}", kind.name());
         if is_localised {
             line += ", localisation = \"auto\"";

@@ -352,3 +352,9 @@ fn the_report_has_groups_and_forecasts_even_after_resuming() {
     let report = desk.text("p/run/report.html");
     assert!(report.contains("<h2>Forecasts</h2>") && report.contains("<td>near</td>"));
 }
+
+#[test]
+fn a_method_that_holds_the_prior_is_suggested_only_for_members_that_span_it() {
+    case(2, "ies_num_reals 2").says(0, "check p/case.pst", &["suggest kind = \"es-mda\""]);
+    case(2, "ies_num_reals 6").says(0, "check p/case.pst", &["suggest kind = \"gauss-newton\""]);
+}
