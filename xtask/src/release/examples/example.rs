@@ -64,7 +64,11 @@ impl Example {
         if let Some(measurements) = self.measurements() {
             copy_folder(&measurements, scratch.path())?;
         }
-        let arguments = ["run", "problem.toml", "--quiet", "--out", RUN_FOLDER];
+        let mut arguments = vec!["run", "problem.toml", "--quiet", "--out", RUN_FOLDER];
+        if self.name == FLOW_EXAMPLE {
+            // Two runs of Flow that start at once can collide in Open MPI's temporary folder.
+            arguments.push("--set=model.retries=2");
+        }
         let ended = process::capture(Command::new(program).args(arguments).current_dir(&scratch))?;
         let messages = String::from_utf8_lossy(&ended.stderr).into_owned();
         Ok(Outcome { status: ended.status.code(), messages, scratch })
