@@ -46,6 +46,10 @@ impl Supervision<'_> {
     }
 }
 
+/// Slurm signals a task's processes one by one, so a program may die of a requeue just before its
+/// task does. A task waits this long before it blames the member.
+const SIGNAL_GRACE: Duration = Duration::from_secs(2);
+
 /// Something that takes long enough for each member to be run and recorded by itself.
 pub trait Simulator: Sync {
     /// Runs one member, with its retries.
@@ -74,6 +78,9 @@ pub fn run_members(
         supervision.go_on()?;
         let member = Member { iteration: journal.iteration(), index, inputs: &inputs(index) };
         let answer = simulator.run(&member, supervision)?;
+        if answer.is_err() && std::env::var_os("SLURM_ARRAY_TASK_ID").is_some() {
+            std::thread::sleep(SIGNAL_GRACE);
+        }
         journal.record(index, &answer).map(|()| finished())
     };
     let work = || {
