@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -119,6 +120,8 @@ def test_a_requeued_task_and_a_failed_node_are_no_fault_of_a_member(desk, proble
         control("requeuehold", task)
         desk.wait_until(lambda: queue("--format=%T") <= {"PENDING", "REQUEUE_HOLD"})
         (desk / "go").touch()
+        # Slurm would wait two minutes. Started within the second in which its credential was revoked, a task fails.
+        time.sleep(3)
         control("release", task)
         control("update", f"JobId={task}", "StartTime=now")
 
